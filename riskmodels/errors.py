@@ -1,0 +1,13 @@
+"""The errors and warnings that riskmodels raises on purpose."""
+
+
+class InputError(Exception):
+    """Records or settings cannot be used. The message names the place, cause and remedy."""
+
+
+class ModelError(ValueError):
+    """A model's arguments are impossible, or the quantity asked for does not exist."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result missed its tolerance. The message gives the estimated error."""
