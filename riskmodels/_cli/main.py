@@ -1,0 +1,87 @@
+"""Arguments and exit statuses. Commands are imported only when run, so that help is instant."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from datetime import date
+from importlib import import_module
+from pathlib import Path
+
+from riskmodels import __version__
+from riskmodels._text import printable
+from riskmodels.errors import InputError, ModelError
+
+DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def _date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date like 2024-12-31") from None
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="riskmodels",
+        description=(
+            "How many claims a book will have, what they cost today, and how bad it can get."
+        ),
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"riskmodels {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, *options: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if options:
+            added.add_argument("portfolio", type=Path, metavar="PORTFOLIO.toml")
+        if "date" in options:
+            added.add_argument(
+                "--valuation-date", type=_date, metavar="DATE", help="in place of the file's"
+            )
+        if "output" in options:
+            added.add_argument(
+                "--output", type=Path, metavar="DIR", help="in place of the file's output folder"
+            )
+        return added
+
+    run = command(
+        "run", "read the records, run the models and publish the tables", "date", "output"
+    )
+    run.add_argument("--direct", action="store_true", help="run without Prefect and its server")
+
+    command("check", "read and reconcile the records; publish nothing", "date")
+
+    query = command("query", "query the latest run, read-only", "output")
+    query.add_argument("sql", metavar="SQL")
+
+    simulate = command("simulate", "write a synthetic book and its portfolio file")
+    simulate.add_argument("folder", type=Path, metavar="DIR")
+    simulate.add_argument(
+        "--policies", type=int, default=20_000, metavar="N", help="default: 20000"
+    )
+    simulate.add_argument("--seed", type=int, default=1, metavar="S", help="default: 1")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(arguments)
+    try:
+        getattr(import_module(f"riskmodels._cli.{options.command}"), options.command)(options)
+    except (InputError, ModelError) as error:
+        return _fail(str(error), BAD_INPUT)
+    except BrokenPipeError:
+        # The reader, such as head, has had enough. Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        return _fail(str(error), FAILED)
+    except KeyboardInterrupt:
+        return _fail("interrupted", INTERRUPTED)
+    return DONE
+
+
+def _fail(message: str, status: int) -> int:
+    print("\n".join(map(printable, f"error: {message}".split("\n"))), file=sys.stderr)
+    return status

@@ -1,0 +1,13 @@
+"""`riskmodels simulate`."""
+
+import shlex
+from argparse import Namespace
+
+from riskmodels._cli.terminal import say
+from riskmodels._synthetic import write_book
+
+
+def simulate(options: Namespace) -> None:
+    portfolio = write_book(options.folder, options.policies, options.seed)
+    say(f"Wrote a synthetic book of {options.policies:,} policies. To value it:")
+    say(f"  riskmodels run {shlex.quote(str(portfolio))}")

@@ -1,0 +1,71 @@
+"""All the estimates of a run, and which models the records leave out."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from riskmodels._estimation.costs import Costs, fit_costs
+from riskmodels._estimation.credibility import CredibilityFit, fit_credibility
+from riskmodels._estimation.empirical import EmpiricalFit, fit_empirical
+from riskmodels._estimation.gaps import SegmentGaps, fit_gaps
+from riskmodels._records.evidence import Evidence, as_floats
+from riskmodels._records.ingest import Shape
+from riskmodels._settings import Portfolio
+
+
+@dataclass(frozen=True)
+class Estimates:
+    evidence: Evidence  # in floating point
+    segments: list[str]
+    credibility: CredibilityFit | None
+    empirical: EmpiricalFit | None
+    costs: Costs | None
+    gaps: dict[str, SegmentGaps]
+    skipped: dict[str, str]  # what is left out, and what would enable it
+    warnings: list[str]
+
+
+def estimate(exact: Evidence, shape: Shape, portfolio: Portfolio) -> Estimates:
+    evidence = {name: as_floats(table) for name, table in exact.items()}
+    transitions = evidence["transitions"]
+    segments = sorted(
+        {
+            s
+            for table in evidence.values()
+            for s in table.get_column("segment", default=pl.Series()).unique()
+        }
+    )
+    skipped = _skipped(evidence, shape)
+    warnings: list[str] = []
+    credibility = empirical = costs = None
+    if "markov" not in skipped:
+        credibility = fit_credibility(transitions, segments)
+        if not credibility.surface.has_converged:
+            warnings.append(
+                "The fit of claim rates by age did not converge, so Markov figures may be off."
+            )
+        if portfolio.estimation.transitions == "empirical":
+            empirical = fit_empirical(transitions, segments)
+    if "costs" not in skipped:
+        costs = fit_costs(evidence, segments, portfolio, warnings)
+    gaps = (
+        {}
+        if "renewal" in skipped
+        else fit_gaps(evidence["gap_counts"], segments, portfolio.estimation, warnings)
+    )
+    return Estimates(evidence, segments, credibility, empirical, costs, gaps, skipped, warnings)
+
+
+def _skipped(evidence: Evidence, shape: Shape) -> dict[str, str]:
+    if evidence["claim_costs"].is_empty():
+        return dict.fromkeys(("markov", "renewal", "costs"), "The records hold no claims.")
+    skipped = {}
+    if not shape.has_policies:
+        skipped["markov"] = "It needs [policies], and a policy_id column on the claims."
+    if not shape.has_loss_dates:
+        skipped["renewal"] = "It needs [claims] with a loss_date column."
+    if not shape.has_amounts:
+        skipped["costs"] = "They need a claim_amount column, or [claims] with an amount column."
+    elif not evidence["claim_costs"]["cost"].sum():
+        skipped["costs"] = "Every claim costs nothing."
+    return skipped

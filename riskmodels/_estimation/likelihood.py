@@ -1,0 +1,84 @@
+"""Maximum likelihood for laws with a few parameters."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from riskmodels._numerics.arrays import Floats
+
+CONVERGED, AT_BOUND, FAILED, POOLED = "converged", "at_bound", "failed", "pooled"
+NUDGE = 1e-3
+
+
+@dataclass(frozen=True)
+class Maximum:
+    parameters: Floats
+    log_likelihood: float
+    covariance: Floats
+    status: str
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.parameters) - 2 * self.log_likelihood
+
+    @property
+    def errors(self) -> Floats:
+        """NaN for a parameter at its bound."""
+        variances = np.diag(self.covariance)
+        return np.sqrt(np.where(variances > 0, variances, np.nan))
+
+
+def maximise(
+    log_likelihood: Callable[[Floats], float],
+    starts: Sequence[Sequence[float]],
+    bounds: Sequence[tuple[float, float]],
+    events: float,
+) -> Maximum:
+    """Climb from the best start. `events` is the number of observations that carry information."""
+
+    def loss(parameters: Floats) -> float:
+        with np.errstate(all="ignore"):
+            value = -log_likelihood(parameters) / events
+        return value if np.isfinite(value) else 1e12
+
+    low, high = np.array(bounds).T
+    start = min((np.clip(start, low, high) for start in starts), key=loss)
+    point = optimize.minimize(
+        loss, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12, "gtol": 1e-6}
+    ).x
+    is_free = (point > low + NUDGE) & (point < high - NUDGE)
+    status, covariance = FAILED, np.full((len(point), len(point)), np.nan)
+    # Newton's method finishes the climb, and its curvature gives the standard errors.
+    for _ in range(8 if is_free.any() else 0):
+        slope, curvature = _derivatives(loss, point)
+        slope, curvature = slope[is_free], curvature[np.ix_(is_free, is_free)]
+        if np.linalg.eigvalsh(curvature)[0] <= 1e-9:
+            break
+        step = np.zeros(len(point))
+        step[is_free] = np.linalg.solve(curvature, slope)
+        point = min(np.clip(point - step, low, high), point, key=loss)
+        if step[is_free] @ slope * events < 1e-3:
+            status = CONVERGED if is_free.all() else AT_BOUND
+            covariance[:] = 0
+            covariance[np.ix_(is_free, is_free)] = np.linalg.inv(curvature) / events
+            break
+    return Maximum(
+        point, -loss(point) * events, covariance, status if loss(point) < 1e12 else FAILED
+    )
+
+
+def _derivatives(function: Callable[[Floats], float], point: Floats) -> tuple[Floats, Floats]:
+    moves, centre = NUDGE * np.eye(len(point)), function(point)
+    up, down = (np.array([function(point + sign * move) for move in moves]) for sign in (1, -1))
+    bends = up + down - 2 * centre
+    curvature = np.diag(bends)
+    for i, j in zip(*np.triu_indices(len(point), 1), strict=True):
+        both = (
+            function(point + moves[i] + moves[j])
+            + function(point - moves[i] - moves[j])
+            - 2 * centre
+        )
+        curvature[i, j] = curvature[j, i] = (both - bends[i] - bends[j]) / 2
+    return (up - down) / (2 * NUDGE), curvature / NUDGE**2

@@ -1,0 +1,171 @@
+"""The estimates as published tables."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from riskmodels._estimation import DAYS_PER_YEAR, Z_95
+from riskmodels._estimation.estimates import Estimates
+from riskmodels._estimation.families import FAMILIES
+from riskmodels._estimation.gaps import GapFit, SegmentGaps
+from riskmodels._estimation.matrices import claim_rates, transition_counts, transition_matrices
+from riskmodels._estimation.rewards import rewards_table
+from riskmodels._estimation.sizes import SegmentSizes, SizeFit
+from riskmodels._settings import Portfolio
+from riskmodels.renewal import hazard_direction
+
+CURVE_POINTS = 60
+Row = dict[str, Any]
+
+
+def estimate_tables(estimates: Estimates, portfolio: Portfolio) -> dict[str, pl.DataFrame]:
+    transitions, segments = estimates.evidence["transitions"], estimates.segments
+    tables = {
+        "transition_counts": transition_counts(transitions),
+        "parameters": from_rows(_parameters(estimates)),
+    }
+    if estimates.credibility:
+        fit = estimates.empirical or estimates.credibility
+        tables["transition_matrices"] = transition_matrices(
+            transitions, segments, fit, portfolio.estimation.state_tolerance
+        )
+        tables["claim_rates"] = claim_rates(transitions, segments, estimates.credibility)
+    if estimates.gaps:
+        by_segment = estimates.gaps.items()
+        tables["interarrival_fits"] = from_rows(
+            [_gap_row(s, gaps, fit) for s, gaps in by_segment for fit in gaps.fits]
+        )
+        tables["interarrival_curves"] = pl.concat(
+            _gap_curve(s, gaps, fit) for s, gaps in by_segment for fit in gaps.fits
+        )
+    if costs := estimates.costs:
+        fits = [(s, sizes, fit) for s, sizes in costs.sizes.items() for fit in sizes.fits]
+        tables["claim_cost_rewards"] = rewards_table(costs.restated_costs, segments, costs.rewards)
+        tables["severity_fits"] = from_rows([_size_row(*entry) for entry in fits])
+        tables["severity_curves"] = pl.concat(_size_curve(*entry) for entry in fits)
+    return tables
+
+
+def from_rows(rows: list[Row]) -> pl.DataFrame:
+    """NaN in a row means that there is no such figure."""
+    return pl.DataFrame(rows, infer_schema_length=None).fill_nan(None)
+
+
+def _parameters(estimates: Estimates) -> list[Row]:
+    rows = []
+    if fit := estimates.credibility:
+        margin = np.exp(Z_95 * fit.log_shape_error)
+        rows.append(
+            (
+                "risk_shape",
+                None,
+                fit.shape,
+                fit.shape / margin,
+                fit.shape * margin,
+                not estimates.empirical,
+            )
+        )
+    if (costs := estimates.costs) and (seen := costs.observed_inflation):
+        rows.append(
+            (
+                "claim_inflation",
+                None,
+                seen.rate(),
+                *seen.interval,
+                seen.rate() == costs.inflation_rate,
+            )
+        )
+    names = ("parameter", "segment", "estimate", "estimate_low", "estimate_high", "is_used")
+    return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def _fit_columns(
+    segment: str, fit: GapFit | SizeFit, selected: GapFit | SizeFit, scale: str
+) -> Row:
+    maximum = fit.maximum
+    row = {
+        "segment": segment,
+        "family": fit.family,
+        scale: float(np.exp(maximum.parameters[0])),
+        f"{scale}_standard_error": float(np.exp(maximum.parameters[0]) * maximum.errors[0]),
+        "log_likelihood": maximum.log_likelihood,
+        "aic": maximum.aic,
+        "status": maximum.status,
+        "is_selected": fit is selected,
+    }
+    if len(maximum.parameters) == 2:
+        shape = float(np.exp(maximum.parameters[1]))
+        row |= {"shape": shape, "shape_standard_error": float(shape * maximum.errors[1])}
+    return row
+
+
+def _gap_row(segment: str, gaps: SegmentGaps, fit: GapFit) -> Row:
+    row = _fit_columns(segment, fit, gaps.selected, "scale_years") | {
+        "claims": int(gaps.histogram.claims),
+        "mean_gap_years": FAMILIES[fit.family].mean(fit.maximum.parameters),
+        "hazard_direction": hazard_direction(fit.law),
+    }
+    if fit.family == "mixture":
+        weight, ratio = FAMILIES[fit.family].shapes(fit.maximum.parameters)
+        row |= {
+            "short_gap_share": float(weight),
+            "short_scale_years": float(ratio * row["scale_years"]),
+        }
+    return row
+
+
+def _gap_curve(segment: str, gaps: SegmentGaps, fit: GapFit) -> pl.DataFrame:
+    at_risk, survival = gaps.histogram.kaplan_meier()
+    last = max(int(np.count_nonzero(at_risk)) - 1, 0)
+    days = np.unique(np.round(np.linspace(0, 1, CURVE_POINTS) ** 2 * last).astype(int))
+    # A gap recorded as more than g days lasted more than g and a half, on average.
+    years = (days + 0.5) / DAYS_PER_YEAR
+    return pl.DataFrame(
+        {
+            "gap_years": years,
+            "gaps_at_risk": at_risk[days],
+            "observed_survival": survival[days],
+            "fitted_survival": fit.law.sf(years),
+        }
+    ).with_columns(
+        segment=pl.lit(segment), family=pl.lit(fit.family), is_selected=fit is gaps.selected
+    )
+
+
+def _size_row(segment: str, sizes: SegmentSizes, fit: SizeFit) -> Row:
+    size, sample = fit.size(), fit.sample
+    first, second = (size.moment(n) if size._has_moment(n) else np.nan for n in (1, 2))
+    observed, expected = fit.tail_count()
+    return _fit_columns(segment, fit, sizes.selected, "scale") | {
+        "location": sample.threshold,
+        "claim_limit": sample.limit if sample.limit < np.inf else np.nan,
+        "nil_probability": sample.nil_probability,
+        "claims": int(sample.claims),
+        "observed_mean": sample.mean,
+        "fitted_mean": first,
+        "observed_sd": sample.sd,
+        "fitted_sd": float(np.sqrt(max(second - first**2, 0))),
+        "observed_tail_claims": observed,
+        "fitted_tail_claims": expected,
+        "balance_factor": sizes.balance if fit is sizes.selected else np.nan,
+    }
+
+
+def _size_curve(segment: str, sizes: SegmentSizes, fit: SizeFit) -> pl.DataFrame:
+    sample = fit.sample
+    excess = np.unique(sample.low[sample.low + sample.threshold < sample.limit])
+    excess = excess[
+        np.unique(np.linspace(0, len(excess) - 1, min(CURVE_POINTS, len(excess))).astype(int))
+    ]
+    above = (sample.low >= excess[:, None]) @ sample.counts
+    amounts = excess + sample.threshold
+    return pl.DataFrame(
+        {
+            "claim_size": amounts,
+            "observed_survival": above / max(sample.claims, 1),
+            "fitted_survival": fit.size().survival(amounts),
+        }
+    ).with_columns(
+        segment=pl.lit(segment), family=pl.lit(fit.family), is_selected=fit is sizes.selected
+    )

@@ -1,0 +1,46 @@
+"""Array types, quadrature nodes and argument checks."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from riskmodels.errors import ModelError
+
+Floats = NDArray[np.floating[Any]]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+Law = Any  # a frozen scipy.stats distribution; scipy has no public type for one
+
+
+@cache
+def _unit_gauss(count: int) -> tuple[Floats, Floats]:
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def gauss_points(left: Floats, right: Floats, count: int) -> tuple[Floats, Floats]:
+    """Gauss-Legendre nodes and weights on each panel, with shape (panels, count)."""
+    nodes, weights = _unit_gauss(count)
+    width = (right - left)[..., None]
+    return left[..., None] + width * nodes, width * weights
+
+
+def non_negative(name: str, values: ArrayLike) -> Floats:
+    array = np.asarray(values, dtype=float)
+    if not np.all(np.isfinite(array) & (array >= 0)):
+        raise ModelError(f"{name} must be finite and not negative, got {values!s}")
+    return array
+
+
+def whole_number(name: str, value: float, lowest: int = 0) -> int:
+    if not np.isfinite(value) or value != int(value) or value < lowest:
+        raise ModelError(f"{name} must be a whole number of at least {lowest}, got {value}")
+    return int(value)
+
+
+def shaped_like(values: Floats, argument: ArrayLike) -> Any:
+    """A float for a scalar argument, else an array of the argument's shape."""
+    shape = np.shape(argument)
+    return np.reshape(values, shape) if shape else float(np.ravel(values)[0])

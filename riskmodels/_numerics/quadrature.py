@@ -1,0 +1,95 @@
+"""Integrals against a continuous law, whose density may be infinite at zero or heavy-tailed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from riskmodels._numerics.arrays import Floats, Law, gauss_points
+from riskmodels.errors import ModelError
+
+NODES = 8
+MAX_PANELS = 4000
+# Panel edges as multiples of the median's distance from the start of the support.
+LADDER = 2.0 ** np.r_[np.arange(-48, -8, 1), np.arange(-8, 130.1, 0.5)]
+# Cells near zero get more points, and the first is cut ever finer towards zero.
+NEAR_CELLS = 8
+FIRST_CELL_EDGES = np.r_[0, 4.0 ** np.arange(-12, -3), 2.0 ** np.arange(-6, 1)]
+
+
+def cell_means(function: Callable[[Floats], Floats], step: float, cells: int) -> Floats:
+    """The mean of a function over each of the first `cells` steps, along the last axis."""
+    near = np.arange(1.0, min(NEAR_CELLS, cells))
+    far = np.arange(float(NEAR_CELLS), cells)
+    rules = [
+        gauss_points(FIRST_CELL_EDGES[:-1], FIRST_CELL_EDGES[1:], 5),
+        gauss_points(near, near + 1, 5),
+        gauss_points(far, far + 1, 2),
+    ]
+    points, weights = (np.concatenate([rule[i].ravel() for rule in rules]) for i in (0, 1))
+    starts = np.searchsorted(points, np.arange(cells))
+    return np.add.reduceat(function(points * step) * weights, starts, axis=-1)
+
+
+def check_law(name: str, law: Law, *, may_be_discrete: bool = False) -> None:
+    is_known = hasattr(law, "logpdf") or (may_be_discrete and hasattr(law, "pmf"))
+    try:
+        lowest = float(law.support()[0]) if is_known and hasattr(law, "logsf") else None
+    except TypeError:
+        lowest = None
+    if lowest is None:
+        kind = "frozen" if may_be_discrete else "frozen continuous"
+        raise ModelError(f"{name} must be a {kind} scipy.stats law, such as stats.gamma(2)")
+    if not lowest >= 0:
+        cause = "has invalid parameters" if np.isnan(lowest) else "takes negative values"
+        raise ModelError(f"the law of {name} {cause}")
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Points of shape (panels, NODES). Log weights keep the far tail from underflowing."""
+
+    edges: Floats
+    points: Floats
+    log_weights: Floats
+    tail_index: float  # moments exist below this order
+    decay_rate: float  # the mgf exists below this argument
+    log_tail_mass: float  # beyond the last edge
+
+
+def make_panels(law: Law, limit: float = inf) -> Panels:
+    """Cover the law up to `limit`, halving each panel until it holds the right mass."""
+    lowest, highest = (float(end) for end in law.support())
+    top = min(highest, limit)
+    edges = np.unique(np.minimum(np.r_[lowest, lowest + (law.median() - lowest) * LADDER], top))
+    with np.errstate(all="ignore"):
+        if top == inf:
+            edges = edges[: np.flatnonzero(np.isfinite(law.logpdf(edges)))[-1] + 1]
+        for _ in range(40):
+            points, widths = gauss_points(edges[:-1], edges[1:], NODES)
+            log_weights = np.nan_to_num(law.logpdf(points), nan=-inf, posinf=700, neginf=-inf)
+            log_weights += np.log(widths)
+            found, mass = np.exp(log_weights).sum(axis=1), -np.diff(law.sf(edges))
+            is_poor = np.abs(found - mass) > 1e-11
+            is_poor &= np.diff(edges) > 1e-13 * max(edges[-1] if top < inf else 0, law.median())
+            if not is_poor.any() or len(edges) > MAX_PANELS:
+                break
+            edges = np.unique(np.r_[edges, ((edges[:-1] + edges[1:]) / 2)[is_poor]])
+        # The survival function has the last word, as where the density is infinite.
+        log_weights += np.log(np.where((mass > 1e-9) & (found > 0), mass / found, 1))[:, None]
+        tail = _tail(law, edges[-1]) if top == inf else (inf, inf, -inf)
+    return Panels(edges, points, log_weights, *tail)
+
+
+def _tail(law: Law, end: float) -> tuple[float, float, float]:
+    x = end * np.array([1 / 8, 1 / 4, 1 / 2, 1])
+    log_density = law.logpdf(x)
+    if not np.isfinite(log_density).all():
+        return inf, inf, -inf
+    index = float((log_density[2] - log_density[3]) / np.log(2) - 1)
+    rates = -np.diff(log_density) / np.diff(x)
+    # A decay rate that is still falling this far out falls to zero.
+    is_heavy = rates[2] < rates[0] * (1 - 1e-6 - min(20 / abs(log_density[3]), 0.1))
+    log_mass = float(log_density[3] + np.log(end / index)) if index > 0 else 0.0
+    return (index if is_heavy else inf), (0.0 if is_heavy else float(rates[2])), log_mass

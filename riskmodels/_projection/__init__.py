@@ -1,0 +1,1 @@
+"""From estimates to what the policies in force will claim."""

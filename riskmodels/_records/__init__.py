@@ -1,0 +1,1 @@
+"""From files to evidence: the only code that touches individual records."""

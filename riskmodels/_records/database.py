@@ -1,0 +1,69 @@
+"""DuckDB connections, and running the files under sql/ on them."""
+
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from riskmodels._settings import Engine
+
+Connection = duckdb.DuckDBPyConnection
+
+OFFLINE: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+}
+
+
+def connect(engine: Engine, spill_folder: Path) -> Connection:
+    """Open an in-memory database that spills to disk at its memory limit."""
+    config = OFFLINE | {"memory_limit": engine.memory_limit, "temp_directory": str(spill_folder)}
+    if engine.threads:
+        config["threads"] = engine.threads
+    connection = duckdb.connect(config=config)
+    connection.execute(read_sql("macros"))
+    return connection
+
+
+def read_sql(name: str) -> str:
+    return resources.files("riskmodels.sql").joinpath(f"{name}.sql").read_text(encoding="utf-8")
+
+
+def sql_names(folder: str) -> list[str]:
+    files = resources.files("riskmodels.sql").joinpath(folder).iterdir()
+    return sorted(f"{folder}/{f.name[:-4]}" for f in files if f.name.endswith(".sql"))
+
+
+def create(connection: Connection, name: str, kind: str = "table") -> None:
+    """Make the table or view that sql/<name>.sql defines, named for the file."""
+    connection.execute(f"create or replace temp {kind} {name.split('/')[-1]} as {read_sql(name)}")
+
+
+def fetch(connection: Connection, query: str, parameters: Sequence[Any] = ()) -> pl.DataFrame:
+    return pl.DataFrame(connection.sql(query, params=parameters or None).to_arrow_table())
+
+
+def first_row(connection: Connection, query: str, parameters: Sequence[Any] = ()) -> Any:
+    return connection.execute(query, parameters).fetchall()[0]
+
+
+def set_variables(connection: Connection, values: Mapping[str, Any]) -> None:
+    for name, value in values.items():
+        connection.execute(f"set variable {name} = ?", [value])
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """Quote text for the few statements that take no parameters."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+def exact_path(path: Path) -> str:
+    """DuckDB's readers take every path as a glob, so mask its wildcards."""
+    return "".join(f"[{c}]" if c in "*?[" else c for c in path.as_posix())

@@ -1,0 +1,42 @@
+"""Finding the row of column names among a file's first rows."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+from riskmodels._limits import MAX_COLUMNS
+from riskmodels.errors import InputError
+
+ROWS_SEARCHED = 100
+
+
+def column_key(name: str) -> str:
+    """Names that differ only in case, spacing or punctuation are one column."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple[int, int]:
+    """Return the header's index, and how many of the `wanted` column keys it has.
+
+    With no wanted name in sight, it is the first row that fills most of the table's width.
+    """
+    matches = [len({column_key(cell) for cell in row} & set(wanted)) for row in rows]
+    if max(matches, default=0) > 1:
+        return matches.index(max(matches)), max(matches)
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    widths = Counter(count for count in filled if count)
+    usual = max(widths, key=lambda count: (widths[count], count), default=0)
+    index = next((i for i, count in enumerate(filled) if count >= max(usual, 1)), 0)
+    return index, matches[index] if matches else 0
+
+
+def column_names(header: Sequence[str], file_name: str) -> list[str]:
+    if len(header) > MAX_COLUMNS:
+        raise InputError(
+            f"{file_name}: {len(header):,} columns is over the limit of {MAX_COLUMNS:,}. "
+            "Export only the columns that are needed."
+        )
+    return [
+        " ".join(cell.replace("\ufeff", "").split()) if column_key(cell) else f"column {number}"
+        for number, cell in enumerate(header, start=1)
+    ]

@@ -1,0 +1,1 @@
+"""Published runs: their tables, their folders, and reading them back."""

@@ -1,0 +1,46 @@
+"""manifest.json: what a run read, how, with what, and what it has to say."""
+
+import json
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import riskmodels
+from riskmodels.errors import InputError
+
+MANIFEST_FILE = "manifest.json"
+FORMAT_VERSION = 1
+Manifest = dict[str, Any]
+
+
+def package_versions() -> dict[str, str]:
+    stack = {
+        name: metadata.version(name)
+        for name in ("duckdb", "numpy", "polars", "prefect", "pyarrow", "scipy")
+    }
+    return {"riskmodels": riskmodels.__version__, "python": platform.python_version(), **stack}
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    text = json.dumps(
+        {"format_version": FORMAT_VERSION, **manifest}, indent=2, default=str, allow_nan=False
+    )
+    (folder / MANIFEST_FILE).write_text(text + "\n", encoding="utf-8")
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST_FILE
+    try:
+        manifest: Manifest = json.loads(path.read_text(encoding="utf-8"))
+        version = int(manifest["format_version"])
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path}: is missing or damaged. Restore that run, or remove its folder."
+        ) from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format version {version}, and riskmodels {riskmodels.__version__} reads "
+            f"up to version {FORMAT_VERSION}. Upgrade riskmodels."
+        )
+    return manifest

@@ -1,0 +1,70 @@
+"""Writing a run's tables: into the warehouse, and from there to Parquet."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from riskmodels._records.database import Connection, identifier, literal
+from riskmodels._results.registry import RESULT_TABLES, TABLES
+
+WAREHOUSE_FILE = "warehouse.duckdb"
+
+
+def create_warehouse(connection: Connection, folder: Path) -> None:
+    """Attach it as `warehouse`, with every table empty, in the format that DuckDB 1.x reads."""
+    connection.execute(
+        f"attach {literal(str(folder / WAREHOUSE_FILE))} as warehouse (storage_version 'v1.0.0')"
+    )
+    statements = []
+    for name, table in TABLES.items():
+        columns = ", ".join(f"{identifier(c.name)} {c.sql_type}" for c in table.columns)
+        statements += [
+            f"create table warehouse.{name} ({columns})",
+            f"comment on table warehouse.{name} is {literal(table.row)}",
+            *(
+                f"comment on column warehouse.{name}.{identifier(c.name)} is {literal(c.meaning)}"
+                for c in table.columns
+            ),
+        ]
+    connection.execute("; ".join(["begin", *statements, "commit"]))
+
+
+@contextmanager
+def registered(connection: Connection, name: str, frame: pl.DataFrame) -> Iterator[str]:
+    connection.register(name, frame.to_arrow())
+    try:
+        yield name
+    finally:
+        connection.unregister(name)
+
+
+def insert(
+    connection: Connection, name: str, relation: str, run_id: str, valuation_date: date
+) -> None:
+    """Fill a table from the like-named columns of a relation. Those it lacks stay null."""
+    table = TABLES[name]
+    stamps = {"run_id": literal(run_id), "valuation_date": f"date '{valuation_date}'"}
+    available = {
+        row[0]: identifier(row[0])
+        for row in connection.execute(f"describe from {relation}").fetchall()
+    }
+    values = ", ".join((available | stamps).get(column.name, "null") for column in table.columns)
+    order = "" if table.is_personal else " order by all"
+    connection.execute(f"insert into warehouse.{name} select {values} from {relation}{order}")
+
+
+def write_parquet(connection: Connection, folder: Path) -> None:
+    for name in RESULT_TABLES:
+        path = literal(str(folder / f"{name}.parquet"))
+        # Version 1 keeps to the encodings that Tableau and Power BI read.
+        connection.execute(
+            f"copy warehouse.{name} to {path} (format parquet, compression snappy, "
+            "parquet_version v1)"
+        )
+
+
+def close_warehouse(connection: Connection) -> None:
+    connection.execute("checkpoint warehouse; detach warehouse")

@@ -1,0 +1,229 @@
+"""The portfolio file: its keys, their defaults, and messages for those that are wrong."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from riskmodels._limits import MAX_HORIZON_YEARS
+from riskmodels.errors import InputError
+
+PolicyColumn = Literal[
+    "policy_id",
+    "start_date",
+    "end_date",
+    "year",
+    "birth_date",
+    "age",
+    "exposure",
+    "segment",
+    "premium",
+    "prior_claims",
+    "prior_years",
+    "claim_count",
+    "claim_amount",
+    "currency",
+]
+ClaimColumn = Literal[
+    "policy_id",
+    "loss_date",
+    "year",
+    "amount",
+    "claim_id",
+    "report_date",
+    "claim_class",
+    "event_id",
+    "currency",
+]
+STANDARD_COLUMNS = {"policies": get_args(PolicyColumn), "claims": get_args(ClaimColumn)}
+
+
+def _as_path(value: Any) -> Any:
+    return value.replace("\\", "/") if isinstance(value, str) else value
+
+
+def _as_paths(value: Any) -> Any:
+    return [_as_path(item) for item in (value if isinstance(value, list) else [value])]
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except LookupError:
+        raise ValueError("unknown encoding; try utf-8, utf-16 or cp1252") from None
+    return name
+
+
+def _as_date(value: Any) -> Any:
+    return date.fromisoformat(value.strip()) if isinstance(value, str) else value
+
+
+PathText = Annotated[str, BeforeValidator(_as_path), Field(min_length=1)]
+Date = Annotated[date, BeforeValidator(_as_date), Field(ge=date(1900, 1, 1), lt=date(2200, 1, 1))]
+# A rate of 3 is far more likely a percentage than 300%.
+Rate = Annotated[float, Field(gt=-0.5, lt=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Source(Section):
+    path: Annotated[list[PathText], BeforeValidator(_as_paths), Field(min_length=1)]
+    columns: dict[str, str] = {}
+    query: str | None = None
+    date_format: str | None = None
+    decimal_mark: Literal[".", ","] | None = None
+    delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+
+
+class PolicySource(Source):
+    end_date_covered: bool = True
+
+
+class ClaimSource(Source):
+    pass
+
+
+class Assumptions(Section):
+    horizon_years: Annotated[int, Field(ge=1, le=MAX_HORIZON_YEARS)] = 10
+    interest_rate: Rate = 0.0
+    claim_inflation: Rate | Literal["estimate"] = 0.0
+    claim_timing: Literal["mid_year", "year_end"] = "mid_year"
+
+
+class Estimation(Section):
+    transitions: Literal["credibility", "empirical"] = "credibility"
+    state_tolerance: Annotated[float, Field(gt=0, le=0.01)] = 1e-6
+    gap_family: Literal["auto", "exponential", "gamma", "weibull", "lognormal", "mixture"] = "auto"
+    first_gap: Literal["ordinary", "stationary"] = "ordinary"
+    size_family: Literal["auto", "gamma", "lognormal", "pareto"] = "auto"
+    reporting_threshold: Annotated[float, Field(ge=0)] = 0.0
+    claim_limit: Annotated[float, Field(gt=0)] | None = None
+
+
+class Engine(Section):
+    memory_limit: Annotated[str, Field(pattern=r"^(?i)\d+(\.\d+)? ?[MGT]i?B$")] = "2GB"
+    threads: Annotated[int, Field(ge=1)] | None = None
+
+
+class Portfolio(Section):
+    valuation_date: Date
+    observation_start: Date | None = None
+    output: PathText = "out"
+    max_rejected_share: Annotated[float, Field(ge=0, le=1)] = 0.05
+    seed: Annotated[int, Field(ge=0)] = 0
+    policies: PolicySource | None = None
+    claims: ClaimSource | None = None
+    assumptions: Assumptions = Assumptions()
+    estimation: Estimation = Estimation()
+    engine: Engine = Engine()
+
+    _file: Path
+
+    @model_validator(mode="after")
+    def _check_sources(self, info: ValidationInfo) -> Self:
+        if not self.sources:
+            raise ValueError("there are no records; add [policies] or [claims] with a path")
+        for name, source in self.sources.items():
+            for column in source.columns:
+                if column not in STANDARD_COLUMNS[name]:
+                    raise ValueError(
+                        f"{name}.columns.{column} is not a standard column; "
+                        + suggest(column, STANDARD_COLUMNS[name])
+                    )
+        if self.policies and self.observation_start:
+            raise ValueError("observation_start is for claims without policies; remove it")
+        if self.observation_start and self.observation_start > self.valuation_date:
+            raise ValueError("observation_start is after valuation_date")
+        if info.context:
+            self._file = info.context["file"]
+        return self
+
+    @property
+    def file(self) -> Path:
+        return self._file
+
+    @property
+    def sources(self) -> dict[str, Source]:
+        named = {"policies": self.policies, "claims": self.claims}
+        return {name: source for name, source in named.items() if source}
+
+    @property
+    def output_folder(self) -> Path:
+        return self.resolve(self.output)
+
+    def resolve(self, path: str) -> Path:
+        return self._file.parent / Path(path).expanduser()
+
+
+def suggest(word: str, known: tuple[str, ...] | list[str]) -> str:
+    nearest = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.55)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"
+
+
+def load_portfolio(
+    path: Path, *, valuation_date: date | None = None, output: Path | None = None
+) -> Portfolio:
+    """Read and check a portfolio file. The keywords override its keys."""
+    keys = _read_toml(path)
+    if valuation_date:
+        keys["valuation_date"] = valuation_date
+    if output:
+        keys["output"] = str(output.absolute())
+    try:
+        return Portfolio.model_validate(keys, context={"file": path.absolute()})
+    except ValidationError as error:
+        problems = dict.fromkeys(_explain(problem) for problem in error.errors())
+        raise InputError("\n".join(f"{path}: {problem}" for problem in problems)) from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the path of a portfolio file.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}. Correct that line.") from None
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    key = ".".join(str(part) for part in problem["loc"])
+    if problem["type"] == "extra_forbidden":
+        word = str(problem["loc"][-1])
+        known = _known_keys(Portfolio)
+        same_name = [other for other in known if other.split(".")[-1] == word]
+        siblings = [other for other in known if other.rpartition(".")[0] == key.rpartition(".")[0]]
+        advice = f"did you mean {same_name[0]}?" if same_name else suggest(key, siblings or known)
+        return f"unknown key {key}; {advice}"
+    if problem["type"] == "missing":
+        return f"{key} is missing; add it"
+    # Pydantic adds the branch of a union to the key.
+    key = re.sub(r"\.(constrained-float|literal\[.*\])$", "", key)
+    message = problem["msg"].removeprefix("Value error, ")
+    return f"{key} = {problem['input']!r}: {message}" if key else message
+
+
+def _known_keys(section: type[BaseModel]) -> list[str]:
+    keys = []
+    for name, field in section.model_fields.items():
+        keys.append(name)
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Section):
+                keys += [f"{name}.{key}" for key in _known_keys(kind)]
+    return keys

@@ -1,0 +1,148 @@
+"""Interest, for all the models.
+
+D(s, u) is the value at time s of 1 paid u years later. It is deterministic, except under
+Ho-Lee-Merton interest, where its logarithm is normal.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from math import isfinite
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskmodels._numerics.arrays import Floats, non_negative, shaped_like, whole_number
+from riskmodels.errors import ModelError
+
+__all__ = ["Curve", "Flat", "HoLee", "Interest", "StartDependent"]
+
+
+class Interest(ABC):
+    """The base of every kind of interest."""
+
+    volatility: float = 0.0
+
+    @abstractmethod
+    def _mean_log_discount(self, years: Floats, start: float) -> Floats: ...
+
+    def _final_force(self, start: float) -> float:
+        """The force of interest in the long run, which decides if an unbounded sum exists."""
+        return float(-np.diff(self._mean_log_discount(np.array([1e4, 1e4 + 1]), start))[0])
+
+    def _log_covariance(self, years: Floats, other: Floats, start: float = 0) -> Floats:
+        early, late = np.minimum(years, other), np.maximum(years, other)
+        return np.asarray(
+            self.volatility**2 * (late * (start * early + early**2 / 2) - early**3 / 6)
+        )
+
+    def discount(self, years: ArrayLike, start: float = 0) -> Any:
+        """The expected value at time `start` of 1 paid `years` later."""
+        u = non_negative("years", years)
+        log = self._mean_log_discount(u, start) + self._log_covariance(u, u, start) / 2
+        return shaped_like(np.exp(log), years)
+
+    def net_of(self, inflation_rate: float) -> "Interest":
+        """This interest, for amounts that grow at an annual effective rate."""
+        return _Net(self, float(_forces(inflation_rate)))
+
+
+def _forces(rates: ArrayLike) -> Floats:
+    array = np.asarray(rates, dtype=float)
+    if not np.all(np.isfinite(array) & (array > -1)):
+        raise ModelError(f"rates must be finite and above -1, got {rates!s}")
+    return np.asarray(np.log1p(array))
+
+
+class Flat(Interest):
+    """One rate for all times: an annual effective `rate`, or a continuous `force`."""
+
+    def __init__(self, *, rate: float | None = None, force: float | None = None) -> None:
+        if rate is not None and force is None:
+            force = float(_forces(rate))
+        elif rate is not None or force is None or not isfinite(force):
+            raise ModelError("give exactly one finite value: rate or force")
+        self.force: float = force
+
+    def __repr__(self) -> str:
+        return f"Flat(force={self.force})"
+
+    def _mean_log_discount(self, years: Floats, start: float) -> Floats:
+        return -self.force * years
+
+    def net_of(self, inflation_rate: float) -> "Flat":
+        return Flat(force=self.force - float(_forces(inflation_rate)))
+
+
+class Curve(Interest):
+    """Annual effective spot rates by maturity in years.
+
+    The forward rate is constant between maturities, and the last one holds for ever.
+    """
+
+    def __init__(self, maturities: ArrayLike, rates: ArrayLike) -> None:
+        times, forces = non_negative("maturities", maturities), _forces(rates)
+        if times.ndim != 1 or times.shape != forces.shape or not times.size:
+            raise ModelError("maturities and rates must be lists of one length")
+        self._times = np.r_[0, times]
+        if np.any(np.diff(self._times) <= 0):
+            raise ModelError("maturities must be positive and increasing")
+        self._logs = np.r_[0, -forces * times]
+
+    @classmethod
+    def from_yearly_rates(cls, rates: ArrayLike) -> Self:
+        """The curve on which `rates[k]` is earned from time k to k + 1."""
+        forces = np.atleast_1d(_forces(rates))
+        years = np.arange(1, len(forces) + 1)
+        return cls(years, np.expm1(np.cumsum(forces) / years))
+
+    def _log_price(self, times: Floats) -> Floats:
+        slope = np.diff(self._logs)[-1] / np.diff(self._times)[-1]
+        beyond = np.maximum(times - self._times[-1], 0)
+        return np.asarray(np.interp(times, self._times, self._logs) + slope * beyond)
+
+    def _mean_log_discount(self, years: Floats, start: float) -> Floats:
+        return self._log_price(start + years) - self._log_price(np.asarray(start, dtype=float))
+
+
+class StartDependent(Interest):
+    """`rates[s][k]` is earned from time k to k + 1 by a valuation that starts at time s.
+
+    Entries with k < s are not used. A row's last rate holds for ever.
+    """
+
+    def __init__(self, rates: ArrayLike) -> None:
+        table = np.asarray(rates, dtype=float)
+        if table.ndim != 2 or not 0 < table.shape[0] <= table.shape[1]:
+            raise ModelError("rates must have a row for each start, and at least as many times")
+        self._curves = [Curve.from_yearly_rates(row[s:]) for s, row in enumerate(table)]
+
+    def _mean_log_discount(self, years: Floats, start: float) -> Floats:
+        if whole_number("start", start) >= len(self._curves):
+            raise ModelError(f"there are no rates for a start at time {start}")
+        return self._curves[int(start)]._mean_log_discount(years, 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HoLee(Interest):
+    """Ho-Lee-Merton: the force at time t is `force + drift * t + volatility * B(t)`."""
+
+    force: float
+    drift: float = 0.0
+    volatility: float = 0.0
+
+    def __post_init__(self) -> None:
+        non_negative("volatility", self.volatility)
+        if not (isfinite(self.force) and isfinite(self.drift)):
+            raise ModelError("force and drift must be finite")
+
+    def _mean_log_discount(self, years: Floats, start: float) -> Floats:
+        return -(self.force + self.drift * (start + years / 2)) * years
+
+
+class _Net(Interest):
+    def __init__(self, gross: Interest, growth: float) -> None:
+        self._gross, self._growth, self.volatility = gross, growth, gross.volatility
+
+    def _mean_log_discount(self, years: Floats, start: float) -> Floats:
+        return self._gross._mean_log_discount(years, start) + self._growth * years

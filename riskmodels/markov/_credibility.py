@@ -1,0 +1,131 @@
+"""The credibility chain, solved without its matrices, so that claim counts can be of any size.
+
+A policy's risk level is gamma(shape, weight), and given that level its claims in year t are
+Poisson with mean level * rates[t]. This is a Markov reward process on the claim count: after k
+claims, with R expected, shape = a + k and weight = a + R.
+
+Given j claims in all, their split between the years is multinomial, whatever the policy. So the
+transform of the cost given j is built once for each cohort of like rates, and each policy mixes it
+over its own negative binomial j. The same code gives moments, as a transform's power series.
+Transforms are carried less one, which keeps their precision when millions are multiplied.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import comb
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from riskmodels._numerics.arrays import Floats, Integers
+from riskmodels._numerics.moments import cumulants_from
+
+# A policy that could have more claims than this is costed at the mean cost of a claim.
+MOST_CLAIMS_COSTED_BY_YEAR = 150
+NEGLECTED_CHANCE = 1e-12
+
+Values = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Algebra:
+    """Operations on transforms less one, which lie along the last axis."""
+
+    multiply: Callable[[Values, Values], Values]
+    log1p: Callable[[Values], Values]
+
+    def combine(self, first: Values, second: Values) -> Values:
+        """The transform of a sum of independent costs."""
+        return np.asarray(first + second + self.multiply(first, second))
+
+
+def _multiply_series(first: Values, second: Values) -> Values:
+    product: Values = np.zeros(np.broadcast_shapes(first.shape, second.shape))
+    for n in range(2, product.shape[-1] + 1):
+        for k in range(1, n):
+            product[..., n - 1] += comb(n, k) * first[..., k - 1] * second[..., n - k - 1]
+    return product
+
+
+POINTWISE = Algebra(np.multiply, special.log1p)
+MOMENTS = Algebra(_multiply_series, lambda series: cumulants_from(series.T).T)
+
+
+@dataclass(frozen=True)
+class CredibilityChain:
+    rates: Floats  # (cohorts, years)
+    cohort: Integers  # (policies,), as are the two below
+    shape: Floats
+    weight: Floats
+
+    def expected_claims(self) -> Floats:
+        """Shape (policies, years), cumulative."""
+        return np.asarray(
+            (self.shape / self.weight)[:, None] * self.rates.cumsum(axis=1)[self.cohort]
+        )
+
+    def log_transforms(self, claims: Values, algebra: Algebra) -> Values:
+        """The log transform of each policy's cumulative cost: (policies, years, values).
+
+        `claims[cohort, year, n]` is the transform, less one, of a claim in a year with n of them.
+        The last n holds for more, and n = 0 is a claim of average cost.
+        """
+        flow = (self.rates[..., None] * claims[:, :, 0]).cumsum(axis=1)
+        logs = -self.shape[:, None, None] * algebra.log1p(
+            -flow[self.cohort] / self.weight[:, None, None]
+        )
+        if claims.shape[2] == 1:
+            return np.asarray(logs)
+        needed = self._most_claims()
+        is_by_year = needed[:, -1] <= MOST_CLAIMS_COSTED_BY_YEAR
+        for cohort in np.unique(self.cohort[is_by_year]):
+            members = np.flatnonzero(is_by_year & (self.cohort == cohort))
+            most = needed[members].max(axis=0)
+            given = _given_total(self.rates[cohort], claims[cohort], most, algebra)
+            chances = self.count_chances(members, given.shape[1])
+            logs[members] = algebra.log1p((chances.swapaxes(0, 1) @ given).swapaxes(0, 1))
+        return np.asarray(logs)
+
+    def count_chances(self, members: Integers, outcomes: int) -> Floats:
+        """The chance of each total number of claims: (members, years, outcomes)."""
+        shape = self.shape[members, None, None]
+        odds = (
+            self.rates.cumsum(axis=1)[self.cohort[members], :, None]
+            / self.weight[members, None, None]
+        )
+        count = np.arange(outcomes)
+        ways = special.gammaln(shape + count) - special.gammaln(shape) - special.gammaln(count + 1)
+        return np.asarray(np.exp(ways + count * np.log(odds) - (shape + count) * np.log1p(odds)))
+
+    def _most_claims(self) -> Integers:
+        """A count by each year that is all but never passed, from Chernoff's bound."""
+        odds = self.rates.cumsum(axis=1)[self.cohort] / self.weight[:, None]
+        bounds = [
+            (-np.log(NEGLECTED_CHANCE) - self.shape[:, None] * np.log1p(-share))
+            / np.log1p(share / odds)
+            for share in (0.02, 0.2, 0.6, 0.9)
+        ]
+        return np.asarray(np.ceil(np.min(bounds, axis=0)).astype(np.int64))
+
+
+def _given_total(rates: Floats, claims: Values, most: Integers, algebra: Algebra) -> Values:
+    """The transform of the cost so far, given the claims so far: (years, totals, values)."""
+    counts = np.arange(most[0] + 1)
+    one_claim = claims[:, np.minimum(counts, claims.shape[1] - 1)]
+    whole_year = np.zeros_like(one_claim)
+    for bit in reversed(range(int(most[0]).bit_length())):
+        whole_year = algebra.combine(whole_year, whole_year)
+        whole_year = algebra.combine(whole_year, one_claim * ((counts >> bit) & 1)[:, None])
+
+    given = np.zeros((len(rates), most[-1] + 1, claims.shape[-1]), dtype=claims.dtype)
+    given[0, : len(counts)] = whole_year[0]
+    for year, share in list(enumerate(rates / rates.cumsum()))[1:]:
+        earlier = np.arange(most[year] + 1)[:, None] - counts
+        ways = special.binom(earlier + counts, counts) * (earlier >= 0)
+        earlier = np.maximum(earlier, 0)
+        chances = ways * share**counts * (1 - share) ** earlier
+        both = algebra.combine(given[year - 1][earlier], whole_year[year])
+        given[year, : len(earlier)] = (chances[:, None, :] @ both)[:, 0]
+    return given

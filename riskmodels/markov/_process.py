@@ -1,0 +1,123 @@
+"""The public face of the Markov reward model."""
+
+from math import inf
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskmodels._numerics.arrays import Floats, Law, whole_number
+from riskmodels._numerics.moments import cumulants_from
+from riskmodels.errors import ModelError
+from riskmodels.interest import Flat, Interest
+from riskmodels.markov._model import Model, Schedule, checked_probabilities
+from riskmodels.markov._moments import settled_horizon, total_moments
+from riskmodels.sizes import ClaimSize, as_claim_size
+
+
+class RewardProcess:
+    """A Markov chain that earns rewards, discounted to the time at which it starts.
+
+    `transitions[k]` leads from time k to k + 1; an array with no time axis holds for all times.
+    `transition_rewards[k][i, j]` is paid at time k + 1. `state_rewards[k][i]` is paid at time k if
+    `timing` is "due", and at k + 1 if it is "immediate". Rewards may lack the time axis, or have
+    one more in front of it for the starting time. With `hold_last`, last entries hold for ever.
+
+    With `sizes`, a move from i to j also pays `claim_counts[i, j]` random claims (by default
+    j - i, for a state that counts claims), times `size_scales`. Both take the axes of a reward.
+
+    In the methods, `horizon` is the number of steps from time `start`. If it is infinite, it is cut
+    where the rest is below `tolerance`.
+    """
+
+    def __init__(
+        self,
+        transitions: ArrayLike,
+        *,
+        transition_rewards: ArrayLike | None = None,
+        state_rewards: ArrayLike | None = None,
+        interest: Interest | None = None,
+        timing: Literal["due", "immediate"] | None = None,
+        sizes: Law | ClaimSize | None = None,
+        claim_counts: ArrayLike | None = None,
+        size_scales: ArrayLike | None = None,
+        hold_last: bool = False,
+        tolerance: float = 1e-9,
+    ) -> None:
+        states = np.shape(transitions)[-1] if np.ndim(transitions) > 1 else 0
+        square = (states, states)
+        moves = Schedule.of("transitions", transitions, square, most_axes=1)
+        if timing not in ("due", "immediate") and (timing or state_rewards is not None):
+            raise ModelError('state_rewards need timing="due" or timing="immediate"')
+        if sizes is None and (claim_counts is not None or size_scales is not None):
+            raise ModelError("claim_counts and size_scales need sizes")
+        if not isinstance(interest, Interest | None):
+            raise ModelError("interest must be like Flat(rate=0.03)")
+        if not 0 < tolerance < 1:
+            raise ModelError(f"tolerance must be between 0 and 1, got {tolerance}")
+        if claim_counts is None:
+            claim_counts = np.triu(np.arange(states) - np.arange(states)[:, None]) * (
+                sizes is not None
+            )
+        counts = Schedule.of("claim_counts", claim_counts, square)
+        scales = Schedule.of("size_scales", 1 if size_scales is None else size_scales, square)
+        if np.any((counts.values < 0) | (counts.values % 1 != 0)) or np.any(scales.values < 0):
+            raise ModelError(
+                "claim_counts must be whole numbers, and like size_scales not negative"
+            )
+        self._tolerance = tolerance
+        self._model = Model(
+            Schedule(moves.name, checked_probabilities(moves.name, moves.values), moves.time_axes),
+            Schedule.of(
+                "transition_rewards",
+                0 if transition_rewards is None else transition_rewards,
+                square,
+            ),
+            Schedule.of("state_rewards", 0 if state_rewards is None else state_rewards, (states,)),
+            counts,
+            scales,
+            None if sizes is None else as_claim_size(sizes),
+            interest or Flat(force=0),
+            is_due=timing == "due",
+            hold_last=hold_last,
+        )
+
+    def transition_probabilities(self, horizon: int, start: int = 0) -> Floats:
+        """The matrix of chances of being in state j after `horizon` steps from state i."""
+        start = whole_number("start", start)
+        product = np.eye(self._model.states)
+        for time in range(start, start + whole_number("horizon", horizon)):
+            product = product @ self._model.transitions.at(start, time, self._model.hold_last)
+        return product
+
+    def state_distribution(self, initial: ArrayLike, horizon: int, start: int = 0) -> Floats:
+        """The chance of each state after `horizon` steps, from the chances `initial`."""
+        chances = Schedule.of("initial", initial, (self._model.states,), most_axes=0).values
+        return np.asarray(
+            checked_probabilities("initial", chances[None])[0]
+            @ self.transition_probabilities(horizon, start)
+        )
+
+    def moment(self, order: int, horizon: float, start: int = 0) -> Floats:
+        """The raw moment of the total, for each starting state."""
+        return np.asarray(self._moments(whole_number("order", order), horizon, start)[-1])
+
+    def cumulants(self, order: int, horizon: float, start: int = 0) -> Floats:
+        """The mean, the variance and so on, with shape (order, states)."""
+        cumulants = cumulants_from(
+            self._moments(whole_number("order", order, 1), horizon, start)[1:]
+        )
+        cumulants[1:2] = np.maximum(cumulants[1:2], 0)
+        return cumulants
+
+    def variance(self, horizon: float, start: int = 0) -> Floats:
+        return np.asarray(self.cumulants(2, horizon, start)[1])
+
+    def _moments(self, order: int, horizon: float, start: int) -> Floats:
+        return total_moments(self._model, order, *self._span(horizon, start))
+
+    def _span(self, horizon: float, start: int) -> tuple[int, int]:
+        start = whole_number("start", start)
+        if horizon == inf:
+            return settled_horizon(self._model, start, self._tolerance), start
+        return whole_number("horizon", horizon), start

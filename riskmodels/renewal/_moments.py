@@ -1,0 +1,205 @@
+"""Joint moments of any order, by one backward recursion.
+
+Let M_m(t) be the joint moment, with orders m, of what follows a claim at time t, in time-0
+money. The next claim takes k of the m factors, for each k <= m, so
+
+    M_m(t) = integral over v of sum_k C(m, k) E[X^|k|] D(t + v)^|k| M_(m-k)(t + v) dF(v),
+
+where a factor can take a claim only inside its own window of time. The term k = 0 makes this a
+renewal equation for M_m whose source has only lower orders; one convolution solves it. The
+wait for the first claim then takes the place of F, once, for each elapsed time.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from math import comb, prod
+
+import numpy as np
+from scipy import fft
+
+from riskmodels._discounting import Discounter
+from riskmodels._numerics.arrays import Floats
+from riskmodels._numerics.convergence import (
+    Yardstick,
+    extrapolate,
+    interpolate_in_log,
+    warn_if_inaccurate,
+)
+from riskmodels._numerics.quadrature import make_panels
+from riskmodels.interest import Flat
+from riskmodels.renewal._gaps import wait_quadrature
+from riskmodels.renewal._model import Model
+
+MAX_STEPS = 1 << 18
+Orders = tuple[int, ...]
+# From the moments of every order up to the one asked for, each of shape (terms, elapsed),
+# to the wanted values, with elapsed along the last axis.
+Finish = Callable[[dict[Orders, Floats]], Floats]
+
+
+@dataclass(frozen=True)
+class Question:
+    """Factor i is the sum over (after, after + horizons[i]], to the power orders[i]."""
+
+    orders: Orders
+    horizons: tuple[float, ...]
+    after: float = 0.0
+    # The process starts at this time, and money is that of time 0; else of time `after`.
+    now: float = 0.0
+
+    @property
+    def cuts(self) -> list[float]:
+        return [self.after, *(self.after + horizon for horizon in self.horizons)]
+
+    def discounter(self, model: Model) -> Discounter:
+        return Discounter(
+            model.interest, self.after, self.now + max(self.horizons), sum(self.orders)
+        )
+
+
+def up_to(orders: Orders) -> Iterator[Orders]:
+    return itertools.product(*(range(order + 1) for order in orders))
+
+
+def joint_moments(
+    model: Model,
+    question: Question,
+    elapsed: Floats,
+    finish: Finish,
+    tolerance: float,
+    yardstick: Yardstick = np.abs,
+) -> Floats:
+    span = max(question.cuts)
+    if max(question.horizons) == 0:
+        one = question.discounter(model).one(len(elapsed))
+        return finish({orders: one * (not any(orders)) for orders in up_to(question.orders)})
+    solved: dict[int, dict[Orders, Floats]] = {}
+    errors = []
+
+    def at_three_levels(steps: int, points: Floats) -> list[Floats]:
+        if steps not in solved:
+            for weights in model.gap_weights(span, steps, 3):
+                if weights.shape[-1] - 1 not in solved:
+                    solved[weights.shape[-1] - 1] = arrival_values(model, question, weights)
+        return [
+            finish(_on_first_arrival(solved[weights.shape[-1] - 1], weights))
+            for weights in model.first_weights(points, span, steps, 3)
+        ]
+
+    first_steps = model.starting_steps(question.cuts, 256, MAX_STEPS)
+
+    def at(points: Floats) -> Floats:
+        steps = max([first_steps, *solved])
+        value, error = extrapolate(
+            lambda n: at_three_levels(n, points), steps, MAX_STEPS, tolerance, yardstick
+        )
+        errors.append(error)
+        return value
+
+    distinct, index = np.unique(elapsed, return_inverse=True)
+    values = interpolate_in_log(at, distinct, tolerance, yardstick)[..., index]
+    warn_if_inaccurate("renewal moments", max(errors), tolerance)
+    return values
+
+
+def _on_first_arrival(arrivals: dict[Orders, Floats], weights: Floats) -> dict[Orders, Floats]:
+    moments = {
+        orders: np.tensordot(values, weights, axes=([0, 2], [0, 2]))
+        for orders, values in arrivals.items()
+    }
+    nothing = next(iter(moments))
+    moments[nothing][0] = 1
+    return moments
+
+
+def arrival_values(model: Model, question: Question, weights: Floats) -> dict[Orders, Floats]:
+    """Each moment on arriving at a claim, that claim included: (kernels, terms, times)."""
+    nodes = weights.shape[-1]
+    step = max(question.cuts) / (nodes - 1)
+    years = question.now + np.maximum(np.arange(nodes) * step - question.after, -step)
+    chances, is_inside = _random_windows(question, step, nodes)
+    size_moments = model.size_moments(sum(question.orders))
+    discounter = question.discounter(model)
+    length = fft.next_fast_len(2 * nodes, real=True)
+    resolvent = _series_inverse(np.eye(1, nodes)[0] - weights[0])
+    kernels = fft.rfft(_convolve(weights, resolvent, nodes), length)[:, None, None]
+
+    following: dict[Orders, Floats] = {}
+    arrivals: dict[Orders, Floats] = {}
+    for orders in up_to(question.orders):
+        source = np.zeros((len(weights), discounter.terms, len(chances), nodes))
+        if not any(orders):
+            following[orders], arrivals[orders] = (
+                discounter.one(len(chances), nodes),
+                source[:, :, 0],
+            )
+            continue
+        for taken in itertools.islice(up_to(orders), 1, None):
+            rest = tuple(m - k for m, k in zip(orders, taken, strict=True))
+            paid = discounter.pay(following[rest], sum(rest), years, sum(taken))
+            paid = paid * is_inside[np.array(taken) > 0].all(axis=0)
+            ways = prod(map(comb, orders, taken))
+            source += ways * size_moments[sum(taken)][:, None, None, None] * paid
+        spectrum = (kernels * fft.rfft(source[..., ::-1], length)).sum(axis=0)
+        following[orders] = fft.irfft(spectrum, length)[..., :nodes][..., ::-1]
+        source[0] += following[orders]
+        arrivals[orders] = chances @ source
+    return arrivals
+
+
+def _random_windows(question: Question, step: float, nodes: int) -> tuple[Floats, Floats]:
+    """Chances, and for each the lattice points in each factor's window: (factors, chances, times).
+
+    A lattice point stands for the step around it. One that a window's end cuts is in or out as a
+    whole, at random, which keeps the error of second order however clustered the claims are.
+    """
+    whole, fraction = np.divmod(np.round(np.array(question.cuts) / step - 0.5, 9), 1)
+    levels = np.unique(np.r_[0, fraction, 1])
+    last = whole[:, None] + (levels[:-1] < fraction[:, None])
+    last[np.array(question.cuts) == 0] = -1
+    index = np.arange(nodes)
+    return np.diff(levels), (index > last[0, :, None]) & (index <= last[1:, :, None])
+
+
+def _convolve(first: Floats, second: Floats, count: int) -> Floats:
+    length = fft.next_fast_len(first.shape[-1] + second.shape[-1], real=True)
+    return np.asarray(
+        fft.irfft(fft.rfft(first, length) * fft.rfft(second, length), length)[..., :count]
+    )
+
+
+def _series_inverse(series: Floats) -> Floats:
+    """The power series 1 / series, by Newton's iteration, which doubles its length each time."""
+    inverse = np.array([1 / series[0]])
+    while (known := len(inverse)) < len(series):
+        count = min(2 * known, len(series))
+        if known < 64:
+            excess = np.convolve(series[:count], inverse)[known:count]
+            inverse = np.r_[inverse, -np.convolve(inverse, excess)[: count - known]]
+        else:
+            excess = _convolve(series[:count], inverse, count)[known:]
+            inverse = np.r_[inverse, -_convolve(inverse, excess, count - known)]
+    return inverse
+
+
+def limiting_moments(model: Model, interest: Flat, order: int, elapsed: Floats) -> Floats:
+    """Moments 1 to `order` at an infinite horizon, from Laplace transforms: (order, elapsed)."""
+    forces = interest.force * np.arange(order + 1.0)[:, None]
+    edges = make_panels(model.gaps).edges
+
+    def laplace(law: object, time: float) -> tuple[Floats, Floats]:
+        """E exp(-n force wait) by kernel and n, and 1 less the first kernel's."""
+        waits, widths, cdfs = wait_quadrature(law, time, edges, tilted=model.is_tilted)
+        density = forces * np.exp(-forces * waits) * widths
+        return cdfs @ density.T, density @ (1 - cdfs[0])
+
+    size_moments = model.size_moments(order)
+    transform, complement = laplace(model.gaps, 0.0)
+    following, sources = [1.0], []
+    for n in range(1, order + 1):
+        source = sum(comb(n, k) * size_moments[k] * following[n - k] for k in range(1, n + 1))
+        following.append(float(transform[:, n] @ source / complement[n]))
+        sources.append(source + np.eye(len(transform))[0] * following[n])
+    first = np.array([laplace(model.first_gap, time)[0][:, 1:] for time in elapsed])
+    return np.asarray(np.einsum("ekn,nk->ne", first, np.array(sources)))

@@ -1,0 +1,221 @@
+"""The public face of the renewal model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import comb, inf
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskmodels._discounting import fading_horizon
+from riskmodels._numerics.arrays import Floats, Law, non_negative, shaped_like, whole_number
+from riskmodels._numerics.convergence import Yardstick
+from riskmodels._numerics.moments import cumulants_from
+from riskmodels._numerics.quadrature import check_law
+from riskmodels.errors import ModelError
+from riskmodels.interest import Flat, Interest
+from riskmodels.renewal._gaps import StationaryGap
+from riskmodels.renewal._model import FGM, Model
+from riskmodels.renewal._moments import Finish, Question, joint_moments, limiting_moments
+from riskmodels.sizes import ClaimSize, as_claim_size
+
+
+class RenewalProcess:
+    """Claims that arrive after independent `gaps`, in years, and are discounted to the present.
+
+    `first_gap` makes the process delayed: it is the first gap's own law, or "stationary" for a
+    process that has run for ever. `tolerance` is the relative error allowed in moments.
+
+    The methods share three arguments. `horizon` is in years, and may be infinite. `elapsed` is how
+    long the current gap has already lasted; an array gives an array. `after` lets the process run
+    unobserved for that many years first, and values what follows at that time.
+    """
+
+    def __init__(
+        self,
+        gaps: Law,
+        sizes: Law | ClaimSize,
+        *,
+        interest: Interest | None = None,
+        dependence: FGM | None = None,
+        first_gap: Law | Literal["stationary"] | None = None,
+        tolerance: float = 1e-7,
+    ) -> None:
+        check_law("gaps", gaps)
+        if isinstance(first_gap, str) and first_gap == "stationary":
+            first_gap = StationaryGap(gaps)
+        elif first_gap is not None:
+            check_law("first_gap", first_gap)
+        if not isinstance(interest, Interest | None) or not isinstance(dependence, FGM | None):
+            raise ModelError("interest must be like Flat(rate=0.03), and dependence like FGM(0.5)")
+        if not 0 < tolerance < 1:
+            raise ModelError(f"tolerance must be between 0 and 1, got {tolerance}")
+        self._sizes, self._tolerance = as_claim_size(sizes), tolerance
+        self._model = Model(
+            gaps,
+            gaps if first_gap is None else first_gap,
+            self._sizes,
+            interest or Flat(force=0),
+            dependence.theta if dependence else 0.0,
+        )
+
+    def expected_claims(self, horizon: float, elapsed: ArrayLike = 0) -> Any:
+        """The renewal function: the expected number of claims."""
+        counting = replace(self._model, sizes=None, interest=Flat(force=0))
+        values = self._solve((1,), (horizon,), elapsed, 0, lambda m: m[1,][0], model=counting)
+        return shaped_like(values, elapsed)
+
+    def moment(
+        self, order: int, horizon: float, elapsed: ArrayLike = 0, *, after: float = 0
+    ) -> Any:
+        """E[Z(horizon)^order]."""
+        return self.joint_moment((order,), (horizon,), elapsed, after=after)
+
+    def joint_moment(
+        self,
+        orders: Sequence[int],
+        horizons: Sequence[float],
+        elapsed: ArrayLike = 0,
+        *,
+        after: float = 0,
+    ) -> Any:
+        """E[Z(horizons[0])^orders[0] Z(horizons[1])^orders[1] ...]."""
+        wanted = tuple(whole_number("order", order) for order in orders)
+        values = self._solve(wanted, horizons, elapsed, after, lambda m: m[wanted][0])
+        return shaped_like(values, elapsed)
+
+    def cumulants(
+        self, order: int, horizon: float, elapsed: ArrayLike = 0, *, after: float = 0
+    ) -> Floats:
+        """The mean, the variance and so on up to `order`, along a new first axis.
+
+        With many claims these are far more accurate than differences of raw moments.
+        """
+        order = whole_number("order", order, 1)
+        values = self._solve(
+            (order,),
+            (horizon,),
+            elapsed,
+            after,
+            lambda m: cumulants_from(np.array([m[n,][0] for n in range(1, order + 1)])),
+            _cumulant_yardstick,
+        )
+        return values.reshape(order, *np.shape(elapsed))
+
+    def variance(self, horizon: float, elapsed: ArrayLike = 0, *, after: float = 0) -> Any:
+        return shaped_like(self.cumulants(2, horizon, elapsed, after=after)[1], elapsed)
+
+    def covariance(
+        self, horizons: Sequence[float], elapsed: ArrayLike = 0, *, after: float = 0
+    ) -> Any:
+        """The covariance of the totals to two horizons."""
+        values = self._solve(
+            (1, 1), horizons, elapsed, after, lambda m: m[1, 1][0] - m[1, 0][0] * m[0, 1][0]
+        )
+        return shaped_like(values, elapsed)
+
+    def correlation(
+        self, horizons: Sequence[float], elapsed: ArrayLike = 0, *, after: float = 0
+    ) -> Any:
+        covariance = self.covariance(horizons, elapsed, after=after)
+        first, second = (self.variance(horizon, elapsed, after=after) for horizon in horizons)
+        if np.any(first * second <= 0):
+            raise ModelError("a total that cannot vary has no correlation")
+        return covariance / np.sqrt(first * second)
+
+    def linear_prediction(
+        self, total: ArrayLike, horizons: Sequence[float], elapsed: ArrayLike = 0
+    ) -> Any:
+        """The best linear estimate of Z(horizons[1]), given that Z(horizons[0]) = total."""
+        covariance = self.covariance(horizons, elapsed)
+        mean, variance = self.cumulants(2, horizons[0], elapsed)
+        if np.any(variance <= 0):
+            raise ModelError("a total that cannot vary predicts nothing")
+        return self.moment(1, horizons[1], elapsed) + covariance / variance * (
+            np.asarray(total) - mean
+        )
+
+    def moment_given_history(
+        self, order: int, horizon: float, *, now: float, times: ArrayLike, amounts: ArrayLike
+    ) -> float:
+        """E[Z(horizon)^order] in time-0 money, given every claim from time 0 up to `now`.
+
+        Under random interest the claims are known and the path of interest is not.
+        """
+        order = whole_number("order", order)
+        past, sizes = claim_history(times, amounts, now)
+        if not now <= horizon < inf:
+            raise ModelError("the horizon must be finite and not before now")
+        model = replace(self._model, first_gap=self._model.gaps) if len(past) else self._model
+        question = Question((order,), (horizon - now,), now=now)
+        discounter = question.discounter(model)
+
+        def with_history(future: dict[tuple[int, ...], Floats]) -> Floats:
+            moments = [future[n,] for n in range(order + 1)]
+            for time, size in zip(past[::-1], sizes[::-1], strict=True):
+                moments = [
+                    np.sum(
+                        [
+                            comb(n, k) * size**k * discounter.pay(moments[n - k], n - k, time, k)
+                            for k in range(n + 1)
+                        ],
+                        axis=0,
+                    )
+                    for n in range(order + 1)
+                ]
+            return np.asarray(moments[order][0])
+
+        elapsed = np.array([now - np.max(past, initial=0)])
+        return float(joint_moments(model, question, elapsed, with_history, self._tolerance)[0])
+
+    def _solve(
+        self,
+        orders: tuple[int, ...],
+        horizons: Sequence[float],
+        elapsed: ArrayLike,
+        after: float,
+        finish: Finish,
+        yardstick: Yardstick = np.abs,
+        model: Model | None = None,
+    ) -> Floats:
+        model = model or self._model
+        times = non_negative("elapsed", elapsed).ravel()
+        non_negative("after", after)
+        if len(orders) != len(horizons) or not orders or not times.size:
+            raise ModelError(
+                f"expected {max(len(orders), 1)} horizons, and at least one elapsed time"
+            )
+        finite = tuple(self._finite(horizon, model, after) for horizon in horizons)
+        if isinstance(model.interest, Flat) and not after and min(horizons) == inf:
+            limits = limiting_moments(model, model.interest, sum(orders), times)
+            by_order = np.vstack([np.ones(len(times)), limits])[:, None]
+            return finish({index: by_order[sum(index)] for index in np.ndindex(*np.add(orders, 1))})
+        return joint_moments(
+            model, Question(orders, finite, after), times, finish, self._tolerance, yardstick
+        )
+
+    def _finite(self, horizon: float, model: Model, after: float = 0) -> float:
+        if horizon != inf:
+            return float(non_negative("horizon", horizon))
+        fading = fading_horizon(model.interest, after, self._tolerance / 10)
+        if fading == inf:
+            raise ModelError(
+                "the total to an infinite horizon is infinite unless interest is positive"
+            )
+        return fading
+
+
+def claim_history(times: ArrayLike, amounts: ArrayLike, now: float) -> tuple[Floats, Floats]:
+    past, sizes = np.ravel(non_negative("times", times)), np.ravel(non_negative("amounts", amounts))
+    if len(past) != len(sizes) or np.any(np.diff(np.r_[past, non_negative("now", now)]) < 0):
+        raise ModelError("times must be in order and not after now, with one amount for each")
+    return past, sizes
+
+
+def _cumulant_yardstick(cumulants: Floats) -> Floats:
+    """A higher cumulant may be near zero, so it is judged against the spread to its power."""
+    scale = np.abs(cumulants)
+    for n in range(2, len(scale)):
+        scale[n] = 100 * np.maximum(scale[n], scale[1] ** ((n + 1) / 2))
+    return scale

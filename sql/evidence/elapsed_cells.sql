@@ -1,0 +1,12 @@
+-- One row per group of policies in force that the renewal model values alike.
+select
+    segment,
+    age,
+    is_first_gap,
+    elapsed_days,
+    count(*) as policies,
+    count(premium) as priced_policies,
+    coalesce(sum(premium), 0) as premium
+from policy_states
+where elapsed_days is not null
+group by all

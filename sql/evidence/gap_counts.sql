@@ -1,0 +1,19 @@
+-- One row per segment, kind of gap and length in days. A censored gap was still open when
+-- observation ended.
+select
+    gap_segment as segment,
+    is_first,
+    false as is_censored,
+    gap_days,
+    count(*) as gaps
+from claim_gaps
+group by all
+union all
+select
+    gap_segment as segment,
+    is_first,
+    true as is_censored,
+    gap_days,
+    count(*) as gaps
+from open_gaps
+group by all

@@ -1,0 +1,13 @@
+-- One row per segment, quarter and band of claim size, about 4% wide. Nil claims have no band.
+-- A policy row that counts several claims gives no single size, and is left out here.
+select
+    segment,
+    quarters_before(loss_date) as quarter,
+    log_band(cost, 16) as size_band,
+    count(*) as claims,
+    sum(getvariable('as_of') - loss_date) as days_before,
+    sum(cost) as cost,
+    sum(cast(cast(cost as double) ** 2 as decimal(38, 6))) as cost_squared
+from losses
+where claim_count = 1 and cost is not null
+group by all

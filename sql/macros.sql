@@ -1,0 +1,177 @@
+-- Definitions that the other files share. Settings arrive as DuckDB variables.
+
+-- Always counted from the original date, so 29 February comes back in leap years.
+create or replace temp macro anniversary(origin, years) as
+cast(origin + to_years(cast(years as integer)) as date);
+
+create or replace temp macro whole_years(origin, day) as
+cast(date_sub('year', origin, day) as integer);
+
+create or replace temp macro midpoint(from_day, to_day) as
+from_day + cast((to_day - from_day) // 2 as integer);
+
+create or replace temp macro age_on(day, birth_date, stated_age, stated_on) as
+coalesce(whole_years(birth_date, day), stated_age + whole_years(stated_on, day));
+
+-- Decimals add up to the same total in any order; doubles do not.
+create or replace temp macro exact(value) as
+cast(value as decimal(18, 12));
+
+create or replace temp macro trimmed(text) as
+nullif(
+    case
+        when ascii(text) between 33 and 126 and ascii(right(text, 1)) between 33 and 126 then text
+        else regexp_replace(text, '^[\s\pZ\x{FEFF}\x{200B}]+|[\s\pZ\x{FEFF}\x{200B}]+$', '', 'g')
+    end,
+    ''
+);
+
+-- Where a number or date is expected, these words mean that there is none.
+create or replace temp macro unless_blank(text) as
+case
+    when ascii(text) between 48 and 57 then text
+    when upper(text) not in ('NA', 'N/A', '#N/A', 'NULL', '\N', '.') then text
+end;
+
+-- Dates ---------------------------------------------------------------------------------------
+
+create or replace temp macro is_iso_date(text) as
+text like '____-__-__' and strlen(text) = 10 and ascii(text) between 49 and 57;
+
+create or replace temp macro without_time(text) as
+regexp_replace(
+    text, '(?i)[T :]\s*\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d\d(:?\d\d)?)?$', ''
+);
+
+create or replace temp macro date_words(text) as
+trim(regexp_replace(without_time(text), '[-/., ]+', ' ', 'g'));
+
+-- A date whose day and month could be either way round.
+create or replace temp macro is_year_last(words) as
+regexp_full_match(words, '\d{1,2} \d{1,2} \d{4}');
+
+create or replace temp macro date_from_words(words, is_day_first) as
+cast(
+    case
+        when is_year_last(words) and is_day_first then try_strptime(words, '%d %m %Y')
+        when is_year_last(words) then try_strptime(words, '%m %d %Y')
+        when regexp_full_match(words, '\d{4} \d{1,2} \d{1,2}') then try_strptime(words, '%Y %m %d')
+        when regexp_full_match(words, '\d{8}') then try_strptime(words, '%Y%m%d')
+        when regexp_full_match(words, '\d{1,2} ?[A-Za-z]+ ?\d{4}')
+            then try_strptime(replace(words, ' ', ''), ['%d%b%Y', '%d%B%Y'])
+        when regexp_full_match(words, '[A-Za-z]+ \d{1,2} \d{4}')
+            then try_strptime(words, ['%b %d %Y', '%B %d %Y'])
+    end as date
+);
+
+-- Earlier years are slips or misread two-digit years, never real cover.
+create or replace temp macro plausible_date(day) as
+case when day between date '1850-01-01' and date '9999-12-31' then day end;
+
+create or replace temp macro parse_date(text, is_day_first) as
+plausible_date(
+    case
+        when is_iso_date(text) then try_cast(text as date)
+        else date_from_words(date_words(text), is_day_first)
+    end
+);
+
+create or replace temp macro parse_date_as(text, date_format) as
+plausible_date(
+    coalesce(
+        cast(try_strptime(text, date_format) as date),
+        cast(try_strptime(without_time(text), date_format) as date),
+        case when is_iso_date(without_time(text)) then try_cast(without_time(text) as date) end
+    )
+);
+
+-- Excel counts days from 30 December 1899, except in the first two months of 1900.
+create or replace temp macro is_serial_date(text) as
+regexp_full_match(text, '\d{3,5}([.,]\d+)?|2958465');
+
+create or replace temp macro parse_serial_date(text) as
+plausible_date(date '1899-12-30' + cast(regexp_extract(text, '^\d+') as integer));
+
+-- Numbers -------------------------------------------------------------------------------------
+
+-- Reads the same under either decimal mark, or is plainly written with a point.
+create or replace temp macro is_plain_number(text) as
+regexp_full_match(text, '-?\d+(\.\d\d?)?');
+
+create or replace temp macro currency_pattern() as
+'[A-Z]{0,2}\p{Sc}|EUR|USD|GBP|CHF|DKK|SEK|NOK|PLN|CZK'
+|| '|HUF|CAD|AUD|NZD|JPY|CNY|INR|BRL|MXN|ZAR|kr\.?|zł|Kč';
+
+create or replace temp macro currency_of(text) as
+coalesce(
+    map { '€': 'EUR', '£': 'GBP', '$': 'USD', 'US$': 'USD' }[
+        regexp_extract(text, currency_pattern())
+    ],
+    nullif(regexp_extract(text, currency_pattern()), '')
+);
+
+-- No currency, one kind of space and minus, and the sign in front.
+create or replace temp macro signed_digits(text) as
+regexp_replace(
+    regexp_replace(
+        trim(
+            regexp_replace(
+                replace(regexp_replace(text, currency_pattern(), ''), '−', '-'),
+                '[\pZ''’]',
+                ' ',
+                'g'
+            )
+        ),
+        '^(?:\( *([\d.,][\d., ]*?) *\)|([\d.,][\d., ]*?) *-|- *([\d.,][\d., ]*))$', '-\1\2\3'
+    ),
+    '^\+ *([\d.,])', '\1'
+);
+
+create or replace temp macro with_decimal_point(digits) as
+case
+    when
+        regexp_full_match(digits, '-?(\d+\.?\d*|\.\d+)([eE][+-]?\d\d?)?')
+        or regexp_full_match(digits, '-?[1-9]\d{0,2}((,\d{3})+|( \d{3})+)(\.\d*)?')
+        or regexp_full_match(digits, '-?[1-9]\d?(,\d\d)+,\d{3}(\.\d*)?')
+        then try_cast(translate(digits, ', ', '') as decimal(28, 10))
+end;
+
+create or replace temp macro with_decimal_comma(digits) as
+with_decimal_point(translate(digits, '.,', ',.'));
+
+create or replace temp macro parse_number(text, decimal_mark) as
+case
+    when decimal_mark = ',' then with_decimal_comma(signed_digits(text))
+    when is_plain_number(text) then try_cast(text as decimal(28, 10))
+    else with_decimal_point(signed_digits(text))
+end;
+
+create or replace temp macro whole_number(value, lowest, highest) as
+case when value between lowest and highest and value = floor(value) then cast(value as integer) end;
+
+-- Late reporting ------------------------------------------------------------------------------
+
+-- unreported_days[n] is how many days' worth of claims are still to be reported, among all days
+-- that lie n - 1 or more days before the as-of date. An empty list means no correction.
+create or replace temp macro unreported_through(day) as
+coalesce(getvariable('unreported_days')[getvariable('as_of') - day + 1], 0);
+
+create or replace temp macro reported_days(from_day, to_day) as
+to_day - from_day + 1 - unreported_through(to_day) + unreported_through(from_day - 1);
+
+-- Bands ---------------------------------------------------------------------------------------
+
+-- Policies in one band share a value. The more claims a policy has, the more its exact past
+-- exposure matters, so the finer the band.
+create or replace temp macro past_exposure_band(past_exposure_years, years_observed, state) as
+cast(
+    round(
+        least(past_exposure_years / greatest(years_observed, 1), 2) * least(2 + state, 100)
+    ) as integer
+);
+
+create or replace temp macro log_band(value, bands_per_doubling) as
+case when value > 0 then cast(floor(log2(value) * bands_per_doubling) as integer) end;
+
+create or replace temp macro quarters_before(day) as
+cast((getvariable('as_of') - day) // 91 as integer);

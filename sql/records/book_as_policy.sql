@@ -1,0 +1,19 @@
+-- Claims with no policies: one row, as in policy_rows, that makes the book a single policy.
+select
+    cast(null as bigint) as record,
+    'book' as policy_id,
+    coalesce(getvariable('observation_start'), min(loss_date), getvariable('valuation_date'))
+        as start_date,
+    cast(null as date) as end_date,
+    cast(null as date) as birth_date,
+    cast(null as integer) as age,
+    cast(null as double) as exposure,
+    'all' as segment,
+    cast(null as decimal(28, 10)) as premium,
+    0 as prior_claims,
+    cast(0 as double) as prior_years,
+    cast(null as integer) as claim_count,
+    cast(null as decimal(28, 10)) as claim_amount,
+    cast('accepted' as outcome) as outcome
+from parsed_claims
+where unreadable is null and amount is not null

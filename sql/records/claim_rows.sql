@@ -1,0 +1,78 @@
+-- One row per claim row read, typed, with what became of it.
+with typed as (
+    select
+        * exclude (policy_id),
+        case when getvariable('has_policies') then policy_id else 'book' end as policy_id,
+        whole_number(year, 1850, 2200) as calendar_year,
+        case
+            when getvariable('has_loss_dates') then loss_date else make_date(calendar_year, 1, 1)
+        end as earliest_day,
+        case
+            when getvariable('has_loss_dates') then loss_date else make_date(calendar_year, 12, 31)
+        end as latest_day
+    from parsed_claims
+),
+
+-- A claim known only by its year is put on the covered day nearest to 1 July.
+placed as (
+    select
+        typed.record,
+        min(
+            greatest(
+                cover.start_date,
+                least(
+                    cover.end_date,
+                    getvariable('valuation_date'),
+                    midpoint(earliest_day, latest_day)
+                )
+            )
+        ) filter (where cover.start_date <= latest_day and cover.end_date >= earliest_day)
+            as covered_day
+    from typed
+    inner join cover on typed.policy_id = cover.policy_id
+    group by typed.record
+),
+
+conflicts as (
+    select
+        policy_id,
+        claim_id
+    from typed
+    where claim_id is not null
+    group by policy_id, claim_id
+    having min(earliest_day) <> max(earliest_day)
+)
+
+select
+    typed.record,
+    typed.policy_id,
+    typed.claim_id,
+    placed.covered_day as loss_date,
+    typed.report_date,
+    typed.amount,
+    typed.claim_class,
+    typed.event_id,
+    cast(
+        case
+            when typed.policy_id is null then 'missing_policy_id'
+            when unreadable is not null then 'invalid_' || unreadable
+            when year is not null and calendar_year is null then 'invalid_year'
+            when
+                earliest_day is null
+                then
+                    case
+                        when getvariable('has_loss_dates') then 'missing_loss_date' else
+                            'missing_year'
+                    end
+            when earliest_day > getvariable('valuation_date') then 'occurs_after_valuation'
+            when report_date > getvariable('valuation_date') then 'reported_after_valuation'
+            when amount is null then 'missing_amount'
+            when conflicts.claim_id is not null then 'conflicting_loss_dates'
+            when placed.record is null then 'no_policy'
+            when placed.covered_day is null then 'not_covered'
+            else 'accepted'
+        end as outcome
+    ) as outcome
+from typed
+left join placed on typed.record = placed.record
+left join conflicts on typed.policy_id = conflicts.policy_id and typed.claim_id = conflicts.claim_id

@@ -1,0 +1,75 @@
+-- One row per policy row read, typed, with what became of it.
+with typed as (
+    select
+        *,
+        whole_number(year, 1850, 2200) as calendar_year,
+        case when getvariable('is_yearly') then make_date(calendar_year, 1, 1) else start_date end
+            as first_day,
+        case
+            when getvariable('is_yearly') then make_date(calendar_year, 12, 31)
+            -- An end in the year 9999 is how policy systems say "still in force".
+            when
+                end_date < date '9999-01-01'
+                then end_date - cast(not getvariable('end_date_covered') as integer)
+        end as last_day,
+        case when age between 0 and 130 then cast(floor(age) as integer) end as stated_age
+    from parsed_policies
+)
+
+select
+    record,
+    policy_id,
+    first_day as start_date,
+    last_day as end_date,
+    birth_date,
+    stated_age as age,
+    cast(exposure as double) as exposure,
+    coalesce(segment, case when getvariable('has_segments') then '(blank)' else 'all' end)
+        as segment,
+    premium,
+    coalesce(whole_number(prior_claims, 0, 1000000), 0) as prior_claims,
+    coalesce(case when prior_years between 0 and 130 then cast(prior_years as double) end, 0)
+        as prior_years,
+    whole_number(claim_count, 0, 1000000) as claim_count,
+    claim_amount,
+    cast(
+        case
+            when policy_id is null then 'missing_policy_id'
+            when unreadable is not null then 'invalid_' || unreadable
+            when year is not null and calendar_year is null then 'invalid_year'
+            when
+                first_day is null
+                then
+                    case
+                        when getvariable('is_yearly') then 'missing_year' else 'missing_start_date'
+                    end
+            when first_day > getvariable('valuation_date') then 'starts_after_valuation'
+            when last_day < first_day - 1 then 'ends_before_start'
+            when last_day < first_day or exposure = 0 then 'no_covered_day'
+            -- 366/365 is a leap year; much more means days or months.
+            when exposure not between 0 and 1.01 then 'invalid_exposure'
+            when getvariable('has_exposures') and exposure is null then 'missing_exposure'
+            when age is not null and stated_age is null then 'impossible_age'
+            when
+                first_day
+                - birth_date not between -365
+                * cast(getvariable('is_yearly') as integer) and 130
+                * 365
+                then 'impossible_age'
+            when getvariable('has_ages') and birth_date is null and age is null then 'missing_age'
+            when
+                prior_claims is not null and whole_number(prior_claims, 0, 1000000) is null
+                then 'invalid_prior_claims'
+            when prior_years not between 0 and 130 then 'invalid_prior_years'
+            when getvariable('has_row_counts') and claim_count is null then 'missing_claim_count'
+            when
+                claim_count is not null and whole_number(claim_count, 0, 1000000) is null
+                then 'invalid_claim_count'
+            when claim_count = 0 and claim_amount <> 0 then 'amount_without_claim'
+            when
+                getvariable('has_amounts') and claim_count > 0 and claim_amount is null
+                then 'missing_claim_amount'
+            else 'accepted'
+        end as outcome
+    ) as outcome
+from typed

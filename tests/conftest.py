@@ -1,0 +1,47 @@
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+from riskmodels._cli.main import main
+from riskmodels._pipeline import run_portfolio
+from riskmodels._settings import load_portfolio
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    def call(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def sample_run(tmp_path_factory):
+    """The published folder of the sample portfolio."""
+    output = tmp_path_factory.mktemp("sample")
+    return run_portfolio(load_portfolio(ROOT / "data/sample/portfolio.toml", output=output))
+
+
+@pytest.fixture(scope="session")
+def public(tmp_path_factory):
+    """A folder with the public portfolio files, and their records beside them."""
+    if "RISKMODELS_PUBLIC_DATA" not in os.environ:
+        pytest.skip("RISKMODELS_PUBLIC_DATA does not name a folder of public records")
+    folder = tmp_path_factory.mktemp("public")
+    for file in (ROOT / "data/public").glob("*.toml"):
+        shutil.copy(file, folder)
+    for records in Path(os.environ["RISKMODELS_PUBLIC_DATA"]).iterdir():
+        (folder / records.name).symlink_to(records.absolute())
+    return folder

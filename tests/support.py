@@ -1,0 +1,93 @@
+"""Small books and short cuts that many tests share."""
+
+import tempfile
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from riskmodels._estimation.estimates import estimate
+from riskmodels._records import database
+from riskmodels._records.evidence import gather_evidence
+from riskmodels._records.files import find_files
+from riskmodels._records.ingest import ingest
+from riskmodels._settings import load_portfolio
+from riskmodels._synthetic import BookParameters, write_book
+
+ROOT = Path(__file__).parent.parent
+
+# A book for which the models' assumptions hold exactly.
+PLAIN = BookParameters(by_claim_probability=0, bad_rows=0, report_lag_days=0)
+
+POLICIES = """policy_id,start_date,end_date,birth_date
+007,2020-01-15,,1980-06-01
+7,2021-03-01,2023-02-28,1990-02-13
+"""
+CLAIMS = """policy_id,loss_date,amount
+007,2020-05-20,1200.50
+007,2022-01-15,300
+7,2021-12-31,45.25
+"""
+
+
+def write_portfolio(folder, policies=POLICIES, claims=CLAIMS, *, top="", **sections):
+    """Write the records, as text, bytes or a frame, and a portfolio file with extra lines."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lines = [top if "valuation_date" in top else f"valuation_date = 2024-12-31\n{top}"]
+    for name, records in (("policies", policies), ("claims", claims)):
+        extra = sections.pop(f"in_{name}", "")
+        if records is None:
+            continue
+        path = folder / f"{name}.csv"
+        if hasattr(records, "write_csv"):
+            records.write_csv(path)
+        else:
+            path.write_bytes(records if isinstance(records, bytes) else records.encode())
+        lines += [f"[{name}]", "" if "path =" in extra else f'path = "{path.name}"', extra]
+    for name, text in sections.items():
+        lines += [f"[{name}]", text]
+    (folder / "portfolio.toml").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return folder / "portfolio.toml"
+
+
+def synthetic(folder, policies, seed=1, *, extra="", horizon=None, base=PLAIN, **changes):
+    """A simulated book; `extra` is added to the end of its portfolio file, in [assumptions]."""
+    path = write_book(folder, policies, seed, replace(base, **changes))
+    text = path.read_text(encoding="utf-8")
+    if horizon:
+        text = text.replace("horizon_years = 10", f"horizon_years = {horizon}")
+    path.write_text(f"{text}\n{extra}\n", encoding="utf-8")
+    return path
+
+
+@contextmanager
+def ingested(path):
+    portfolio = load_portfolio(path)
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        closing(database.connect(portfolio.engine, Path(scratch))) as connection,
+    ):
+        files = {name: find_files(portfolio, name) for name in portfolio.sources}
+        records, _ = ingest(connection, portfolio, files, Path(scratch))
+        yield connection, portfolio, records
+
+
+def records_of(path):
+    with ingested(path) as (_, _, records):
+        return records
+
+
+def outcomes_of(path, source):
+    table = records_of(path).reconciliation.filter(source=source)
+    return dict(table.select("outcome", "row_count").iter_rows())
+
+
+def evidence_of(path):
+    with ingested(path) as (connection, portfolio, _):
+        return gather_evidence(connection, portfolio.valuation_date)
+
+
+def estimates_of(path):
+    with ingested(path) as (connection, portfolio, records):
+        return estimate(
+            gather_evidence(connection, portfolio.valuation_date), records.shape, portfolio
+        )
