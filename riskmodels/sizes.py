@@ -92,6 +92,21 @@ class ClaimSize:
         tilt[: len(masses)] += masses
         return np.asarray(tilt)
 
+    @cached_property
+    def _quartile_spread(self) -> float:
+        low, middle, high = self.law.ppf([0.25, 0.5, 0.75])
+        return float((high - low) / middle) if middle else 0.0
+
+    @property
+    def _log_resolution(self) -> float:
+        """A step in the log of a discount factor that is small beside the sizes' own spread."""
+        has_atoms = self._is_discrete or (self.limit < inf and self.law.sf(self.limit) > 1e-4)
+        return float(np.clip(self._quartile_spread / 8, 1 / 512, 1 / 128 if has_atoms else 1 / 16))
+
+    def _finite_order(self, wanted: int) -> int:
+        """How many of the first `wanted` moments exist."""
+        return sum(self._has_moment(order) for order in range(1, wanted + 1))
+
     def _has_moment(self, order: int) -> bool:
         return order < self._panels.tail_index - 1e-9
 
@@ -129,18 +144,20 @@ class ClaimSize:
     def _fine_points(self, spacing: float, top: float) -> tuple[Floats, Floats]:
         """Points at most about `spacing` apart up to `top`, and their weights."""
         panels, (values, masses) = self._panels, self._atoms
+        if not panels.points.size:
+            return values, masses
         left, right = panels.edges[:-1], panels.edges[1:]
         weights = np.exp(panels.log_weights)
         mass = weights.sum(axis=1)
         is_split = (right - left > 8 * spacing) & (left < top) & (mass > 1e-18)
         is_kept = ~is_split & (mass > 1e-18)
-        pieces = np.ceil((right - left)[is_split] / (4 * spacing)).astype(int).clip(max=1 << 16)
+        pieces = np.ceil((right - left)[is_split] / (8 * spacing)).astype(int).clip(max=1 << 16)
         panel = np.repeat(np.flatnonzero(is_split), pieces)
         width = (right - left)[panel] / np.repeat(pieces, pieces)
         start = left[panel] + width * (
             np.arange(len(panel)) - np.repeat(pieces.cumsum() - pieces, pieces)
         )
-        points, fine = gauss_points(start, start + width, 4)
+        points, fine = gauss_points(start, start + width, 8)
         fine *= np.nan_to_num(self.law.pdf(points), posinf=1e300)
         fine *= (mass[panel] / np.maximum(np.bincount(panel, fine.sum(axis=1))[panel], 1e-300))[
             :, None

@@ -91,3 +91,9 @@ def estimates_of(path):
         return estimate(
             gather_evidence(connection, portfolio.valuation_date), records.shape, portfolio
         )
+
+
+def assert_within_error(estimate, value, deviations=4):
+    """A simulated figure must lie within four standard errors, and those must be small."""
+    assert abs(estimate.value - value) <= deviations * estimate.standard_error
+    assert estimate.standard_error <= 0.03 * abs(value)

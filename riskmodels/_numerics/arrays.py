@@ -44,3 +44,16 @@ def shaped_like(values: Floats, argument: ArrayLike) -> Any:
     """A float for a scalar argument, else an array of the argument's shape."""
     shape = np.shape(argument)
     return np.reshape(values, shape) if shape else float(np.ravel(values)[0])
+
+
+def checked_levels(levels: ArrayLike) -> Floats:
+    array = np.asarray(levels, dtype=float)
+    if not np.all((array > 0) & (array < 1)):
+        raise ModelError(f"a level must be between 0 and 1, such as 0.995; got {levels!s}")
+    return array
+
+
+def checked_tolerance(tolerance: float) -> float:
+    if not 0 < tolerance < 1:
+        raise ModelError(f"tolerance must be between 0 and 1, got {tolerance}")
+    return tolerance

@@ -7,7 +7,6 @@ import polars as pl
 
 from riskmodels._estimation.cells import floats
 from riskmodels._numerics.arrays import Floats
-from riskmodels.sizes import ClaimSize
 
 ORDER = 4
 
@@ -23,11 +22,6 @@ class Cells:
     @property
     def policies(self) -> Floats:
         return floats(self.table, "policies")
-
-
-def finite_order(size: ClaimSize | None, wanted: int) -> int:
-    """How many of the cost's moments exist."""
-    return sum(size._has_moment(n) for n in range(1, wanted + 1)) if size else 0
 
 
 def padded(cumulants: Floats) -> Floats:

@@ -10,7 +10,7 @@ from riskmodels._estimation.credibility import CredibilityFit
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._numerics.arrays import Floats, Integers
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import ORDER, Cells, finite_order, padded
+from riskmodels._projection.cells import ORDER, Cells, padded
 from riskmodels.markov import RewardProcess, counting_chain
 from riskmodels.markov._credibility import MOMENTS, CredibilityChain
 from riskmodels.sizes import ClaimSize
@@ -94,6 +94,6 @@ def project_markov(
     claims = cohorts.expected_claims()
     size = estimates.costs.sizes[segment].size if estimates.costs else None
     cumulants = (
-        cohorts.cumulants(size, finite_order(size, order)) if size else np.zeros((0, *claims.shape))
+        cohorts.cumulants(size, size._finite_order(order)) if size else np.zeros((0, *claims.shape))
     )
     return Cells("markov", segment, table, claims, padded(cumulants))

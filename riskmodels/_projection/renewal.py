@@ -8,7 +8,7 @@ from riskmodels._estimation import DAYS_PER_YEAR
 from riskmodels._estimation.cells import floats
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import ORDER, Cells, finite_order, padded
+from riskmodels._projection.cells import ORDER, Cells, padded
 from riskmodels.renewal import RenewalProcess
 
 TOLERANCE = 1e-5
@@ -47,7 +47,7 @@ def project_renewal(
         .sort("elapsed_years")
     )
     elapsed = floats(table, "elapsed_years")
-    order = finite_order(estimates.costs.sizes[segment].size if estimates.costs else None, order)
+    order = estimates.costs.sizes[segment].size._finite_order(order) if estimates.costs else 0
     claims, cumulants = (
         np.zeros((len(table), basis.horizon)),
         np.zeros((order, len(table), basis.horizon)),

@@ -6,7 +6,7 @@ total is their discounted sum. The source is D'Amico, Gismondi, Janssen, Manca, 
 di Prignano (2017). docs/markov.md has the equations.
 """
 
-from riskmodels.markov._counting import counting_chain
+from riskmodels.markov._counting import counting_chain, truncate_counts
 from riskmodels.markov._process import RewardProcess
 
-__all__ = ["RewardProcess", "counting_chain"]
+__all__ = ["RewardProcess", "counting_chain", "truncate_counts"]

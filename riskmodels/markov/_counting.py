@@ -1,11 +1,15 @@
 """Chains whose state counts claims, cut to finitely many states."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmodels._numerics.arrays import Floats, Integers
+from riskmodels._numerics.arrays import Floats, Integers, Law, checked_tolerance, whole_number
 from riskmodels.errors import ModelError
 from riskmodels.markov._model import checked_probabilities
+
+MAX_STATES = 2048
 
 
 def counting_chain(claim_probabilities: ArrayLike) -> tuple[Floats, Integers]:
@@ -28,3 +32,43 @@ def counting_chain(claim_probabilities: ArrayLike) -> tuple[Floats, Integers]:
     counts = np.zeros((states, states), dtype=np.int64)
     counts[state, target] = claims
     return transitions, counts
+
+
+def truncate_counts(
+    claims_law: Callable[[int, Integers], Law],
+    horizon: int,
+    tolerance: float = 1e-9,
+    *,
+    state: int = 0,
+) -> Floats:
+    """Finite `claim_probabilities` for `counting_chain`, from a model with no bound on claims.
+
+    `claims_law(time, states)` is the frozen scipy law of a period's claims, for a column of states.
+    A path from `state` at time 0 passes the top state, or the most claims in a period, with a
+    chance below `tolerance`.
+    """
+    times, allowed = range(whole_number("horizon", horizon, 1)), checked_tolerance(tolerance) / 2
+    size = whole_number("state", state) + 8
+    while size <= MAX_STATES:
+        counts = np.arange(size)
+        chances = np.array(
+            [
+                np.broadcast_to(claims_law(t, counts[:, None]).pmf(counts), (size, size))
+                for t in times
+            ]
+        )
+        reached, claims_seen = np.eye(size)[state], np.zeros(size)
+        for rows in chances:
+            moving = reached[:, None] * rows
+            claims_seen += moving.sum(axis=0)
+            reached = np.bincount((counts[:, None] + counts).ravel(), moving.ravel())[:size]
+        if 1 - reached.sum() < allowed / 2:
+            states = max(np.count_nonzero(1 - reached.cumsum() >= allowed) + 2, state + 1)
+            outcomes = np.count_nonzero(claims_seen[::-1].cumsum() >= allowed / 2)
+            kept = chances[:, :states, :outcomes].copy()
+            kept[..., -1] += np.maximum(1 - kept.sum(axis=-1), 0)
+            return kept
+        size *= 2
+    raise ModelError(
+        f"more than {MAX_STATES:,} states are needed; raise the tolerance or shorten the horizon"
+    )

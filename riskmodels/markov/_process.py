@@ -1,17 +1,22 @@
 """The public face of the Markov reward model."""
 
+from dataclasses import replace
 from math import inf
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmodels._numerics.arrays import Floats, Law, whole_number
+from riskmodels._discounting import require_deterministic
+from riskmodels._numerics.arrays import Floats, Law, checked_tolerance, whole_number
 from riskmodels._numerics.moments import cumulants_from
 from riskmodels.errors import ModelError
 from riskmodels.interest import Flat, Interest
+from riskmodels.loss import LossDistribution, Simulation
+from riskmodels.markov._distribution import total_distribution
 from riskmodels.markov._model import Model, Schedule, checked_probabilities
 from riskmodels.markov._moments import settled_horizon, total_moments
+from riskmodels.markov._simulate import simulate_totals
 from riskmodels.sizes import ClaimSize, as_claim_size
 
 
@@ -53,8 +58,6 @@ class RewardProcess:
             raise ModelError("claim_counts and size_scales need sizes")
         if not isinstance(interest, Interest | None):
             raise ModelError("interest must be like Flat(rate=0.03)")
-        if not 0 < tolerance < 1:
-            raise ModelError(f"tolerance must be between 0 and 1, got {tolerance}")
         if claim_counts is None:
             claim_counts = np.triu(np.arange(states) - np.arange(states)[:, None]) * (
                 sizes is not None
@@ -65,7 +68,7 @@ class RewardProcess:
             raise ModelError(
                 "claim_counts must be whole numbers, and like size_scales not negative"
             )
-        self._tolerance = tolerance
+        self._tolerance = checked_tolerance(tolerance)
         self._model = Model(
             Schedule(moves.name, checked_probabilities(moves.name, moves.values), moves.time_axes),
             Schedule.of(
@@ -113,11 +116,55 @@ class RewardProcess:
     def variance(self, horizon: float, start: int = 0) -> Floats:
         return np.asarray(self.cumulants(2, horizon, start)[1])
 
+    def level_premium(self, horizon: float, start: int = 0, *, paying: ArrayLike = 1) -> Floats:
+        """The premium, due each period, whose expected present value equals that of the rewards.
+
+        `paying[i]` is the share of it that state i pays: 0 for a lapsed policy, say.
+        """
+        nothing = Schedule.of("transition_rewards", 0, (self._model.states,) * 2)
+        premiums = replace(
+            self._model,
+            transition_rewards=nothing,
+            state_rewards=Schedule.of("paying", paying, (self._model.states,)),
+            sizes=None,
+            is_due=True,
+        )
+        annuity = total_moments(premiums, 1, *self._span(horizon, start, premiums))[1]
+        value = self.moment(1, horizon, start)
+        if np.any((annuity == 0) & (value != 0)):
+            raise ModelError("a starting state has rewards but never pays a premium")
+        return np.asarray(value / np.where(annuity == 0, 1, annuity))
+
+    def distribution(
+        self, horizon: float, start: int = 0, *, state: int = 0, tolerance: float = 1e-4
+    ) -> LossDistribution:
+        """The law of the total from one starting state. Exact for fixed rewards and few paths."""
+        require_deterministic(self._model.interest, "the distribution")
+        steps, start = self._span(horizon, start)
+        return total_distribution(
+            self._model, steps, self._state(state), start, checked_tolerance(tolerance)
+        )
+
+    def simulate(
+        self, horizon: float, start: int = 0, *, state: int = 0, paths: int = 100_000, seed: int = 0
+    ) -> Simulation:
+        steps, start = self._span(horizon, start)
+        return Simulation(
+            simulate_totals(
+                self._model, steps, self._state(state), start, whole_number("paths", paths, 2), seed
+            )
+        )
+
+    def _state(self, state: int) -> int:
+        if whole_number("state", state) >= self._model.states:
+            raise ModelError(f"there is no state {state}: the last is {self._model.states - 1}")
+        return int(state)
+
     def _moments(self, order: int, horizon: float, start: int) -> Floats:
         return total_moments(self._model, order, *self._span(horizon, start))
 
-    def _span(self, horizon: float, start: int) -> tuple[int, int]:
+    def _span(self, horizon: float, start: int, model: Model | None = None) -> tuple[int, int]:
         start = whole_number("start", start)
         if horizon == inf:
-            return settled_horizon(self._model, start, self._tolerance), start
+            return settled_horizon(model or self._model, start, self._tolerance), start
         return whole_number("horizon", horizon), start

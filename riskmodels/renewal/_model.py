@@ -1,6 +1,6 @@
 """What defines a discounted compound renewal sum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from math import ceil, lcm, log2
@@ -44,6 +44,9 @@ class Model:
     @property
     def is_tilted(self) -> bool:
         return self.theta != 0 and self.sizes is not None
+
+    def with_sizes(self, sizes: ClaimSize | None) -> "Model":
+        return replace(self, sizes=sizes)
 
     def size_moments(self, order: int) -> Floats:
         """Shape (order + 1, kernels)."""

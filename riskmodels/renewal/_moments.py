@@ -83,11 +83,11 @@ def joint_moments(
                 if weights.shape[-1] - 1 not in solved:
                     solved[weights.shape[-1] - 1] = arrival_values(model, question, weights)
         return [
-            finish(_on_first_arrival(solved[weights.shape[-1] - 1], weights))
+            finish(on_first_arrival(solved[weights.shape[-1] - 1], weights))
             for weights in model.first_weights(points, span, steps, 3)
         ]
 
-    first_steps = model.starting_steps(question.cuts, 256, MAX_STEPS)
+    first_steps = model.starting_steps(question.cuts, 256 if tolerance < 1e-6 else 128, MAX_STEPS)
 
     def at(points: Floats) -> Floats:
         steps = max([first_steps, *solved])
@@ -103,7 +103,7 @@ def joint_moments(
     return values
 
 
-def _on_first_arrival(arrivals: dict[Orders, Floats], weights: Floats) -> dict[Orders, Floats]:
+def on_first_arrival(arrivals: dict[Orders, Floats], weights: Floats) -> dict[Orders, Floats]:
     moments = {
         orders: np.tensordot(values, weights, axes=([0, 2], [0, 2]))
         for orders, values in arrivals.items()
@@ -118,7 +118,7 @@ def arrival_values(model: Model, question: Question, weights: Floats) -> dict[Or
     nodes = weights.shape[-1]
     step = max(question.cuts) / (nodes - 1)
     years = question.now + np.maximum(np.arange(nodes) * step - question.after, -step)
-    chances, is_inside = _random_windows(question, step, nodes)
+    chances, is_inside = random_windows(question, step, nodes)
     size_moments = model.size_moments(sum(question.orders))
     discounter = question.discounter(model)
     length = fft.next_fast_len(2 * nodes, real=True)
@@ -148,18 +148,25 @@ def arrival_values(model: Model, question: Question, weights: Floats) -> dict[Or
     return arrivals
 
 
-def _random_windows(question: Question, step: float, nodes: int) -> tuple[Floats, Floats]:
+def random_windows(question: Question, step: float, nodes: int) -> tuple[Floats, Floats]:
     """Chances, and for each the lattice points in each factor's window: (factors, chances, times).
 
-    A lattice point stands for the step around it. One that a window's end cuts is in or out as a
-    whole, at random, which keeps the error of second order however clustered the claims are.
+    A window ends at a random lattice point near its true end, with a mean and variance that do not
+    depend on where that falls. The error is then smooth and of second order, however clustered the
+    claims are, and can be extrapolated away.
     """
-    whole, fraction = np.divmod(np.round(np.array(question.cuts) / step - 0.5, 9), 1)
-    levels = np.unique(np.r_[0, fraction, 1])
-    last = whole[:, None] + (levels[:-1] < fraction[:, None])
-    last[np.array(question.cuts) == 0] = -1
-    index = np.arange(nodes)
-    return np.diff(levels), (index > last[0, :, None]) & (index <= last[1:, :, None])
+    cuts, which = np.unique(question.cuts, return_inverse=True)
+    choices = []
+    for cut in cuts:
+        position = round(cut / step - 0.5, 9)
+        nearest = round(position)
+        off = position - nearest
+        spline = ((0.5 - off) ** 2 / 2, 0.75 - off**2, (0.5 + off) ** 2 / 2)
+        ends = [(nearest + k - 1, chance) for k, chance in enumerate(spline) if chance]
+        choices.append(ends if cut else [(-1, 1.0)])
+    last, chances = np.array(list(itertools.product(*choices))).T
+    index, last = np.arange(nodes), last[which]
+    return chances.prod(axis=0), (index > last[0, :, None]) & (index <= last[1:, :, None])
 
 
 def _convolve(first: Floats, second: Floats, count: int) -> Floats:

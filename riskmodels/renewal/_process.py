@@ -1,23 +1,37 @@
 """The public face of the renewal model."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
+from functools import cache
 from math import comb, inf
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmodels._discounting import fading_horizon
-from riskmodels._numerics.arrays import Floats, Law, non_negative, shaped_like, whole_number
+from riskmodels._discounting import fading_horizon, require_deterministic
+from riskmodels._numerics.arrays import (
+    Floats,
+    Law,
+    checked_tolerance,
+    non_negative,
+    shaped_like,
+    whole_number,
+)
 from riskmodels._numerics.convergence import Yardstick
 from riskmodels._numerics.moments import cumulants_from
 from riskmodels._numerics.quadrature import check_law
 from riskmodels.errors import ModelError
 from riskmodels.interest import Flat, Interest
+from riskmodels.loss import LossDistribution, Simulation
+from riskmodels.loss._distribution import from_atoms, from_transform, warn_unless_accurate
+from riskmodels.loss._inversion import Outline
 from riskmodels.renewal._gaps import StationaryGap
 from riskmodels.renewal._model import FGM, Model
 from riskmodels.renewal._moments import Finish, Question, joint_moments, limiting_moments
+from riskmodels.renewal._simulate import simulate_totals
+from riskmodels.renewal._transform import Transform, joint_mgf
 from riskmodels.sizes import ClaimSize, as_claim_size
 
 
@@ -49,9 +63,7 @@ class RenewalProcess:
             check_law("first_gap", first_gap)
         if not isinstance(interest, Interest | None) or not isinstance(dependence, FGM | None):
             raise ModelError("interest must be like Flat(rate=0.03), and dependence like FGM(0.5)")
-        if not 0 < tolerance < 1:
-            raise ModelError(f"tolerance must be between 0 and 1, got {tolerance}")
-        self._sizes, self._tolerance = as_claim_size(sizes), tolerance
+        self._sizes, self._tolerance = as_claim_size(sizes), checked_tolerance(tolerance)
         self._model = Model(
             gaps,
             gaps if first_gap is None else first_gap,
@@ -168,6 +180,84 @@ class RenewalProcess:
 
         elapsed = np.array([now - np.max(past, initial=0)])
         return float(joint_moments(model, question, elapsed, with_history, self._tolerance)[0])
+
+    def mgf(self, argument: float, horizon: float, elapsed: ArrayLike = 0) -> Any:
+        """E[exp(argument Z(horizon))]."""
+        return self.joint_mgf((argument,), (horizon,), elapsed)
+
+    def joint_mgf(
+        self, arguments: Sequence[float], horizons: Sequence[float], elapsed: ArrayLike = 0
+    ) -> Any:
+        """E[exp(arguments[0] Z(horizons[0]) + arguments[1] Z(horizons[1]) + ...)]."""
+        require_deterministic(self._model.interest, "the mgf")
+        times, weights = (
+            non_negative("elapsed", elapsed).ravel(),
+            np.asarray(arguments, dtype=float),
+        )
+        if weights.shape != (len(horizons),) or not np.isfinite(weights).all():
+            raise ModelError("give one finite argument for each horizon")
+        finite = tuple(self._finite(horizon, self._model) for horizon in horizons)
+        values = (
+            joint_mgf(self._model, weights, finite, times, self._tolerance)
+            if any(finite)
+            else np.ones(len(times))
+        )
+        return shaped_like(values, elapsed)
+
+    def distribution(
+        self, horizon: float, elapsed: ArrayLike = 0, *, tolerance: float = 1e-4
+    ) -> Any:
+        """The `LossDistribution` of Z(horizon); for an array of elapsed times, a list of them."""
+        require_deterministic(self._model.interest, "the distribution")
+        times, finite = non_negative("elapsed", elapsed).ravel(), self._finite(horizon, self._model)
+        if finite == 0:
+            losses = [from_atoms(np.zeros(1), np.ones(1)) for _ in times]
+        else:
+            losses = self._distributions(finite, times, checked_tolerance(tolerance))
+        return losses if np.ndim(elapsed) else losses[0]
+
+    def simulate(
+        self,
+        horizon: ArrayLike,
+        elapsed: float = 0,
+        *,
+        after: float = 0,
+        paths: int = 100_000,
+        seed: int = 0,
+    ) -> Any:
+        """A `Simulation` of Z(horizon); for several horizons, a list of them on the same paths."""
+        non_negative("elapsed and after", [elapsed, after])
+        horizons = np.array([self._finite(float(h), self._model, after) for h in np.ravel(horizon)])
+        totals = simulate_totals(
+            self._model, horizons, elapsed, after, whole_number("paths", paths, 2), seed
+        )
+        return [Simulation(row) for row in totals] if np.ndim(horizon) else Simulation(totals[0])
+
+    def _distributions(
+        self, horizon: float, elapsed: Floats, tolerance: float
+    ) -> list[LossDistribution]:
+        transform = Transform(self._model, horizon, elapsed, tolerance)
+        # These moments check the distribution, so they need only be well inside its tolerance.
+        checker = copy(self)
+        checker._tolerance = tolerance / 100
+        order = self._sizes._finite_order(4)
+        cumulants = (
+            checker.cumulants(order, horizon, elapsed) if order else np.zeros((0, len(elapsed)))
+        )
+        log_at, chances = cache(transform.log_at), -np.expm1(transform.log_chance_of_nothing())
+
+        def at_elapsed(row: int) -> LossDistribution:
+            mean, variance = transform.bulk[:, row]
+            outline = Outline(chances[row], mean, np.sqrt(max(variance, 0)), transform.error)
+            return from_transform(
+                lambda grid: log_at(grid)[row],
+                outline,
+                cumulants[:, row],
+                self._sizes._panels.tail_index,
+                tolerance,
+            )
+
+        return [warn_unless_accurate(at_elapsed(row)) for row in range(len(elapsed))]
 
     def _solve(
         self,

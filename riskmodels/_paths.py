@@ -1,0 +1,48 @@
+"""Random draws that the path simulators share. Nothing here is used by a solver."""
+
+import numpy as np
+
+from riskmodels._numerics.arrays import Floats, Integers
+from riskmodels.interest import Interest
+from riskmodels.sizes import ClaimSize
+
+
+def draw_sizes(size: ClaimSize, generator: np.random.Generator, count: int) -> Floats:
+    amounts = np.minimum(size.law.rvs(size=count, random_state=generator), size.limit)
+    return np.asarray(
+        amounts * (generator.random(count) >= size.nil_probability)
+        if size.nil_probability
+        else amounts,
+        dtype=float,
+    )
+
+
+def sizes_at_ranks(size: ClaimSize, ranks: Floats) -> Floats:
+    paid = (ranks - size.nil_probability) / (1 - size.nil_probability)
+    return np.where(paid > 0, np.minimum(size.law.ppf(paid.clip(1e-300, 1 - 1e-16)), size.limit), 0)
+
+
+class InterestPaths:
+    """A path of interest for each simulated path, drawn exactly at whatever times are asked for."""
+
+    def __init__(
+        self, interest: Interest, start: float, paths: int, generator: np.random.Generator
+    ) -> None:
+        self._interest, self._start, self._generator = interest, start, generator
+        if interest.volatility:
+            self._level = np.sqrt(start) * generator.standard_normal(
+                paths
+            )  # of the Brownian motion
+            self._area, self._years = np.zeros(paths), np.zeros(paths)
+
+    def discount(self, which: Integers, years: Floats) -> Floats:
+        """For each path, the times must not go backwards from one call to the next."""
+        logs = self._interest._mean_log_discount(years, self._start)
+        if self._interest.volatility:
+            span = years - self._years[which]
+            move, wobble = np.sqrt(span) * self._generator.standard_normal((2, len(which)))
+            self._area[which] += span * (self._level[which] + move / 2 + wobble / np.sqrt(12))
+            self._level[which] += move
+            self._years[which] = years
+            logs = logs - self._interest.volatility * self._area[which]
+        return np.asarray(np.exp(logs))

@@ -1,0 +1,103 @@
+"""Laplace transforms of claim sizes, at the points that inversion needs.
+
+Each amount is spread over six neighbouring lattice points by Lagrange's weights, which keeps its
+first five moments even when it is far smaller than the lattice step, and one FFT does the rest.
+Transforms are returned less one, to full relative precision: a book multiplies millions of them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.polynomial import polyfromroots
+from scipy import fft, special
+
+from riskmodels._numerics.arrays import Complexes, Floats
+from riskmodels.sizes import ClaimSize
+
+# Mass beyond a window wraps round into it, weakened by exp(-DAMPING).
+DAMPING = 12.0
+OVERSAMPLING = 8
+STENCIL = np.arange(-2, 4)
+# Row i holds the powers of t in the weight that stencil point i takes from an amount at t.
+LAGRANGE = np.array(
+    [polyfromroots(STENCIL[i != STENCIL]) / np.prod(i - STENCIL[i != STENCIL]) for i in STENCIL]
+)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The arguments of E exp(-s Z) that give the law of Z on a window of this length."""
+
+    length: float
+    count: int
+
+    @property
+    def points(self) -> Complexes:
+        return np.asarray((DAMPING + 2j * np.pi * np.arange(self.count)) / self.length)
+
+    @property
+    def step(self) -> float:
+        return self.length / (OVERSAMPLING * self.count)
+
+
+def point_transforms(amounts: Floats, weights: Floats, grid: Grid) -> Complexes:
+    """The sum of weights * (exp(-s amounts) - 1) for each row of amounts: (rows, grid.count)."""
+    cells, rows = OVERSAMPLING * grid.count, len(amounts)
+    positions = np.minimum(amounts / grid.step, cells - 4)
+    whole = positions.astype(np.int64)
+    fraction, term = (positions - whole).ravel(), np.tile(weights, rows)
+    index = (whole + (cells + 2) * np.arange(rows)[:, None]).ravel()
+    power_sums = np.empty((len(STENCIL), rows * (cells + 2)))
+    for power_sum in power_sums:
+        power_sum[:] = np.bincount(index, term, len(power_sum))
+        term *= fraction
+    spread = LAGRANGE[0] @ power_sums  # starts two points below zero
+    for shift in range(1, len(STENCIL)):
+        spread[shift:] += LAGRANGE[shift] @ power_sums[:, :-shift]
+    masses = spread.reshape(rows, -1)
+    # Summing by parts leaves out the mass at zero, and with it all cancellation.
+    tails = np.zeros((rows, cells))
+    tails[:, :-1] = masses[:, :2:-1].cumsum(axis=1)[:, ::-1]
+    tails[:, -2:] -= masses[:, :2].cumsum(axis=1) * np.exp(DAMPING)
+    spectrum = fft.rfft(tails * np.exp(-DAMPING * np.arange(cells) / cells))[:, : grid.count]
+    return np.asarray(spectrum * special.expm1(-grid.points * grid.step))
+
+
+def size_transforms(size: ClaimSize, scales: Floats, grid: Grid, theta: float = 0) -> Complexes:
+    """E exp(-s scale X) - 1, with shape (kernels, scales, grid.count).
+
+    With an FGM parameter, a second kernel weights it by theta (1 - 2 F(X)).
+    """
+    result = np.zeros((1 + bool(theta), len(scales), grid.count), dtype=complex)
+    if not (is_paid := scales > 0).any():
+        return result
+    logs, step = np.log(scales[is_paid]), size._log_resolution
+    distinct, inverse = np.unique(logs, return_inverse=True)
+    if len(distinct) <= np.ptp(logs) / step + len(STENCIL):
+        result[:, is_paid] = _at_scales(size, np.exp(distinct), grid, theta)[:, inverse]
+    else:
+        whole, fraction = np.divmod((logs - distinct[0]) / step, 1)
+        index = whole.astype(int) + STENCIL[:, None]
+        shares = LAGRANGE @ fraction ** np.arange(len(STENCIL))[:, None]
+        nodes = np.exp(distinct[0] + step * np.arange(index.min(), index.max() + 1))
+        mixing = np.zeros((len(logs), len(nodes)))
+        mixing[np.arange(len(logs)), index - index.min()] = shares
+        result[:, is_paid] = (mixing @ _at_scales(size, nodes, grid, theta).view(float)).view(
+            complex
+        )
+    return result
+
+
+def _at_scales(size: ClaimSize, scales: Floats, grid: Grid, theta: float) -> Complexes:
+    """Scales, in order, that lie within a factor of two share their quadrature points."""
+    parts = []
+    octave = np.floor(np.log2(scales / scales[0]))
+    for group in np.split(scales, np.flatnonzero(np.diff(octave)) + 1):
+        points, weights = size._fine_points(
+            OVERSAMPLING / 4 * grid.step / group[-1], grid.length / group[0]
+        )
+        kernels = [weights, theta * weights * size._tilt(points)] if theta else [weights]
+        parts.append(
+            [point_transforms(group[:, None] * points, kernel, grid) for kernel in kernels]
+        )
+    return np.concatenate(parts, axis=1)

@@ -1,0 +1,65 @@
+"""Paths of the renewal model, one claim at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import integrate
+
+from riskmodels._numerics.arrays import Floats, Integers, Law
+from riskmodels._paths import InterestPaths, draw_sizes, sizes_at_ranks
+from riskmodels.errors import ModelError
+from riskmodels.renewal._gaps import StationaryGap
+from riskmodels.renewal._model import Model
+
+
+def claim_rounds(
+    model: Model, horizon: float, elapsed: float, paths: int, generator: np.random.Generator
+) -> Iterator[tuple[Integers, Floats, Floats]]:
+    """The paths that have a first claim, with its time and size; then a second; and so on."""
+    assert model.sizes
+    gaps, survival = _first_gaps(model.first_gap, elapsed, generator.random(paths))
+    which, times = np.arange(paths), gaps - elapsed
+    while (is_inside := times <= horizon).any():
+        which, times = which[is_inside], times[is_inside]
+        if model.theta:
+            # Invert the copula's conditional law, v + pull v (1 - v), at a uniform draw.
+            pull, draw = model.theta * (2 * survival[is_inside] - 1), generator.random(len(which))
+            sizes = sizes_at_ranks(
+                model.sizes, 2 * draw / (1 + pull + np.sqrt((1 + pull) ** 2 - 4 * pull * draw))
+            )
+        else:
+            sizes = draw_sizes(model.sizes, generator, len(which))
+        yield which, times, sizes
+        gaps = model.gaps.rvs(size=len(which), random_state=generator)
+        times = times + gaps
+        if model.theta:
+            survival = model.gaps.sf(gaps)
+
+
+def _first_gaps(law: Law, elapsed: float, draws: Floats) -> tuple[Floats, Floats]:
+    """Gaps that outlast `elapsed`, and the survival function at each."""
+    if isinstance(law, StationaryGap):
+        grid = np.r_[0, np.geomspace(law.gaps.median() * 1e-9, law.gaps.isf(1e-30), 100_000)]
+        beyond = -integrate.cumulative_trapezoid(law.gaps.sf(grid[::-1]), grid[::-1], initial=0)
+        survival = np.interp(elapsed, grid, beyond[::-1] / beyond[-1]) * (1 - draws)
+        return np.interp(survival, beyond / beyond[-1], grid[::-1]), survival
+    if law.sf(elapsed) < 1e-250:
+        raise ModelError(f"elapsed = {elapsed:g} is too far in the tail to simulate")
+    survival = law.sf(elapsed) * (1 - draws)
+    return np.maximum(law.isf(survival), elapsed), survival
+
+
+def simulate_totals(
+    model: Model, horizons: Floats, elapsed: float, after: float, paths: int, seed: int
+) -> Floats:
+    """Shape (horizons, paths)."""
+    generator = np.random.default_rng(seed)
+    interest = InterestPaths(model.interest, after, paths, generator)
+    totals = np.zeros((len(horizons), paths))
+    for which, times, sizes in claim_rounds(
+        model, after + horizons.max(), elapsed, paths, generator
+    ):
+        values = sizes * interest.discount(which, np.maximum(times - after, 0)) * (times >= after)
+        for total, horizon in zip(totals, horizons, strict=True):
+            total[which] += values * (times <= after + horizon)
+    return totals

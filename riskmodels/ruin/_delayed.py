@@ -1,0 +1,274 @@
+"""Two classes of claims, each of which can bring a by-claim, at once or one period later."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from riskmodels._numerics.arrays import (
+    Floats,
+    Integers,
+    Law,
+    checked_levels,
+    non_negative,
+    shaped_like,
+    whole_number,
+)
+from riskmodels.errors import ModelError
+from riskmodels.loss import Simulation
+from riskmodels.ruin._simulate import ClaimClass, simulate_delayed
+from riskmodels.ruin._walk import Walk, add, resized
+from riskmodels.sizes import ClaimSize, as_claim_size
+
+MAX_SIZE_UNITS = 20_000
+MAX_SURPLUS_UNITS = 5_000_000
+NEGLECTED_TAIL = 1e-40
+Penalty = Callable[[Any, Any], Any]
+
+
+class LundbergRoots(NamedTuple):
+    """Roots of v E[z^claims] = z^premium. Ruin chances fall like outer^(-surplus)."""
+
+    inner: float  # the real root in (0, 1]
+    outer: float  # the real root above it; infinite if no period's claims can exceed the premium
+    in_unit_disc: np.ndarray  # all the roots there, complex ones too: as many as the premium
+
+
+class DelayedClaims:
+    """The surplus gains `premium` each period, pays the period's claims, and is ruined below zero.
+
+    Class i has a main claim in a period with `claim_probabilities[i]`, of law `sizes[i]`. That
+    brings a by-claim with `by_claim_probabilities[i]`, of law `by_claim_sizes[i]`, which is paid in
+    the same period with `same_period_probabilities[i]`, and else in the next. The defaults are the
+    paper's: a premium of 1, and a certain by-claim with the other class's law. Money is in whole
+    units.
+
+    In the methods, `horizon` is in periods, `discount` is the value of 1 paid a period later, and
+    `surplus` may be an array.
+    """
+
+    def __init__(
+        self,
+        claim_probabilities: Sequence[float],
+        same_period_probabilities: Sequence[float],
+        sizes: Sequence[Law | ClaimSize],
+        *,
+        by_claim_probabilities: Sequence[float] = (1, 1),
+        by_claim_sizes: Sequence[Law | ClaimSize] | None = None,
+        premium: int = 1,
+    ) -> None:
+        given = (
+            claim_probabilities,
+            by_claim_probabilities,
+            same_period_probabilities,
+            sizes,
+            by_claim_sizes or sizes[::-1],
+        )
+        if any(len(pair) != 2 for pair in given):
+            raise ModelError("give each argument as a pair: one value for each class")
+        chances = np.array(given[:3], dtype=float)
+        if not np.all((chances >= 0) & (chances <= 1)) or chances[0].max() == 1:
+            raise ModelError("probabilities must be from 0 to 1, and claim_probabilities below 1")
+        self._premium = whole_number("premium", premium, 1)
+        self._classes = [
+            ClaimClass(main, by, same, as_claim_size(size), as_claim_size(by_size))
+            for main, by, same, size, by_size in zip(*given, strict=True)
+        ]
+        first, second = map(_outcomes, self._classes)
+        pairs = list(itertools.product(first, second))
+        self._paid = [np.convolve(one[0], other[0]) for one, other in pairs]
+        self._delayed = [np.convolve(one[1], other[1]) for one, other in pairs]
+        self._undiscounted = Walk(self._paid, self._delayed, self._premium, 1.0)
+
+    def ruin_probability(self, surplus: ArrayLike, horizon: float = inf) -> Any:
+        if horizon == inf and not self._undiscounted.is_profitable:
+            return shaped_like(np.ones(_units("surplus", surplus).shape), surplus)
+        return self.gerber_shiu(surplus, horizon=horizon)
+
+    def gerber_shiu(
+        self,
+        surplus: ArrayLike,
+        penalty: Penalty | None = None,
+        discount: float = 1,
+        horizon: float = inf,
+    ) -> Any:
+        """E[discount^T penalty(before, deficit); ruin at T <= horizon]. The default penalty is 1.
+
+        `before` is the surplus one period before ruin. The penalty is quickest if it takes arrays.
+        """
+        walk = self._walk(discount)
+        expected = [
+            _expected_penalty(claims[self._premium + 1 :], penalty) for claims in walk.next_claims
+        ]
+        return shaped_like(self._solve(walk, expected, surplus, horizon)[..., 0], surplus)
+
+    def joint_probability(
+        self, surplus: ArrayLike, before: ArrayLike, deficit: ArrayLike, horizon: float = inf
+    ) -> Any:
+        """P(ruin, with exactly this surplus one period before it and this deficit).
+
+        The result has the axes of `surplus`, and then those of the other two, broadcast.
+        """
+        return self._joint(surplus, before, deficit, horizon, is_cumulative=False)
+
+    def joint_cdf(
+        self, surplus: ArrayLike, before: ArrayLike, deficit: ArrayLike, horizon: float = inf
+    ) -> Any:
+        """As `joint_probability`, for at most this surplus before ruin and at most this deficit."""
+        return self._joint(surplus, before, deficit, horizon, is_cumulative=True)
+
+    def capital(self, target: float, horizon: float = inf) -> int:
+        """The least surplus whose ruin probability is at most `target`."""
+        checked_levels(target)
+        if horizon == inf and not self._undiscounted.is_profitable:
+            raise ModelError("the premium does not cover the claims on average, so ruin is certain")
+        top = 256
+        while not (is_enough := self.ruin_probability(np.arange(top), horizon) <= target).any():
+            top *= 4
+        return int(np.argmax(is_enough))
+
+    def lundberg_roots(self, discount: float = 1) -> LundbergRoots:
+        walk = self._walk(discount)
+        low = high = 1e-7 * (discount == 1)
+        if not walk.total[self._premium + 1 :].any():
+            high = inf
+        elif walk.log_lundberg(low) < 0:
+            while walk.log_lundberg(high := 2 * high + 1e-3) < 0:
+                pass
+            high = optimize.brentq(walk.log_lundberg, low, high, xtol=1e-16)
+        else:
+            high = 0.0
+        return LundbergRoots(
+            walk.inner_root, float(np.exp(high)), np.roots(np.r_[1, -walk.ladders[0]])
+        )
+
+    def simulate(
+        self,
+        surplus: int,
+        horizon: int,
+        penalty: Penalty | None = None,
+        discount: float = 1,
+        *,
+        paths: int = 100_000,
+        seed: int = 0,
+    ) -> Simulation:
+        """Each path's discounted penalty, which is 0 without ruin. Its mean is `gerber_shiu`."""
+        self._walk(discount)
+        times, before, deficit = simulate_delayed(
+            self._classes,
+            self._premium,
+            whole_number("surplus", surplus),
+            whole_number("horizon", horizon),
+            whole_number("paths", paths, 2),
+            seed,
+        )
+        totals = np.zeros(paths)
+        totals[: len(times)] = discount**times * (
+            _apply(penalty, before, deficit) if penalty else 1
+        )
+        return Simulation(totals)
+
+    def _walk(self, discount: float) -> Walk:
+        if not 0 < discount <= 1:
+            raise ModelError(f"discount must be above 0 and at most 1, got {discount}")
+        return (
+            self._undiscounted
+            if discount == 1
+            else Walk(self._paid, self._delayed, self._premium, discount)
+        )
+
+    def _solve(
+        self, walk: Walk, penalties: list[Floats], surplus: ArrayLike, horizon: float
+    ) -> Floats:
+        units = _units("surplus", surplus)
+        periods = None if horizon == inf else whole_number("horizon", horizon)
+        return np.asarray(walk.solve(penalties, int(units.max(initial=0)), periods)[units])
+
+    def _joint(
+        self,
+        surplus: ArrayLike,
+        before: ArrayLike,
+        deficit: ArrayLike,
+        horizon: float,
+        *,
+        is_cumulative: bool,
+    ) -> Any:
+        befores, deficits = np.broadcast_arrays(
+            _units("before", before), _units("deficit", deficit)
+        )
+        x, y, penalties = befores.ravel(), deficits.ravel(), []
+        for claims in self._undiscounted.next_claims:
+            start = np.arange(min(len(claims), x.max() + 1))[:, None]
+            worst = np.minimum(start + self._premium + y, len(claims))
+            if is_cumulative:
+                above = np.r_[claims[:0:-1].cumsum()[::-1], 0, 0]
+                penalties.append(
+                    (above[np.minimum(start + self._premium, len(claims))] - above[worst])
+                    * (start <= x)
+                )
+            else:
+                penalties.append(np.r_[claims, 0][worst] * (start == x) * (y > 0))
+        values = self._solve(self._undiscounted, penalties, surplus, horizon)
+        return shaped_like(values, np.empty(np.shape(surplus) + befores.shape))
+
+
+def _units(name: str, values: ArrayLike) -> Integers:
+    array = non_negative(name, values)
+    if np.any((array % 1 != 0) | (array > MAX_SURPLUS_UNITS)):
+        raise ModelError(f"{name} must be whole units of money, at most {MAX_SURPLUS_UNITS:,}")
+    return array.astype(np.int64)
+
+
+def _chances(size: ClaimSize) -> Floats:
+    values, masses = size._atoms
+    if not size._is_discrete or np.any(values % 1 != 0):
+        raise ModelError(
+            "the delayed-claims model needs discrete sizes in whole units, such as stats.geom(0.5)"
+        )
+    is_kept = masses[::-1].cumsum()[::-1] > NEGLECTED_TAIL
+    if values[is_kept][-1] > MAX_SIZE_UNITS:
+        raise ModelError(
+            f"claim sizes reach past {MAX_SIZE_UNITS:,} units; use a coarser unit, or give them a "
+            "limit"
+        )
+    return np.bincount(values[is_kept].astype(int), masses[is_kept]).astype(float)
+
+
+def _outcomes(kind: ClaimClass) -> list[tuple[Floats, Floats]]:
+    """What a class pays now and what it owes next period: with no delay, and with one."""
+    main, by = kind.chance * _chances(kind.size), _chances(kind.by_size)
+    together = kind.by_chance * kind.same_period_chance * np.convolve(main, by)
+    settled = add(np.array([1 - kind.chance]), (1 - kind.by_chance) * main, together)
+    return [(settled, np.ones(1)), (kind.by_chance * (1 - kind.same_period_chance) * main, by)]
+
+
+def _expected_penalty(excess: Floats, penalty: Penalty | None) -> Floats:
+    """By surplus before, where `excess[k]` is the chance that claims pass the premium by k + 1."""
+    excess = resized(excess, max(len(excess), 1))
+    if penalty is None:
+        return excess[::-1].cumsum()[::-1, None]
+    deficits = np.arange(1, len(excess) + 1)
+    return np.array(
+        [
+            [excess[x:] @ _apply(penalty, np.full(len(excess) - x, x), deficits[: len(excess) - x])]
+            for x in range(len(excess))
+        ]
+    )
+
+
+def _apply(penalty: Penalty, before: Integers, deficit: Integers) -> Floats:
+    try:
+        values = np.broadcast_to(
+            np.asarray(penalty(before * 1.0, deficit * 1.0), dtype=float), before.shape
+        )
+    except (TypeError, ValueError):
+        values = np.array(
+            [penalty(int(x), int(y)) for x, y in zip(before, deficit, strict=True)], dtype=float
+        )
+    if not np.isfinite(values).all():
+        raise ModelError("the penalty must be finite for every surplus and deficit")
+    return values

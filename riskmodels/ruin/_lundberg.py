@@ -1,0 +1,196 @@
+"""The Lundberg bound, given the time since the last claim, for a surplus that earns interest.
+
+With force of interest d, premium rate c and s(t) = (exp(d t) - 1) / d, the adjustment coefficient
+R solves E exp(R (X - c s(gap))) = 1, and from surplus u the chance of ruin is at most
+
+    beta M_X(R) E exp(-R (u exp(d W) + c s(W))),
+
+where W is the wait for the next claim and 1 / beta is the least of E[exp(R (X - x)) | X > x].
+"""
+
+from collections.abc import Callable
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, special
+
+from riskmodels._numerics.arrays import (
+    Floats,
+    checked_levels,
+    gauss_points,
+    non_negative,
+    shaped_like,
+)
+from riskmodels._numerics.quadrature import make_panels
+from riskmodels.errors import ModelError
+from riskmodels.interest import Flat
+from riskmodels.renewal import RenewalProcess
+from riskmodels.renewal._gaps import wait_quadrature
+from riskmodels.renewal._process import claim_history
+
+
+def _accumulated(force: float, years: Floats) -> Floats:
+    return np.asarray(years * special.exprel(np.minimum(force * years, 300)))
+
+
+def _force(claims: RenewalProcess) -> float:
+    model = claims._model
+    if not isinstance(model.interest, Flat) or model.interest.force < 0:
+        raise ModelError("the Lundberg bound needs flat interest that is not negative")
+    if model.theta:
+        raise ModelError("the Lundberg bound needs sizes that are independent of the gaps")
+    return model.interest.force
+
+
+def adjustment_coefficient(claims: RenewalProcess, premium_rate: float) -> float:
+    """R, which exists for light-tailed sizes and a premium that covers the claims on average."""
+    force, size, gaps = _force(claims), claims._sizes, claims._model.gaps
+    non_negative("premium_rate", premium_rate)
+    if size._decay_rate == 0:
+        raise ModelError(
+            "the Lundberg bound needs an mgf, and these claim sizes are heavy-tailed. Give them "
+            "a limit"
+        )
+    waits, widths, (cdf,) = wait_quadrature(gaps, 0, make_panels(gaps).edges, tilted=False)
+    income = premium_rate * _accumulated(force, waits)
+    slope = premium_rate * np.exp(np.minimum(force * waits, 300)) * widths
+
+    def excess(rate: float) -> float:
+        weights = rate * slope * np.exp(-rate * income)
+        spent = weights @ (1 - cdf)
+        with np.errstate(divide="ignore"):
+            premiums = np.log1p(-spent) if spent < 0.5 else np.log(weights @ cdf)
+        return float(np.log1p(min(size._mgf_less_one(np.array([rate]))[0], 1e300)) + premiums)
+
+    low, most = 1e-8 / size.moment(1), min(size._decay_rate * (1 - 1e-8), 600 / size.moment(1))
+    if excess(low) >= 0:
+        raise ModelError(
+            "the premium does not cover the claims on average, so there is no Lundberg bound"
+        )
+    while excess(high := min(2 * low, most)) < 0:
+        if high == most:
+            raise ModelError("Lundberg's equation has no root where the mgf of the sizes exists")
+        low = high
+    return float(optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-13))
+
+
+def lundberg_factor(claims: RenewalProcess, premium_rate: float) -> float:
+    """beta, which is at most 1."""
+    return _factor(claims, adjustment_coefficient(claims, premium_rate))
+
+
+def _factor(claims: RenewalProcess, rate: float) -> float:
+    size = claims._sizes
+    if size._is_discrete or min(size.limit, size.law.support()[1]) < inf:
+        return 1.0
+    coarse = size._panels.edges
+    edges = np.interp(np.arange(0, len(coarse) - 1, 1 / 16), np.arange(len(coarse)), coarse)
+    points, widths = gauss_points(edges[:-1], edges[1:], 8)
+    with np.errstate(all="ignore"):
+        terms = np.nan_to_num(
+            size.law.logpdf(points) + np.log(widths), nan=-inf, posinf=-inf, neginf=-inf
+        )
+        above = np.logaddexp.accumulate(np.logaddexp.reduce(terms + rate * points, axis=1)[::-1])[
+            ::-1
+        ]
+        log_survival = size.law.logsf(edges[:-1])
+    inside = (above - rate * edges[:-1] - log_survival)[
+        (log_survival > -25) & (log_survival < -1e-6)
+    ]
+    at_start = (
+        np.log1p(size._mgf_less_one(np.array([rate]))[0] / size.survival(0)) - rate * edges[0]
+    )
+    at_infinity = -np.log1p(-rate / size._decay_rate)
+    return float(np.exp(-max(min(inside.min(initial=inf), at_start, at_infinity), 0)))
+
+
+def _bounds(
+    claims: RenewalProcess, premium_rate: float
+) -> Callable[[float], Callable[[float], float]]:
+    """The log of the bound, as a function of elapsed time and then of surplus."""
+    force, rate = _force(claims), adjustment_coefficient(claims, premium_rate)
+    constant = np.log(_factor(claims, rate) * claims._sizes.mgf(rate))
+    edges = make_panels(claims._model.gaps).edges
+
+    def given(elapsed: float) -> Callable[[float], float]:
+        waits, widths, (cdf,) = wait_quadrature(
+            claims._model.first_gap, elapsed, edges, tilted=False
+        )
+        growth, weights = (
+            _accumulated(force, waits),
+            np.exp(np.minimum(force * waits, 300)) * widths * cdf,
+        )
+
+        def log_bound(surplus: float) -> float:
+            speed = rate * (force * surplus + premium_rate)
+            return float(
+                constant
+                - rate * surplus
+                + np.log(max(speed * np.exp(-speed * growth) @ weights, 1e-300))
+            )
+
+        return log_bound
+
+    return given
+
+
+def lundberg_bound(
+    claims: RenewalProcess, surplus: ArrayLike, premium_rate: float, elapsed: ArrayLike = 0
+) -> Any:
+    """An upper bound on the chance of ruin at any time. `surplus` and `elapsed` broadcast."""
+    amounts, times = np.broadcast_arrays(
+        non_negative("surplus", surplus), non_negative("elapsed", elapsed)
+    )
+    given, logs = _bounds(claims, premium_rate), np.zeros(amounts.shape)
+    for time in np.unique(times):
+        logs[times == time] = list(map(given(time), amounts[times == time]))
+    return shaped_like(np.exp(np.minimum(logs, 0)), amounts)
+
+
+def lundberg_capital(
+    claims: RenewalProcess, target: float, premium_rate: float, elapsed: ArrayLike = 0
+) -> Any:
+    """The least surplus whose bound is at most `target`. The true need is no more than this."""
+    wanted, given = np.log(checked_levels(target)), _bounds(claims, premium_rate)
+
+    def capital(elapsed: float) -> float:
+        log_bound, high = given(elapsed), claims._sizes.moment(1)
+        if log_bound(0) <= wanted:
+            return 0.0
+        while log_bound(high) > wanted:
+            high *= 2
+        return float(
+            optimize.brentq(lambda surplus: log_bound(surplus) - wanted, 0, high, xtol=1e-12 * high)
+        )
+
+    return shaped_like(
+        np.array([capital(float(time)) for time in non_negative("elapsed", elapsed).ravel()]),
+        elapsed,
+    )
+
+
+def surplus_from_history(
+    surplus: float,
+    premium_rate: float,
+    interest: Flat,
+    *,
+    now: float,
+    times: ArrayLike,
+    amounts: ArrayLike,
+) -> float:
+    """What the `surplus` of time 0 has become by `now`, after these claims."""
+    if not isinstance(interest, Flat):
+        raise ModelError("the surplus needs flat interest")
+    non_negative("surplus and premium_rate", [surplus, premium_rate])
+    past, sizes = claim_history(times, amounts, now)
+    moments, paid = np.r_[past, now], np.r_[sizes, 0]
+    present = (
+        surplus
+        + premium_rate * _accumulated(-interest.force, moments)
+        - (paid * interest.discount(moments)).cumsum()
+    )
+    if (present < 0).any():
+        raise ModelError(f"this history is ruined already, at time {moments[present < 0][0]:g}")
+    return float(present[-1] / interest.discount(now))

@@ -1,0 +1,78 @@
+"""Paths of the surplus, straight from the definitions of the two ruin models."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from riskmodels._numerics.arrays import Integers, non_negative, whole_number
+from riskmodels._paths import draw_sizes
+from riskmodels.errors import ModelError
+from riskmodels.interest import Flat
+from riskmodels.loss import Simulation
+from riskmodels.renewal import RenewalProcess
+from riskmodels.renewal._simulate import claim_rounds
+from riskmodels.sizes import ClaimSize
+
+
+@dataclass(frozen=True)
+class ClaimClass:
+    chance: float
+    by_chance: float
+    same_period_chance: float
+    size: ClaimSize
+    by_size: ClaimSize
+
+
+def simulate_delayed(
+    classes: list[ClaimClass], premium: int, surplus: int, horizon: int, paths: int, seed: int
+) -> tuple[Integers, Integers, Integers]:
+    """For each ruined path: the period of ruin, the surplus one period before, and the deficit."""
+    generator = np.random.default_rng(seed)
+    held, owed = np.full(paths, float(surplus)), np.zeros(paths)
+    ruins = [np.zeros((3, 0))]
+    for period in range(1, horizon + 1):
+        after, owed = held + premium - owed, np.zeros(len(held))
+        for kind in classes:
+            struck = np.flatnonzero(generator.random(len(held)) < kind.chance)
+            after[struck] -= draw_sizes(kind.size, generator, len(struck))
+            struck = struck[generator.random(len(struck)) < kind.by_chance]
+            by_claims = draw_sizes(kind.by_size, generator, len(struck))
+            is_now = generator.random(len(struck)) < kind.same_period_chance
+            after[struck] -= by_claims * is_now
+            owed[struck] += by_claims * ~is_now
+        is_ruined = after < 0
+        ruins.append(
+            np.array([np.full(is_ruined.sum(), period), held[is_ruined], -after[is_ruined]])
+        )
+        held, owed = after[~is_ruined], owed[~is_ruined]
+    times, before, deficit = np.concatenate(ruins, axis=1).astype(np.int64)
+    return times, before, deficit
+
+
+def simulate_ruin(
+    claims: RenewalProcess,
+    surplus: float,
+    premium_rate: float,
+    horizon: float,
+    elapsed: float = 0,
+    *,
+    paths: int = 100_000,
+    seed: int = 0,
+) -> Simulation:
+    """1 for each path on which the surplus, earning flat interest, is negative by `horizon`."""
+    interest = claims._model.interest
+    if not isinstance(interest, Flat):
+        raise ModelError("the surplus needs flat interest")
+    non_negative(
+        "surplus, premium_rate, horizon and elapsed", [surplus, premium_rate, horizon, elapsed]
+    )
+    paid, is_ruined = np.zeros(whole_number("paths", paths, 2)), np.zeros(paths, dtype=bool)
+    for which, times, sizes in claim_rounds(
+        claims._model, horizon, elapsed, paths, np.random.default_rng(seed)
+    ):
+        paid[which] += sizes * np.exp(-interest.force * times)
+        is_ruined[which] |= paid[which] > surplus + premium_rate * times * special.exprel(
+            -interest.force * times
+        )
+    return Simulation(is_ruined.astype(float))

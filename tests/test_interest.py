@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+from riskmodels.errors import ModelError
+from riskmodels.interest import Curve, Flat, HoLee, StartDependent
+
+
+def test_rate_and_force_are_two_names_for_flat_interest():
+    assert Flat(rate=0.03).discount(10) == pytest.approx(1.03**-10)
+    assert Flat(force=np.log(1.03)).discount([0, 2.5]) == pytest.approx([1, 1.03**-2.5])
+    assert Flat(rate=0.03).net_of(0.01).discount(4) == pytest.approx((1.01 / 1.03) ** 4)
+
+
+def test_a_curve_has_constant_forward_rates_between_and_beyond_its_maturities():
+    curve = Curve([1, 3], [0.01, 0.03])
+    forward = (1.03**-3 * 1.01) ** 0.5
+    assert curve.discount([1, 2, 3, 4]) == pytest.approx(
+        [1 / 1.01, forward / 1.01, 1.03**-3, forward * 1.03**-3]
+    )
+    assert curve.discount(1, start=1) == pytest.approx(forward)
+    assert Curve.from_yearly_rates([0.01, 0.05]).discount(2) == pytest.approx(1 / 1.01 / 1.05)
+
+
+def test_start_dependent_rates_use_the_row_of_the_start():
+    interest = StartDependent([[0.01, 0.02, 0.03], [np.nan, 0.05, 0.06]])
+    assert interest.discount(2) == pytest.approx(1 / 1.01 / 1.02)
+    assert interest.discount(2, start=1) == pytest.approx(1 / 1.05 / 1.06)
+    with pytest.raises(ModelError, match="start at time 2"):
+        interest.discount(1, start=2)
+
+
+def test_ho_lee_has_the_expected_discount_of_the_slides():
+    expected = np.exp(-0.03 * 20 - 0.002 * 20**2 / 2 + 0.01**2 * 20**3 / 6)
+    assert HoLee(force=0.03, drift=0.002, volatility=0.01).discount(20) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        Flat,
+        lambda: Flat(rate=0.1, force=0.1),
+        lambda: Flat(rate=-1),
+        lambda: Curve([2, 1], [0.01, 0.01]),
+        lambda: Curve([1, 2], [0.01]),
+        lambda: HoLee(force=0.03, volatility=-1),
+    ],
+)
+def test_impossible_interest_is_refused(make):
+    with pytest.raises(ModelError):
+        make()
