@@ -6,7 +6,7 @@ Ho-Lee-Merton interest, where its logarithm is normal.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from math import isfinite
+from math import inf, isfinite
 from typing import Any, Self
 
 import numpy as np
@@ -138,6 +138,9 @@ class HoLee(Interest):
 
     def _mean_log_discount(self, years: Floats, start: float) -> Floats:
         return -(self.force + self.drift * (start + years / 2)) * years
+
+    def _final_force(self, start: float) -> float:
+        return -inf if self.drift < 0 else super()._final_force(start)
 
 
 class _Net(Interest):

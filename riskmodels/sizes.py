@@ -15,7 +15,7 @@ from riskmodels.errors import ModelError
 
 __all__ = ["ClaimSize"]
 
-MAX_ATOMS = 1_000_000
+MAX_ATOMS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,9 @@ class ClaimSize:
 
     def mgf(self, argument: ArrayLike) -> Any:
         """E[exp(argument X)]. Raises ModelError where that is infinite."""
-        return shaped_like(1 + self._mgf_less_one(np.ravel(argument).astype(float)), argument)
+        arguments, (points, log_weights) = np.ravel(argument).astype(float), self._all_points
+        self._check_mgf(arguments)
+        return shaped_like(np.exp(log_weights + arguments[:, None] * points).sum(axis=1), argument)
 
     def survival(self, amount: ArrayLike) -> Any:
         """P(X > amount)."""
@@ -126,13 +128,16 @@ class ClaimSize:
             far *= (1 - self.nil_probability) / (1 - order / panels.tail_index)
         return float(terms @ self._tilt(points) - far if tilted else terms.sum() + far)
 
-    def _mgf_less_one(self, arguments: Floats, *, tilted: bool = False) -> Floats:
+    def _check_mgf(self, arguments: Floats) -> None:
         if np.max(arguments, initial=0) >= max(self._decay_rate * (1 - 1e-9), 1e-300):
             reach = f"only below {self._decay_rate:.6g}" if self._decay_rate else "nowhere above 0"
             raise ModelError(
                 f"the mgf of the claim sizes exists {reach}, and is needed at "
                 f"{np.max(arguments):.6g}. Give the sizes a limit"
             )
+
+    def _mgf_less_one(self, arguments: Floats, *, tilted: bool = False) -> Floats:
+        self._check_mgf(arguments)
         points, log_weights = self._all_points
         matters = log_weights + np.max(arguments, initial=0) * points > -60
         exponent = arguments[:, None] * points[matters]

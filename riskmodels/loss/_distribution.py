@@ -14,7 +14,8 @@ from riskmodels._numerics.arrays import Complexes, Floats, checked_levels, gauss
 from riskmodels._numerics.convergence import warn_if_inaccurate
 from riskmodels._numerics.moments import cumulants_from
 from riskmodels.errors import AccuracyWarning, ModelError
-from riskmodels.loss._inversion import LogTransform, Outline, invert
+from riskmodels.loss._inversion import TAIL_DEPTH, LogTransform, Outline, invert
+from riskmodels.loss._lattice import lattice_masses
 from riskmodels.loss._transform import Grid, point_transforms
 
 MAX_ATOMS = 200_000
@@ -53,6 +54,10 @@ class LossDistribution:
     def __add__(self, other: "LossDistribution") -> "LossDistribution":
         return sum_independent([self, other])
 
+    def __radd__(self, other: int) -> "LossDistribution":
+        """So that the built-in `sum`, which starts from 0, works."""
+        return self if other == 0 else NotImplemented
+
     def mean(self) -> float:
         return self._cumulant(1)
 
@@ -69,11 +74,18 @@ class LossDistribution:
         return self._standardised(4)
 
     def mass_at_zero(self) -> float:
-        return float(np.ptp(at_zero)) if len(at_zero := self._survival[self._amounts == 0]) else 0.0
+        if self._amounts[0] < 0 and not self._is_discrete:
+            raise ModelError("with negative rewards, only the atom at the least total is known")
+        at_zero = self._survival[np.abs(self._amounts) <= 1e-13 * abs(self._amounts[0])]
+        return float(np.ptp(at_zero)) if len(at_zero) else 0.0
 
     def survival(self, amount: ArrayLike) -> Any:
         """P(Z > amount)."""
         x = np.asarray(amount, dtype=float)
+        # An atom that is a sum of decimal amounts can lie a rounding error too high.
+        x = x + 1e-13 * (
+            np.abs(self._amounts).max() if self._is_discrete else np.abs(x).clip(max=1e300)
+        )
         return shaped_like(np.interp(x, self._amounts, self._survival, left=1), amount)
 
     def cdf(self, amount: ArrayLike) -> Any:
@@ -124,7 +136,11 @@ class LossDistribution:
         return self.distortion(lambda survival: survival ** (1 / index))
 
     def distortion(self, function: Callable[[Floats], ArrayLike]) -> float:
-        """The integral of g(P(Z > x)), for a vectorised g that rises from g(0) = 0 to g(1) = 1."""
+        """The integral of g(P(Z > x)), for a g that rises from g(0) = 0 to g(1) = 1."""
+        try:
+            function(np.array([0.25, 0.5]))
+        except (TypeError, ValueError):
+            function = np.vectorize(function, otypes=[float])
         probe = np.asarray(
             function(np.r_[0, 1e-24, 1e-20, np.linspace(0, 1, 101)[1:]]), dtype=float
         )
@@ -229,6 +245,21 @@ def from_transform(
     """The law of `least` plus a total that is never negative, checked against `cumulants`."""
     if outline.chance_of_loss <= 0 or outline.bulk_mean <= 0:
         return from_atoms(np.array([least]), np.ones(1), tolerance)
+    grain, top = outline.graininess, outline.bulk_mean + 8 * outline.bulk_sd
+    if (
+        grain.is_exact
+        and (masses := lattice_masses(log_transform, grain.step, top, TAIL_DEPTH * tolerance))
+        is not None
+    ):
+        masses[0] = 1 - outline.chance_of_loss
+        exact = from_atoms(least + grain.step * np.arange(len(masses)), masses, tolerance)
+        return checked(
+            replace(
+                exact,
+                _cumulants=cumulants,
+                accuracy=Accuracy(outline.transform_error, tail_mass=TAIL_DEPTH * tolerance),
+            )
+        )
     inverted = invert(log_transform, outline, tolerance)
     amounts, survival = (
         least + np.r_[0, 0, inverted.amounts],

@@ -7,12 +7,13 @@ window's error is judged by summing its series again with a quarter of the terms
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import fft, special
 
 from riskmodels._numerics.arrays import Complexes, Floats
+from riskmodels.loss._lattice import Graininess
 from riskmodels.loss._transform import DAMPING, Grid
 
 LogTransform = Callable[[Grid], Complexes]
@@ -32,6 +33,7 @@ class Outline:
     bulk_mean: float  # with the far tail of the sizes left out
     bulk_sd: float
     transform_error: float = 0.0
+    graininess: Graininess = field(default_factory=Graininess)
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ def invert(log_transform: LogTransform, outline: Outline, tolerance: float) -> I
 
     def window(length: float, *, is_first: bool = False) -> _Window:
         count = FIRST_COUNT
+        while is_first and count < MAX_COUNT and 0 < count * outline.graininess.step < 2 * length:
+            count *= 2
         while True:
             found = _window(
                 log_transform, Grid(length, count), lower, outline.chance_of_loss, floor

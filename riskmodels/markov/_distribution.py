@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskmodels._numerics.arrays import Complexes, Floats, Integers
-from riskmodels._numerics.moments import cumulants_from
 from riskmodels.loss._distribution import (
     MAX_ATOMS,
     LossDistribution,
@@ -15,9 +14,10 @@ from riskmodels.loss._distribution import (
     warn_unless_accurate,
 )
 from riskmodels.loss._inversion import Outline
+from riskmodels.loss._lattice import graininess
 from riskmodels.loss._transform import Grid, size_transforms
 from riskmodels.markov._model import Model
-from riskmodels.markov._moments import total_moments
+from riskmodels.markov._moments import total_cumulants
 
 
 @dataclass(frozen=True)
@@ -114,16 +114,22 @@ def total_distribution(
         return from_atoms(*atoms, tolerance)
 
     def cumulants(of: Model, order: int) -> Floats:
-        return cumulants_from(total_moments(of, order, horizon, start)[1:, state])
+        return total_cumulants(of, order, horizon, start)[:, state]
 
     most_claims = sum(moves.counts.max() for moves in transform.backwards)
     mean, variance = cumulants(replace(model, sizes=size and size._without_tail(most_claims)), 2)
+    scales, fixed = np.concatenate(
+        [(moves.scales, moves.fixed) for moves in transform.backwards], axis=1
+    )
     least = float(transform.least[state])
     with np.errstate(divide="ignore"):
         loss = from_transform(
             lambda grid: np.log(transform.at(grid)[state] + 1e-300),
             Outline(
-                1 - transform.chance_of_least()[state], mean - least, np.sqrt(max(variance, 0))
+                1 - transform.chance_of_least()[state],
+                mean - least,
+                np.sqrt(max(variance, 0)),
+                graininess=graininess(size, scales, fixed),
             ),
             cumulants(model, size._finite_order(4) if size else 4),
             size._panels.tail_index if size else np.inf,

@@ -5,6 +5,7 @@ With V_n(t, i) the n-th moment, in money of the start, of all that follows state
     V_n(t, i) = sum_j P_t[i, j] sum_m C(n, m) E[(D(t + 1) R_ij)^m] V_(n-m)(t + 1, j).
 """
 
+from collections.abc import Iterable, Iterator
 from math import comb
 
 import numpy as np
@@ -13,6 +14,7 @@ from riskmodels._discounting import Discounter
 from riskmodels._numerics.arrays import Floats
 from riskmodels._numerics.moments import cumulants_from, moments_from
 from riskmodels.errors import ModelError
+from riskmodels.interest import Flat
 from riskmodels.markov._model import Model, Step
 
 MAX_UNBOUNDED_STEPS = 1 << 16
@@ -20,7 +22,45 @@ MAX_UNBOUNDED_STEPS = 1 << 16
 
 def total_moments(model: Model, order: int, horizon: int, start: int) -> Floats:
     """Raw moments from order 0, with shape (order + 1, states)."""
-    discounter = Discounter(model.interest, start, horizon, order)
+    steps = (model.step(start, number) for number in reversed(range(horizon)))
+    return _backwards(
+        model, order, horizon, steps, Discounter(model.interest, start, horizon, order)
+    )
+
+
+def total_cumulants(model: Model, order: int, horizon: int, start: int) -> Floats:
+    """Shape (order, states). Raw moments would cancel where the mean dwarfs the spread."""
+    if model.interest.volatility:
+        return cumulants_from(total_moments(model, order, horizon, start)[1:])
+    discounts, mean_size = (
+        model.interest.discount(np.arange(horizon + 1), start),
+        _size_cumulants(model, 1)[0],
+    )
+    means: Floats = np.zeros(model.states)
+
+    def surprises() -> Iterator[Step]:
+        """Steps that pay only what each move adds to the expected total."""
+        nonlocal means
+        for number in reversed(range(horizon)):
+            step = model.step(start, number)
+            scales = discounts[number + 1] * step.scales
+            fixed = (
+                discounts[number] * step.due[:, None] + discounts[number + 1] * step.fixed + means
+            )
+            means = (step.probabilities * (fixed + step.counts * scales * mean_size)).sum(axis=1)
+            yield Step(
+                step.probabilities, 0 * step.due, fixed - means[:, None], step.counts, scales
+            )
+
+    undiscounted = Discounter(Flat(force=0), 0, horizon, order)
+    cumulants = cumulants_from(_backwards(model, order, horizon, surprises(), undiscounted)[1:])
+    cumulants[0] = means
+    return cumulants
+
+
+def _backwards(
+    model: Model, order: int, horizon: int, steps: Iterable[Step], discounter: Discounter
+) -> Floats:
     size_cumulants = _size_cumulants(model, order)
     later: Floats = np.zeros((order + 1, discounter.terms, model.states))
     later[0] = discounter.one(model.states)
@@ -37,8 +77,7 @@ def total_moments(model: Model, order: int, horizon: int, start: int) -> Floats:
             ]
         )
 
-    for number in reversed(range(horizon)):
-        step = model.step(start, number)
+    for number, step in zip(reversed(range(horizon)), steps, strict=True):
         later = with_payment(
             later, step.probabilities * _reward_moments(step, size_cumulants), number + 1
         )
@@ -62,20 +101,24 @@ def _reward_moments(step: Step, size_cumulants: Floats) -> Floats:
     return np.concatenate([np.ones((1, *step.fixed.shape)), moments_from(cumulants)])
 
 
-def settled_horizon(model: Model, start: int, tolerance: float) -> int:
-    """A horizon whose second half holds less than the tolerance of the expected absolute reward."""
+def settled_horizon(model: Model, order: int, start: int, tolerance: float) -> int:
+    """A horizon whose second half holds less than the tolerance of the expected absolute reward.
+
+    Under negative interest a higher moment settles later, so its discounting is tested too.
+    """
     if model.interest.volatility:
         raise ModelError("Ho-Lee-Merton expectations diverge, so the horizon must be finite")
-    mean_size = model.sizes.moment(1) if model.sizes else 0.0
+    mean_size, powers = _size_cumulants(model, 1)[0], np.array([[1], [max(order, 1)]])
     least = 2 * (model.states + max(schedule.times for schedule in model.schedules))
-    reached, total, half = np.eye(model.states), np.zeros(model.states), np.zeros(model.states)
+    reached = np.eye(model.states)
+    total = half = np.zeros((2, model.states))
     with np.errstate(over="ignore", invalid="ignore"):
         discounts = model.interest.discount(np.arange(MAX_UNBOUNDED_STEPS + 1), start)
         for number in range(MAX_UNBOUNDED_STEPS):
             step = model.step(start, number)
             paid = np.abs(step.fixed) + step.counts * step.scales * mean_size
             expected = np.abs(step.due) + (step.probabilities * paid).sum(axis=1)
-            total = total + discounts[number] * (reached @ expected)
+            total = total + discounts[number] ** powers * (reached @ expected)
             reached = reached @ step.probabilities
             if number & (number + 1) == 0:
                 if not np.isfinite(total).all():
@@ -84,6 +127,6 @@ def settled_horizon(model: Model, start: int, tolerance: float) -> int:
                     return number + 1
                 half = total
     raise ModelError(
-        f"the total does not settle within {MAX_UNBOUNDED_STEPS:,} steps: rewards must stop, or be "
-        "discounted, for an infinite horizon"
+        f"the total does not settle within {MAX_UNBOUNDED_STEPS:,} steps and the range of floating "
+        "point: rewards must stop, or be discounted, for an infinite horizon"
     )

@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 
 from riskmodels._discounting import require_deterministic
 from riskmodels._numerics.arrays import Floats, Law, checked_tolerance, whole_number
-from riskmodels._numerics.moments import cumulants_from
 from riskmodels.errors import ModelError
 from riskmodels.interest import Flat, Interest
 from riskmodels.loss import LossDistribution, Simulation
 from riskmodels.markov._distribution import total_distribution
 from riskmodels.markov._model import Model, Schedule, checked_probabilities
-from riskmodels.markov._moments import settled_horizon, total_moments
+from riskmodels.markov._moments import settled_horizon, total_cumulants, total_moments
 from riskmodels.markov._simulate import simulate_totals
 from riskmodels.sizes import ClaimSize, as_claim_size
 
@@ -103,13 +102,13 @@ class RewardProcess:
 
     def moment(self, order: int, horizon: float, start: int = 0) -> Floats:
         """The raw moment of the total, for each starting state."""
-        return np.asarray(self._moments(whole_number("order", order), horizon, start)[-1])
+        order = whole_number("order", order)
+        return np.asarray(total_moments(self._model, order, *self._span(horizon, start, order))[-1])
 
     def cumulants(self, order: int, horizon: float, start: int = 0) -> Floats:
         """The mean, the variance and so on, with shape (order, states)."""
-        cumulants = cumulants_from(
-            self._moments(whole_number("order", order, 1), horizon, start)[1:]
-        )
+        order = whole_number("order", order, 1)
+        cumulants = total_cumulants(self._model, order, *self._span(horizon, start, order))
         cumulants[1:2] = np.maximum(cumulants[1:2], 0)
         return cumulants
 
@@ -129,7 +128,7 @@ class RewardProcess:
             sizes=None,
             is_due=True,
         )
-        annuity = total_moments(premiums, 1, *self._span(horizon, start, premiums))[1]
+        annuity = total_moments(premiums, 1, *self._span(horizon, start, 1, premiums))[1]
         value = self.moment(1, horizon, start)
         if np.any((annuity == 0) & (value != 0)):
             raise ModelError("a starting state has rewards but never pays a premium")
@@ -140,7 +139,7 @@ class RewardProcess:
     ) -> LossDistribution:
         """The law of the total from one starting state. Exact for fixed rewards and few paths."""
         require_deterministic(self._model.interest, "the distribution")
-        steps, start = self._span(horizon, start)
+        steps, start = self._span(horizon, start, 4)
         return total_distribution(
             self._model, steps, self._state(state), start, checked_tolerance(tolerance)
         )
@@ -160,11 +159,10 @@ class RewardProcess:
             raise ModelError(f"there is no state {state}: the last is {self._model.states - 1}")
         return int(state)
 
-    def _moments(self, order: int, horizon: float, start: int) -> Floats:
-        return total_moments(self._model, order, *self._span(horizon, start))
-
-    def _span(self, horizon: float, start: int, model: Model | None = None) -> tuple[int, int]:
+    def _span(
+        self, horizon: float, start: int, order: int = 1, model: Model | None = None
+    ) -> tuple[int, int]:
         start = whole_number("start", start)
         if horizon == inf:
-            return settled_horizon(model or self._model, start, self._tolerance), start
+            return settled_horizon(model or self._model, order, start, self._tolerance), start
         return whole_number("horizon", horizon), start

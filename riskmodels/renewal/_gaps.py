@@ -4,8 +4,6 @@ A wait is shared between its two neighbouring lattice points so that its mean is
 weights come from integrals of the cdf, never from the density, which may be infinite at zero.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy import special
 
@@ -16,18 +14,23 @@ from riskmodels.sizes import ClaimSize
 
 
 def log_survival(law: Law, times: Floats) -> Floats:
-    """log P(gap > time), also where the survival function itself underflows."""
+    """log P(gap > time), from the density where scipy's figure underflows or is 1 - cdf."""
     with np.errstate(all="ignore"):
         logs = np.array(law.logsf(times), dtype=float)
-        is_lost = (logs < -650) & (times < law.support()[1])
-        if is_lost.any() and hasattr(law, "logpdf"):
+        if not hasattr(law, "logpdf") or law.support()[1] < np.inf:
+            return logs
+        bits = np.exp(logs) * 2.0**53
+        is_rounded = (logs < -15) & (bits > 0.5) & (np.abs(bits - np.round(bits)) < 1e-5)
+        if (is_lost := is_rounded | ~(logs > -650)).any():
+            # Gauss-Laguerre in log time, scaled to the local decay, suits light and heavy tails.
             x = times[is_lost][:, None]
-            rate = (law.logpdf(x) - law.logpdf(x * 1.0001)) / (x * 0.0001)
-            nodes, weights = special.roots_laguerre(6)
+            rate = (law.logpdf(x) - law.logpdf(x * np.exp(1e-4))) / 1e-4 - 1
+            nodes, weights = special.roots_laguerre(12)
+            points = x * np.exp(nodes / rate)
             summed = special.logsumexp(
-                law.logpdf(x + nodes / rate) + nodes, b=weights / rate, axis=1
+                law.logpdf(points) + nodes, b=weights * points / rate, axis=1
             )
-            logs[is_lost] = np.where(np.isfinite(summed), summed, logs[is_lost])
+            logs[is_lost] = np.where(summed < -14, summed, logs[is_lost])
     return logs
 
 
@@ -41,9 +44,23 @@ def wait_cdfs(law: Law, elapsed: Floats, waits: Floats, *, tilted: bool) -> Floa
         raise ModelError(
             f"elapsed = {elapsed[~np.isfinite(before[:, 0])][0]:g} is impossible: no gap is so long"
         )
-    after = log_survival(law, elapsed[:, None] + waits)
+    ends = elapsed[:, None] + waits
+    with np.errstate(all="ignore"):
+        after = (
+            log_survival(law, ends)
+            if before.min() < -5
+            else np.nan_to_num(law.logsf(ends), nan=-np.inf)
+        )
     cdf = -np.expm1(np.minimum(after - before, 0))
-    return np.stack([cdf, cdf * (np.exp(before) + np.exp(after) - 1)]) if tilted else cdf[None]
+    if not tilted:
+        return cdf[None]
+    if isinstance(law, StationaryGap):
+        # A wait v ends a whole gap longer than v, whose mean 1 - 2 F is P(gap > v) - 1.
+        squared = np.exp(law.log_area(elapsed[:, None], 2) - before) - np.exp(
+            law.log_area(ends, 2) - before
+        )
+        return np.stack([cdf, squared - cdf])
+    return np.stack([cdf, cdf * (np.exp(before) + np.exp(after) - 1)])
 
 
 def lattice_weights(
@@ -57,11 +74,28 @@ def lattice_weights(
     means = cell_means(
         lambda waits: wait_cdfs(law, elapsed, waits, tilted=tilted), span / steps, steps + coarsest
     )
+    _mend_kinks(means, law, elapsed, span / steps, tilted=tilted)
     weights = []
     for level in range(levels):
         weights.append(np.diff(means[..., : (steps >> level) + 1], prepend=0))
         means = (means[..., 0:-1:2] + means[..., 1::2]) / 2
     return weights[::-1]
+
+
+def _mend_kinks(means: Floats, law: Law, elapsed: Floats, step: float, *, tilted: bool) -> None:
+    """Integrate again, in parts, each cell that holds an end of the law's support."""
+    ends = [end for end in law.support() if 0 < end < np.inf]
+    positions = (np.array(ends) - elapsed[:, None]) / step
+    for position in positions.T:
+        rows = np.flatnonzero((position > 0) & (position < means.shape[-1]))
+        if len(rows):
+            cell = np.floor(position[rows, None])
+            cuts = np.hstack([cell, np.clip(positions[rows], cell, cell + 1), cell + 1])
+            points, widths = (
+                part.reshape(len(rows), -1) for part in gauss_points(cuts[:, :-1], cuts[:, 1:], 12)
+            )
+            cdfs = wait_cdfs(law, elapsed[rows], points * step, tilted=tilted)
+            means[:, rows, cell[:, 0].astype(int)] = (cdfs * widths).sum(axis=-1)
 
 
 def wait_quadrature(
@@ -85,32 +119,39 @@ class StationaryGap:
         self.gaps = gaps
         if not ClaimSize(gaps)._has_moment(1):
             raise ModelError("gaps with an infinite mean have no stationary first gap")
-        self._mean = ClaimSize(gaps).moment(1)
+        panels = make_panels(gaps)
+        self._edges = np.unique(np.r_[0, panels.edges])
+        self._areas = {}  # the log of the integral of P(gap > v)^power beyond each edge
+        for power in (1, 2):
+            index = power * panels.tail_index
+            far = (
+                power * panels.log_tail_mass + np.log(self._edges[-1] / (index - 1))
+                if index < np.inf
+                else -np.inf
+            )
+            parts = np.r_[self._log_between(self._edges[:-1], self._edges[1:], power), far]
+            self._areas[power] = np.logaddexp.accumulate(parts[::-1])[::-1]
 
-    @cached_property
-    def _tail_areas(self) -> tuple[Floats, Floats]:
-        """Edges, and the log of the survival function's integral beyond each."""
-        edges = np.unique(np.r_[0, make_panels(self.gaps).edges])
-        areas = np.r_[self._log_area(edges[:-1], edges[1:]), -np.inf]
-        return edges, np.logaddexp.accumulate(areas[::-1])[::-1]
-
-    def _log_area(self, left: Floats, right: Floats) -> Floats:
+    def _log_between(self, left: Floats, right: Floats, power: int) -> Floats:
         points, widths = gauss_points(left, right, 8)
         with np.errstate(divide="ignore"):
-            logs = log_survival(self.gaps, points) + np.log(widths)
+            logs = power * log_survival(self.gaps, points) + np.log(widths)
         return np.asarray(np.logaddexp.reduce(logs, axis=-1))
 
-    def logsf(self, times: Floats) -> Floats:
-        edges, areas = self._tail_areas
-        clipped = np.minimum(times, edges[-1])
-        above = np.searchsorted(edges, clipped)
-        return np.asarray(
-            np.logaddexp(areas[above], self._log_area(clipped, edges[above])) - areas[0]
+    def log_area(self, times: Floats, power: int) -> Floats:
+        """The log of the integral of P(gap > v)^power beyond each time, over the mean gap."""
+        clipped = np.minimum(times, self._edges[-1])
+        above = np.searchsorted(self._edges, clipped)
+        beyond = np.logaddexp(
+            self._areas[power][above], self._log_between(clipped, self._edges[above], power)
         )
+        return np.asarray(beyond - self._areas[1][0])
+
+    def logsf(self, times: Floats) -> Floats:
+        return self.log_area(times, 1)
 
     def support(self) -> tuple[float, float]:
         return 0.0, float(self.gaps.support()[1])
 
     def median(self) -> float:
-        edges, areas = self._tail_areas
-        return float(np.interp(0.5, -np.expm1(areas - areas[0]), edges))
+        return float(np.interp(0.5, -np.expm1(self._areas[1] - self._areas[1][0]), self._edges))

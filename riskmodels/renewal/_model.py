@@ -8,10 +8,10 @@ from math import ceil, lcm, log2
 import numpy as np
 
 from riskmodels._numerics.arrays import Floats, Law
-from riskmodels._numerics.quadrature import cell_means
+from riskmodels._numerics.quadrature import cell_means, make_panels
 from riskmodels.errors import ModelError
 from riskmodels.interest import Interest
-from riskmodels.renewal._gaps import lattice_weights
+from riskmodels.renewal._gaps import StationaryGap, lattice_weights
 from riskmodels.sizes import ClaimSize
 
 
@@ -75,10 +75,23 @@ class Model:
         low, middle, high = self.gaps.ppf([0.25, 0.5, 0.75])
         return float(max(middle / (high - low), 1))
 
+    @cached_property
+    def own_first_gap(self) -> Law | None:
+        is_derived = self.first_gap is self.gaps or isinstance(self.first_gap, StationaryGap)
+        return None if is_derived else self.first_gap
+
+    @cached_property
+    def edges(self) -> Floats:
+        """Times between which both laws of gaps are smooth."""
+        laws = (self.gaps, self.own_first_gap)
+        return np.unique(np.concatenate([make_panels(law).edges for law in laws if law]))
+
     def starting_steps(self, cuts: list[float], least: int, most: int) -> int:
         """Enough steps to resolve a gap, with each cut on the lattice if fractions allow."""
         span = max(cuts)
         parts = lcm(*(Fraction(cut / span).limit_denominator(100).denominator for cut in cuts))
         parts = 4 * (parts if parts <= 400 else 1)
+        if self.own_first_gap:
+            least = max(least, int(4 * span / np.ptp(self.first_gap.ppf([0.25, 0.75]))))
         wanted = min(max(least, 4 * self.rough_claims(span) * self._narrowness), most / 2)
         return int(parts * 2 ** max(ceil(log2(wanted / parts)), 0))

@@ -26,7 +26,6 @@ from riskmodels._numerics.convergence import (
     interpolate_in_log,
     warn_if_inaccurate,
 )
-from riskmodels._numerics.quadrature import make_panels
 from riskmodels.interest import Flat
 from riskmodels.renewal._gaps import wait_quadrature
 from riskmodels.renewal._model import Model
@@ -193,7 +192,7 @@ def _series_inverse(series: Floats) -> Floats:
 def limiting_moments(model: Model, interest: Flat, order: int, elapsed: Floats) -> Floats:
     """Moments 1 to `order` at an infinite horizon, from Laplace transforms: (order, elapsed)."""
     forces = interest.force * np.arange(order + 1.0)[:, None]
-    edges = make_panels(model.gaps).edges
+    edges = model.edges
 
     def laplace(law: object, time: float) -> tuple[Floats, Floats]:
         """E exp(-n force wait) by kernel and n, and 1 less the first kernel's."""

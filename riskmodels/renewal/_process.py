@@ -19,7 +19,7 @@ from riskmodels._numerics.arrays import (
     shaped_like,
     whole_number,
 )
-from riskmodels._numerics.convergence import Yardstick
+from riskmodels._numerics.convergence import Yardstick, relative_error, warn_if_inaccurate
 from riskmodels._numerics.moments import cumulants_from
 from riskmodels._numerics.quadrature import check_law
 from riskmodels.errors import ModelError
@@ -102,7 +102,7 @@ class RenewalProcess:
     ) -> Floats:
         """The mean, the variance and so on up to `order`, along a new first axis.
 
-        With many claims these are far more accurate than differences of raw moments.
+        The error of the third and higher is judged against the spread to that power.
         """
         order = whole_number("order", order, 1)
         values = self._solve(
@@ -112,6 +112,10 @@ class RenewalProcess:
             after,
             lambda m: cumulants_from(np.array([m[n,][0] for n in range(1, order + 1)])),
             _cumulant_yardstick,
+        )
+        rounding = 1e-15 * values[0] ** np.arange(1, order + 1)[:, None]
+        warn_if_inaccurate(
+            "cumulants", relative_error(rounding, _cumulant_yardstick(values)), self._tolerance
         )
         return values.reshape(order, *np.shape(elapsed))
 
@@ -248,7 +252,9 @@ class RenewalProcess:
 
         def at_elapsed(row: int) -> LossDistribution:
             mean, variance = transform.bulk[:, row]
-            outline = Outline(chances[row], mean, np.sqrt(max(variance, 0)), transform.error)
+            outline = Outline(
+                chances[row], mean, np.sqrt(max(variance, 0)), transform.error, transform.graininess
+            )
             return from_transform(
                 lambda grid: log_at(grid)[row],
                 outline,

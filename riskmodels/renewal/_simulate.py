@@ -17,7 +17,7 @@ def claim_rounds(
 ) -> Iterator[tuple[Integers, Floats, Floats]]:
     """The paths that have a first claim, with its time and size; then a second; and so on."""
     assert model.sizes
-    gaps, survival = _first_gaps(model.first_gap, elapsed, generator.random(paths))
+    gaps, survival = _first_gaps(model.first_gap, elapsed, paths, generator)
     which, times = np.arange(paths), gaps - elapsed
     while (is_inside := times <= horizon).any():
         which, times = which[is_inside], times[is_inside]
@@ -36,13 +36,17 @@ def claim_rounds(
             survival = model.gaps.sf(gaps)
 
 
-def _first_gaps(law: Law, elapsed: float, draws: Floats) -> tuple[Floats, Floats]:
-    """Gaps that outlast `elapsed`, and the survival function at each."""
+def _first_gaps(
+    law: Law, elapsed: float, paths: int, generator: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Gaps that outlast `elapsed`, and the survival function at the whole of each."""
+    draws = generator.random(paths)
     if isinstance(law, StationaryGap):
         grid = np.r_[0, np.geomspace(law.gaps.median() * 1e-9, law.gaps.isf(1e-30), 100_000)]
         beyond = -integrate.cumulative_trapezoid(law.gaps.sf(grid[::-1]), grid[::-1], initial=0)
         survival = np.interp(elapsed, grid, beyond[::-1] / beyond[-1]) * (1 - draws)
-        return np.interp(survival, beyond / beyond[-1], grid[::-1]), survival
+        waits = np.interp(survival, beyond / beyond[-1], grid[::-1])
+        return waits, law.gaps.sf(waits) * generator.random(paths)
     if law.sf(elapsed) < 1e-250:
         raise ModelError(f"elapsed = {elapsed:g} is too far in the tail to simulate")
     survival = law.sf(elapsed) * (1 - draws)

@@ -17,6 +17,7 @@ from riskmodels._numerics.arrays import Complexes, Floats
 from riskmodels._numerics.convergence import extrapolate, relative_error, warn_if_inaccurate
 from riskmodels._numerics.moments import cumulants_from
 from riskmodels.errors import ModelError
+from riskmodels.loss._lattice import graininess
 from riskmodels.loss._transform import Grid, size_transforms
 from riskmodels.renewal._gaps import log_survival
 from riskmodels.renewal._model import Model
@@ -145,6 +146,7 @@ class Transform:
             steps *= 2
         self._levels = levels[1:]
         self._discounts = model.interest.discount(np.linspace(0, horizon, steps + 1))
+        self.graininess = graininess(self._size, self._discounts)
 
     def log_at(self, grid: Grid) -> Complexes:
         """Shape (elapsed, grid.count)."""

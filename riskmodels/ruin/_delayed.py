@@ -78,6 +78,8 @@ class DelayedClaims:
             ClaimClass(main, by, same, as_claim_size(size), as_claim_size(by_size))
             for main, by, same, size, by_size in zip(*given, strict=True)
         ]
+        laws = [size for kind in self._classes for size in (kind.size, kind.by_size)]
+        self._is_cut = any(min(size.law.support()[1], size.limit) == inf for size in laws)
         first, second = map(_outcomes, self._classes)
         pairs = list(itertools.product(first, second))
         self._paid = [np.convolve(one[0], other[0]) for one, other in pairs]
@@ -101,6 +103,8 @@ class DelayedClaims:
         `before` is the surplus one period before ruin. The penalty is quickest if it takes arrays.
         """
         walk = self._walk(discount)
+        if penalty and self._is_cut:
+            _check_converges(walk.next_claims[0][self._premium + 1 :], penalty)
         expected = [
             _expected_penalty(claims[self._premium + 1 :], penalty) for claims in walk.next_claims
         ]
@@ -258,6 +262,14 @@ def _expected_penalty(excess: Floats, penalty: Penalty | None) -> Floats:
             for x in range(len(excess))
         ]
     )
+
+
+def _check_converges(excess: Floats, penalty: Penalty) -> None:
+    terms = np.abs(
+        excess * _apply(penalty, np.zeros(len(excess), int), np.arange(1, len(excess) + 1))
+    )
+    if terms[excess[::-1].cumsum()[::-1] < 1e6 * NEGLECTED_TAIL].sum() > 1e-7 * terms.sum():
+        raise ModelError("the expected penalty is infinite, or rests on claims too rare to compute")
 
 
 def _apply(penalty: Penalty, before: Integers, deficit: Integers) -> Floats:

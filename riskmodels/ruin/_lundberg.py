@@ -23,7 +23,6 @@ from riskmodels._numerics.arrays import (
     non_negative,
     shaped_like,
 )
-from riskmodels._numerics.quadrature import make_panels
 from riskmodels.errors import ModelError
 from riskmodels.interest import Flat
 from riskmodels.renewal import RenewalProcess
@@ -53,7 +52,7 @@ def adjustment_coefficient(claims: RenewalProcess, premium_rate: float) -> float
             "the Lundberg bound needs an mgf, and these claim sizes are heavy-tailed. Give them "
             "a limit"
         )
-    waits, widths, (cdf,) = wait_quadrature(gaps, 0, make_panels(gaps).edges, tilted=False)
+    waits, widths, (cdf,) = wait_quadrature(gaps, 0, claims._model.edges, tilted=False)
     income = premium_rate * _accumulated(force, waits)
     slope = premium_rate * np.exp(np.minimum(force * waits, 300)) * widths
 
@@ -112,7 +111,7 @@ def _bounds(
     """The log of the bound, as a function of elapsed time and then of surplus."""
     force, rate = _force(claims), adjustment_coefficient(claims, premium_rate)
     constant = np.log(_factor(claims, rate) * claims._sizes.mgf(rate))
-    edges = make_panels(claims._model.gaps).edges
+    edges = claims._model.edges
 
     def given(elapsed: float) -> Callable[[float], float]:
         waits, widths, (cdf,) = wait_quadrature(

@@ -145,3 +145,13 @@ def test_simulated_standard_errors_are_honest():
         values, errors = np.array(estimates).T
         assert np.sqrt(np.mean((values - truth) ** 2)) == pytest.approx(errors.mean(), rel=0.25)
     assert runs[0].distribution().value_at_risk(0.995) == runs[0].value_at_risk(0.995).value
+
+
+def test_a_total_on_a_lattice_keeps_its_atoms():
+    loss = RenewalProcess(stats.expon(scale=1 / 20), stats.randint(100, 101)).distribution(1)
+    assert loss.cdf([2000, 2050]) == pytest.approx(stats.poisson.cdf(20, 20), rel=1e-4)
+    assert loss.value_at_risk(0.995) == 3200
+    with pytest.warns(AccuracyWarning):
+        RenewalProcess(
+            stats.expon(scale=1 / 20), ClaimSize(stats.expon(scale=100), 1)
+        ).distribution(1)

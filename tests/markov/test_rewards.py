@@ -194,3 +194,26 @@ def test_rows_may_miss_one_by_rounding():
 def test_impossible_chains_are_refused_by_name(ask, cause):
     with pytest.raises(ModelError, match=cause):
         ask()
+
+
+def test_a_moment_can_diverge_where_the_mean_does_not():
+    def chain(force):
+        return RewardProcess(
+            [[0.9, 0.1], [0, 1]], state_rewards=[1, 0], timing="due", interest=Flat(force=force)
+        )
+
+    v = np.exp(0.03)
+    assert chain(-0.03).moment(2, inf)[0] == pytest.approx(
+        (1 + 0.9 * v) / (1 - 0.9 * v) / (1 - 0.9 * v * v), rel=1e-8
+    )
+    with pytest.raises(ModelError, match="does not settle"):
+        chain(-0.06).moment(2, inf)
+
+
+def test_cumulants_and_atoms_survive_rounding():
+    chain = RewardProcess(
+        [[0.5, 0.5]] * 2, state_rewards=1e6, transition_rewards=[[0, 1]] * 2, timing="due"
+    )
+    assert chain.cumulants(4, 40)[1:, 0] == pytest.approx([10, 0, -5], abs=1e-5)
+    cents = RewardProcess([[0.7, 0.3]] * 2, transition_rewards=[[0, 0.1]] * 2)
+    assert cents.distribution(5).cdf(0.3) == pytest.approx(stats.binom.cdf(3, 5, 0.3))

@@ -258,6 +258,33 @@ def test_what_does_not_exist_is_refused_by_name(ask, cause):
         ask()
 
 
+def test_a_stationary_process_with_dependence_is_one_that_has_run_for_long():
+    options = {"dependence": FGM(1), "tolerance": 1e-6}
+    stationary = RenewalProcess(ERLANG, stats.expon(), first_gap="stationary", **options)
+    assert stationary.moment(2, 1) == pytest.approx(
+        RenewalProcess(ERLANG, stats.expon(), **options).moment(2, 1, after=9), rel=1e-5
+    )
+    heavy = RenewalProcess(stats.lomax(1.05), stats.expon(), first_gap="stationary")
+    assert heavy.expected_claims(1) == pytest.approx(0.05, rel=1e-6)
+
+
+def test_a_survival_function_that_scipy_rounds_away_in_the_tail():
+    claims = RenewalProcess(stats.fisk(3), stats.expon())
+    # The hazard is 3 / elapsed, and a claim is followed by a fresh process.
+    later = integrate.quad(lambda v: 1 + claims.expected_claims(v), 0, 1)[0]
+    assert claims.expected_claims(1, 3e4) == pytest.approx(1e-4 * later, rel=1e-3)
+
+
+def test_gap_laws_with_kinks():
+    narrow = RenewalProcess(stats.expon(), stats.expon(), first_gap=stats.uniform(0.499, 1 / 365))
+    assert narrow.expected_claims(10) == pytest.approx(11 - 0.499 - 1 / 730, rel=1e-6)
+    count = np.arange(1, 60)
+    exact = stats.gamma.cdf(30 - count / 2, count).sum()
+    assert RenewalProcess(stats.expon(loc=0.5), stats.expon()).expected_claims(30) == pytest.approx(
+        exact, rel=1e-6
+    )
+
+
 def test_a_missed_tolerance_is_reported():
     with pytest.warns(AccuracyWarning, match="estimated relative error"):
         RenewalProcess(stats.gamma(0.3, scale=0.01), stats.expon(), tolerance=1e-15).moment(1, 1)

@@ -136,6 +136,7 @@ def test_an_unprofitable_book_is_sure_to_be_ruined():
         (lambda: DelayedClaims((0.1, 1.2), (0, 0), SIZES), "probabilities"),
         (lambda: DelayedClaims((0.1, 0.2), (0, 0), (stats.expon(), stats.expon())), "discrete"),
         (lambda: DelayedClaims((0.1,), (0, 0), SIZES), "pair"),
+        (lambda: BOOK.gerber_shiu(4, lambda x, y: np.exp(1.15 * y)), "infinite"),
         (lambda: BOOK.ruin_probability(1.5), "whole units"),
         (lambda: BOOK.gerber_shiu(1, discount=1.1), "discount"),
     ],

@@ -1,0 +1,73 @@
+"""Totals that are wholly or partly multiples of one amount, as with fixed benefits and no interest.
+
+Their transform is small at the frequencies that show the bulk, and comes back at that of the
+lattice. A series that stopped in between would smooth the atoms away and see nothing wrong.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy import fft
+
+from riskmodels._numerics.arrays import Complexes, Floats
+from riskmodels.loss._transform import DAMPING, Grid
+from riskmodels.sizes import ClaimSize
+
+MAX_POINTS = 1 << 14
+
+
+@dataclass(frozen=True)
+class Graininess:
+    step: float = 0.0  # near which atoms may repeat; 0 for none
+    is_exact: bool = False  # every total is a multiple of it
+
+
+def graininess(size: ClaimSize | None, scales: Floats, fixed: Floats | None = None) -> Graininess:
+    """For claims paid at these scales, beside these fixed payments."""
+    scales, fixed = np.unique(scales[scales > 0]), np.zeros(0) if fixed is None else fixed
+    atom = _common_step(size._atoms[0][size._atoms[1] > 1e-6]) if size else 0.0
+    if (
+        (size is None or size._is_discrete)
+        and (
+            step := _common_step(
+                np.r_[fixed, np.outer(scales[:8], size._atoms[0] if size else []).ravel()]
+            )
+        )
+        and len(scales) <= 8
+    ):
+        return Graininess(step, is_exact=True)
+    return Graininess(float(atom * scales[0]) if len(scales) else 0.0)
+
+
+def _common_step(amounts: Floats) -> float:
+    """Euclid's algorithm, allowing for rounding. Zero if there is no step worth having."""
+    amounts = np.unique(amounts[amounts > 0])
+
+    def divisor(first: float, second: float) -> float:
+        while second > 1e-9 * amounts[0]:
+            first, second = second, abs(first - second * round(first / second))
+        return first
+
+    step = reduce(divisor, map(float, amounts[:100]), 0.0)
+    is_common = step > 1e-5 * amounts[:1].sum() and np.allclose(
+        amounts / step, np.round(amounts / step), rtol=0, atol=1e-6
+    )
+    return step if is_common else 0.0
+
+
+def lattice_masses(
+    log_transform: Callable[[Grid], Complexes], step: float, top: float, floor: float
+) -> Floats | None:
+    """The chance of each multiple of `step`, or None if too many are needed."""
+    count = 1 << int(np.ceil(np.log2(2 * top / step + 16)))
+    while count <= MAX_POINTS:
+        transform = np.exp(log_transform(Grid(count * step, count))[: count // 2 + 1])
+        masses = fft.irfft(transform, count)[: count // 2] * np.exp(
+            DAMPING * np.arange(count // 2) / count
+        )
+        if 1 - masses.sum() < max(floor, 1e-11):
+            return np.asarray(np.maximum(masses, 0))
+        count *= 2
+    return None
