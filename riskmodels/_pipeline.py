@@ -11,12 +11,14 @@ from pathlib import Path
 
 import polars as pl
 
+from riskmodels._estimation.diagnostics import diagnose
 from riskmodels._estimation.estimates import Estimates, estimate
 from riskmodels._estimation.tables import estimate_tables
+from riskmodels._projection.backtest import NoBacktest, backtest_tables, backtest_warnings
 from riskmodels._projection.basis import base_basis
 from riskmodels._projection.values import project, value_tables
 from riskmodels._records import database
-from riskmodels._records.evidence import Evidence, gather_evidence
+from riskmodels._records.evidence import History, gather_history
 from riskmodels._records.files import InputFile, find_files
 from riskmodels._records.ingest import Records, ingest, release_text
 from riskmodels._records.reconcile import check_rejects
@@ -40,10 +42,11 @@ class Run:
     connection: database.Connection
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
     files: dict[str, list[InputFile]] = field(init=False)
     records: Records = field(init=False)
-    evidence: Evidence = field(init=False)
+    history: History = field(init=False)
     estimates: Estimates = field(init=False)
     published: Path = field(init=False)
 
@@ -86,18 +89,29 @@ def _read_records(run: Run) -> None:
 
 
 def _gather_evidence(run: Run) -> None:
-    run.evidence = gather_evidence(run.connection, run.portfolio.valuation_date)
+    run.history = gather_history(run.connection, run.portfolio)
 
 
 def _fit_models(run: Run) -> None:
-    run.estimates = estimate(run.evidence, run.records.shape, run.portfolio)
+    run.estimates = estimate(run.history.current, run.records.shape, run.portfolio)
     run.tables |= estimate_tables(run.estimates, run.portfolio)
-    run.warnings += run.estimates.warnings
+    run.warnings += diagnose(run.estimates, run.records.shape) + run.estimates.warnings
+    run.skipped |= run.estimates.skipped
+
+
+def _backtest(run: Run) -> None:
+    try:
+        run.tables |= backtest_tables(
+            run.history.earlier, run.estimates, run.records.shape, run.portfolio
+        )
+        run.warnings += backtest_warnings(run.tables["backtest_breakdown"])
+    except NoBacktest as reason:
+        run.skipped["backtest"] = str(reason)
 
 
 def _project_cells(run: Run) -> None:
     run.tables |= value_tables(project(run.estimates, base_basis(run.portfolio, run.estimates)))
-    if run.evidence["state_cells"].is_empty():
+    if run.history.current["state_cells"].is_empty():
         run.warnings.append(
             "No policy is in force on the valuation date, so there is nothing to project."
         )
@@ -133,7 +147,8 @@ def _publish(run: Run) -> None:
         "seed": portfolio.seed,
         "versions": package_versions(),
         "seconds": run.seconds,
-        "skipped": run.estimates.skipped,
+        "skipped": run.skipped,
+        "notes": run.records.notes,
         "warnings": list(dict.fromkeys(run.warnings)),
     }
     write_manifest(run.folder, manifest)
@@ -144,7 +159,7 @@ STAGES = (
     Stage(
         "ingest", (Step("read records", _read_records), Step("gather evidence", _gather_evidence))
     ),
-    Stage("estimation", (Step("fit models", _fit_models),)),
+    Stage("estimation", (Step("fit models", _fit_models), Step("back-test", _backtest))),
     Stage("projection", (Step("project cells", _project_cells),)),
     Stage("publishing", (Step("write tables", _write_tables), Step("publish", _publish))),
 )

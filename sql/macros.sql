@@ -152,7 +152,7 @@ case when value between lowest and highest and value = floor(value) then cast(va
 -- Late reporting ------------------------------------------------------------------------------
 
 -- unreported_days[n] is how many days' worth of claims are still to be reported, among all days
--- that lie n - 1 or more days before the as-of date. An empty list means no correction.
+-- that lie n - 1 or more days before the as-of date.
 create or replace temp macro unreported_through(day) as
 coalesce(getvariable('unreported_days')[getvariable('as_of') - day + 1], 0);
 
@@ -175,3 +175,15 @@ case when value > 0 then cast(floor(log2(value) * bands_per_doubling) as integer
 
 create or replace temp macro quarters_before(day) as
 cast((getvariable('as_of') - day) // 91 as integer);
+
+create or replace temp macro age_band(age) as
+case
+    when age < 25 then '0-24'
+    when age < 35 then '25-34'
+    when age < 50 then '35-49'
+    when age < 65 then '50-64'
+    when age >= 65 then '65+'
+end;
+
+create or replace temp macro state_band(state) as
+case when state < 3 then cast(state as varchar) else '3+' end;

@@ -3,6 +3,10 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+# Threads only slow small matrices down, and fight with the other test worker. numpy reads this
+# when it is first imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from support import ROOT
 

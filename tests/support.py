@@ -5,9 +5,12 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from riskmodels._estimation.diagnostics import diagnose
 from riskmodels._estimation.estimates import estimate
+from riskmodels._estimation.tables import estimate_tables
+from riskmodels._pipeline import run_portfolio
 from riskmodels._records import database
-from riskmodels._records.evidence import gather_evidence
+from riskmodels._records.evidence import gather_history
 from riskmodels._records.files import find_files
 from riskmodels._records.ingest import ingest
 from riskmodels._settings import load_portfolio
@@ -83,17 +86,32 @@ def outcomes_of(path, source):
 
 def evidence_of(path):
     with ingested(path) as (connection, portfolio, _):
-        return gather_evidence(connection, portfolio.valuation_date)
+        return gather_history(connection, portfolio).current
 
 
 def estimates_of(path):
     with ingested(path) as (connection, portfolio, records):
-        return estimate(
-            gather_evidence(connection, portfolio.valuation_date), records.shape, portfolio
-        )
+        return estimate(gather_history(connection, portfolio).current, records.shape, portfolio)
 
 
 def assert_within_error(estimate, value, deviations=4):
     """A simulated figure must lie within four standard errors, and those must be small."""
     assert abs(estimate.value - value) <= deviations * estimate.standard_error
     assert estimate.standard_error <= 0.03 * abs(value)
+
+
+def run_of(path, **overrides):
+    return run_portfolio(load_portfolio(path, **overrides))
+
+
+def tables_of(path):
+    estimates = estimates_of(path)
+    return estimate_tables(estimates, load_portfolio(path))
+
+
+def warnings_of(path):
+    with ingested(path) as (connection, portfolio, records):
+        estimates = estimate(
+            gather_history(connection, portfolio).current, records.shape, portfolio
+        )
+    return " ".join(records.warnings + diagnose(estimates, records.shape) + estimates.warnings)

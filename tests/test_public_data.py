@@ -1,12 +1,17 @@
 """Real records, from their portfolio files alone."""
 
+from datetime import date
 from decimal import Decimal
 from functools import cache
 
 import duckdb
+import numpy as np
 import polars as pl
 import pytest
+from scipy import special
+from support import run_of
 
+from riskmodels._estimation.gaps import Histogram, fit_family
 from riskmodels._pipeline import run_portfolio
 from riskmodels._results.manifest import read_manifest
 from riskmodels._results.published import read_table
@@ -65,3 +70,58 @@ def test_danish_fire(run):
     assert read_table(folder, "portfolio_values")["expected_claims"][0] == pytest.approx(
         2167 / 11, rel=0.01
     )
+
+
+def test_french_panel_is_predicted_as_well_as_textbook_credibility(run, public):
+    text = (public / "french_panel.toml").read_text("utf-8")
+    (public / "one_year.toml").write_text(
+        text.replace("horizon_years = 10", "horizon_years = 1"), "utf-8"
+    )
+    earlier = run_of(
+        public / "one_year.toml", valuation_date=date(2006, 12, 31), output=public / "2006"
+    )
+    panel = pl.read_csv(next((public / "french_panel").glob("*.gz"))).filter(Year=2007)
+    panel = panel.join(read_table(earlier, "policy_values"), left_on="IDpol", right_on="policy_id")
+    actual, expected = (
+        panel["NbClaim"].to_numpy(),
+        (panel["Expo"] * panel["markov_expected_claims"]).to_numpy(),
+    )
+    deviance = 2 * special.kl_div(actual, expected).mean()
+
+    assert len(panel) == 64_802
+    assert deviance <= 0.530
+    reported = dict(
+        read_table(run("french_panel"), "backtest").select("model", "poisson_deviance").rows()
+    )
+    assert reported == {
+        "markov": pytest.approx(deviance, rel=1e-7),
+        "flat": pytest.approx(0.6432, abs=5e-5),
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("spanish_motor", "collapses with tenure"), ("french_motor", "Ages do not advance")],
+)
+def test_quirks_draw_their_warnings(run, name, words):
+    assert words in " ".join(read_manifest(run(name))["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("family", "shapes", "scale_days", "log_likelihood"),
+    [
+        ("weibull", [0.869408], 552.652, -546.2767),
+        ("lognormal", [1.938425], 427.017, -548.2896),
+        ("exponential", [], 493.118, -547.2570),
+    ],
+)
+def test_gap_fits_agree_with_survreg_in_r(public, family, shapes, scale_days, log_likelihood):
+    gaps = pl.read_csv(public / "recurrent_events/cgd.csv").select(
+        gap_days=pl.col("tstop") - pl.col("tstart"),
+        is_censored=pl.col("status") == 0,
+        is_first=False,
+        gaps=1,
+    )
+    maximum = fit_family(Histogram(gaps), family, days_are_exact=True).maximum
+    assert np.exp(maximum.parameters) == pytest.approx([scale_days / 365.25, *shapes], rel=1e-4)
+    assert maximum.log_likelihood == pytest.approx(log_likelihood, abs=1e-4)

@@ -33,8 +33,10 @@ def check(options: Namespace) -> None:
         records.reconciliation.select("source", "outcome", "row_count", "amount").iter_rows(),
     )
     _show_rejected(records.rejected)
-    if records.warnings:
+    if records.notes or records.warnings:
         say()
+    for note in records.notes:
+        say(note)
     for warning in records.warnings:
         say(f"! {warning}", "yellow")
     check_rejects(sources, records.reconciliation, records.rejected, portfolio.max_rejected_share)

@@ -68,6 +68,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
+    # The matrices are small, and on a busy machine threads make them many times slower.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         getattr(import_module(f"riskmodels._cli.{options.command}"), options.command)(options)
     except (InputError, ModelError) as error:

@@ -31,6 +31,8 @@ def show_summary(folder: Path) -> None:
             if kind in counts
         ]
         say(f"{source.capitalize()}: {sum(counts.values()):,} rows read; {', '.join(parts)}.")
+    for note in manifest["notes"]:
+        say(note)
     values = book_values(folder)
     if not values.is_empty():
         say(f"In force: {values['policies'][0]:,}. {describe_assumptions(manifest)}")

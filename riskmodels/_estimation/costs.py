@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from riskmodels._estimation import SURPRISING
 from riskmodels._estimation.cells import floats
 from riskmodels._estimation.inflation import Inflation, estimate_inflation, restated
 from riskmodels._estimation.rewards import Rewards, fit_rewards
@@ -24,16 +25,13 @@ from riskmodels._records.evidence import Evidence
 from riskmodels._settings import Portfolio
 from riskmodels.errors import InputError
 
-# A normal deviate that chance passes about once in 2,000 runs.
-SURPRISING = 3.5
-
 
 @dataclass(frozen=True)
 class Costs:
     inflation_rate: float
     observed_inflation: Inflation | None
     restated_costs: pl.DataFrame
-    restated_sizes: pl.DataFrame
+    dispersion: float
     rewards: Rewards
     sizes: dict[str, SegmentSizes]
 
@@ -61,7 +59,7 @@ def fit_costs(
             selected, fits = book, [book]
         warnings += size_warnings(selected, segment)
         fitted[segment] = SegmentSizes(fits, selected, selected.balance(rewards.mean_cost(number)))
-    return Costs(rate, observed, costs, sizes, rewards, fitted)
+    return Costs(rate, observed, costs, dispersion, rewards, fitted)
 
 
 def _inflation_rate(portfolio: Portfolio, observed: Inflation | None, warnings: list[str]) -> float:

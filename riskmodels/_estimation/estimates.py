@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-import polars as pl
-
 from riskmodels._estimation.costs import Costs, fit_costs
 from riskmodels._estimation.credibility import CredibilityFit, fit_credibility
+from riskmodels._estimation.dependence import Dependence, fit_dependence
 from riskmodels._estimation.empirical import EmpiricalFit, fit_empirical
 from riskmodels._estimation.gaps import SegmentGaps, fit_gaps
-from riskmodels._records.evidence import Evidence, as_floats
+from riskmodels._records.evidence import FOR_FITTING, Evidence, as_floats
 from riskmodels._records.ingest import Shape
 from riskmodels._settings import Portfolio
 
@@ -23,18 +22,13 @@ class Estimates:
     gaps: dict[str, SegmentGaps]
     skipped: dict[str, str]  # what is left out, and what would enable it
     warnings: list[str]
+    dependence: Dependence | None = None
 
 
 def estimate(exact: Evidence, shape: Shape, portfolio: Portfolio) -> Estimates:
-    evidence = {name: as_floats(table) for name, table in exact.items()}
+    evidence = as_floats(exact)
     transitions = evidence["transitions"]
-    segments = sorted(
-        {
-            s
-            for table in evidence.values()
-            for s in table.get_column("segment", default=pl.Series()).unique()
-        }
-    )
+    segments = sorted({s for name in FOR_FITTING for s in evidence[name]["segment"].unique()})
     skipped = _skipped(evidence, shape)
     warnings: list[str] = []
     credibility = empirical = costs = None
@@ -53,7 +47,16 @@ def estimate(exact: Evidence, shape: Shape, portfolio: Portfolio) -> Estimates:
         if "renewal" in skipped
         else fit_gaps(evidence["gap_counts"], segments, portfolio.estimation, warnings)
     )
-    return Estimates(evidence, segments, credibility, empirical, costs, gaps, skipped, warnings)
+    use = portfolio.estimation.dependence
+    dependence = fit_dependence(evidence["gap_size_counts"], gaps, use) if gaps and costs else None
+    if use == "always" and not dependence:
+        warnings.append(
+            "Dependence between gaps and sizes cannot be estimated from these records, so none "
+            "is used."
+        )
+    return Estimates(
+        evidence, segments, credibility, empirical, costs, gaps, skipped, warnings, dependence
+    )
 
 
 def _skipped(evidence: Evidence, shape: Shape) -> dict[str, str]:

@@ -6,7 +6,7 @@ rescaled to the mean that the rewards give. Both models thus charge what the cla
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from math import inf
 
 import numpy as np
@@ -118,7 +118,7 @@ class SegmentSizes:
     selected: SizeFit
     balance: float
 
-    @property
+    @cached_property
     def size(self) -> ClaimSize:
         return self.selected.size(self.balance)
 

@@ -12,6 +12,7 @@ from riskmodels._estimation.gaps import GapFit, SegmentGaps
 from riskmodels._estimation.matrices import claim_rates, transition_counts, transition_matrices
 from riskmodels._estimation.rewards import rewards_table
 from riskmodels._estimation.sizes import SegmentSizes, SizeFit
+from riskmodels._records.reporting import reported_shares
 from riskmodels._settings import Portfolio
 from riskmodels.renewal import hazard_direction
 
@@ -31,6 +32,12 @@ def estimate_tables(estimates: Estimates, portfolio: Portfolio) -> dict[str, pl.
             transitions, segments, fit, portfolio.estimation.state_tolerance
         )
         tables["claim_rates"] = claim_rates(transitions, segments, estimates.credibility)
+    if not (lags := estimates.evidence["report_lags"]).is_empty():
+        shares = reported_shares(lags)
+        seen = lags.filter(pl.col("lags") > 0).select(lag_days="days", claims="lags")
+        tables["report_lags"] = seen.with_columns(
+            reported_share=shares[np.minimum(seen["lag_days"].to_numpy(), len(shares) - 1)]
+        )
     if estimates.gaps:
         by_segment = estimates.gaps.items()
         tables["interarrival_fits"] = from_rows(
@@ -76,6 +83,8 @@ def _parameters(estimates: Estimates) -> list[Row]:
                 seen.rate() == costs.inflation_rate,
             )
         )
+    if dependence := estimates.dependence:
+        rows.append(("fgm_theta", None, dependence.theta, *dependence.interval, dependence.is_used))
     names = ("parameter", "segment", "estimate", "estimate_low", "estimate_high", "is_used")
     return [dict(zip(names, row, strict=True)) for row in rows]
 

@@ -16,6 +16,7 @@ class Basis:
     interest: Interest
     inflation_rate: float
     is_mid_year: bool
+    counts_claims: bool = False  # in place of their cost
 
     @property
     def net_interest(self) -> Interest:

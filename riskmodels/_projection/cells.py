@@ -4,11 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from scipy import stats
 
 from riskmodels._estimation.cells import floats
+from riskmodels._estimation.estimates import Estimates
 from riskmodels._numerics.arrays import Floats
+from riskmodels._projection.basis import Basis
+from riskmodels.sizes import ClaimSize
 
 ORDER = 4
+UNIT_SIZE = ClaimSize(stats.randint(1, 2))
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,12 @@ class Cells:
     @property
     def policies(self) -> Floats:
         return floats(self.table, "policies")
+
+
+def claim_size(estimates: Estimates, segment: str, basis: Basis) -> ClaimSize | None:
+    if basis.counts_claims:
+        return UNIT_SIZE
+    return estimates.costs.sizes[segment].size if estimates.costs else None
 
 
 def padded(cumulants: Floats) -> Floats:

@@ -10,7 +10,7 @@ from riskmodels._estimation.credibility import CredibilityFit
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._numerics.arrays import Floats, Integers
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import ORDER, Cells, padded
+from riskmodels._projection.cells import ORDER, Cells, claim_size, padded
 from riskmodels.markov import RewardProcess, counting_chain
 from riskmodels.markov._credibility import MOMENTS, CredibilityChain
 from riskmodels.sizes import ClaimSize
@@ -70,7 +70,7 @@ def markov_cohorts(
     ages = starts[:, None] + np.arange(basis.horizon)
     relative = (
         estimates.costs.rewards.scales(number, ages)
-        if estimates.costs
+        if estimates.costs and not basis.counts_claims
         else np.ones((*ages.shape, 1))
     )
     scales = relative * basis.yearly_values[:, None]
@@ -92,7 +92,7 @@ def project_markov(
     table = cells.with_columns(pl.col("past_exposure_years") / pl.col("policies"))
     cohorts = markov_cohorts(estimates, segment, table, basis)
     claims = cohorts.expected_claims()
-    size = estimates.costs.sizes[segment].size if estimates.costs else None
+    size = claim_size(estimates, segment, basis)
     cumulants = (
         cohorts.cumulants(size, size._finite_order(order)) if size else np.zeros((0, *claims.shape))
     )

@@ -2,14 +2,13 @@
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
 from riskmodels._estimation import DAYS_PER_YEAR
 from riskmodels._estimation.cells import floats
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import ORDER, Cells, padded
-from riskmodels.renewal import RenewalProcess
+from riskmodels._projection.cells import ORDER, UNIT_SIZE, Cells, claim_size, padded
+from riskmodels.renewal import FGM, RenewalProcess
 
 TOLERANCE = 1e-5
 # A claim falls, on average, at noon, while cover starts at midnight.
@@ -19,10 +18,15 @@ ELAPSED_YEARS = (pl.col("elapsed_days") + 0.5 * ~pl.col("is_first_gap")) / DAYS_
 def renewal_process(
     estimates: Estimates, segment: str, basis: Basis, *, is_first_gap: bool = False
 ) -> RenewalProcess:
-    gaps = estimates.gaps[segment]
+    gaps, size = estimates.gaps[segment], claim_size(estimates, segment, basis) or UNIT_SIZE
+    theta = 0.0
+    if estimates.costs and (tie := estimates.dependence) and tie.is_used and size is not UNIT_SIZE:
+        fit, theta = estimates.costs.sizes[segment].selected, tie.theta
+        size = fit.size(fit.balance(size.moment(1) / tie.observed_share(segment, size)))
     return RenewalProcess(
         gaps.selected.law,
-        estimates.costs.sizes[segment].size if estimates.costs else stats.randint(1, 2),
+        size,
+        dependence=FGM(theta),
         interest=basis.net_interest,
         first_gap="stationary" if is_first_gap and gaps.histogram.is_stationary else None,
         tolerance=TOLERANCE,
@@ -47,7 +51,8 @@ def project_renewal(
         .sort("elapsed_years")
     )
     elapsed = floats(table, "elapsed_years")
-    order = estimates.costs.sizes[segment].size._finite_order(order) if estimates.costs else 0
+    size = claim_size(estimates, segment, basis)
+    order = size._finite_order(order) if size else 0
     claims, cumulants = (
         np.zeros((len(table), basis.horizon)),
         np.zeros((order, len(table), basis.horizon)),

@@ -1,11 +1,14 @@
 """Evidence: small tables of counts and sums that add up across any split of the policies."""
 
 from collections.abc import Mapping
-from datetime import date
+from dataclasses import dataclass
+from datetime import date, timedelta
 
 import polars as pl
 
 from riskmodels._records.database import Connection, create, fetch, read_sql, set_variables
+from riskmodels._records.reporting import unreported_days
+from riskmodels._settings import Portfolio
 
 Evidence = Mapping[str, pl.DataFrame]
 
@@ -14,6 +17,7 @@ WORKING_TABLES = ("losses", "policy_periods", "claim_gaps", "open_gaps", "policy
 
 # Each table's key. Its other columns are sums.
 KEYS = {
+    "report_lags": ("days",),
     "transitions": (
         "segment",
         "age",
@@ -26,19 +30,73 @@ KEYS = {
     "claim_costs": ("segment", "age", "claims_in_year", "quarter"),
     "size_counts": ("segment", "quarter", "size_band"),
     "gap_counts": ("segment", "is_first", "is_censored", "gap_days"),
+    "gap_size_counts": ("segment", "years_before", "is_first", "gap_band", "size_band"),
     "state_cells": ("segment", "age", "years_observed", "state", "past_band"),
     "elapsed_cells": ("segment", "age", "is_first_gap", "elapsed_days"),
+    "calendar_counts": ("segment", "age_band", "year", "tenure"),
+    "daily_counts": ("days_before",),
+    "markov_outcomes": (
+        "segment",
+        "age",
+        "years_observed",
+        "state",
+        "past_band",
+        "age_band",
+        "state_band",
+    ),
+    "renewal_outcomes": ("segment", "age_band", "state_band", "is_first_gap", "elapsed_days"),
 }
+FOR_FITTING = (
+    "transitions",
+    "claim_costs",
+    "size_counts",
+    "gap_counts",
+    "gap_size_counts",
+    "state_cells",
+    "elapsed_cells",
+)
+FOR_CHECKING = ("calendar_counts", "daily_counts", "markov_outcomes", "renewal_outcomes")
 
 
-def gather_evidence(connection: Connection, as_of: date) -> dict[str, pl.DataFrame]:
-    """Count what was known on a date. The working tables stay on the connection."""
+@dataclass(frozen=True)
+class History:
+    """The evidence on the valuation date, and as it stood a year before, for the back-test."""
+
+    current: Evidence
+    earlier: Evidence
+
+
+def a_year_before(day: date) -> date:
+    following = day + timedelta(1)
+    is_leap_day = (following.month, following.day) == (2, 29)
+    return following.replace(following.year - 1, day=following.day - is_leap_day) - timedelta(1)
+
+
+def gather_history(connection: Connection, portfolio: Portfolio) -> History:
+    """The working tables stay on the connection, as of the valuation date."""
+    cutoff = a_year_before(portfolio.valuation_date)
+    earlier = gather_evidence(connection, portfolio, cutoff)
+    connection.execute("alter table policy_states rename to earlier_states")
+    current = gather_evidence(connection, portfolio, portfolio.valuation_date)
+    set_variables(connection, {"cutoff": cutoff, "claim_limit": portfolio.estimation.claim_limit})
+    create(connection, "evidence/later_years")
+    current |= {name: _fetch_sorted(connection, name) for name in FOR_CHECKING}
+    connection.execute("drop table earlier_states; drop table later_years")
+    return History(current, earlier)
+
+
+def gather_evidence(
+    connection: Connection, portfolio: Portfolio, as_of: date
+) -> dict[str, pl.DataFrame]:
+    """Count what was known on a date."""
     set_variables(connection, {"as_of": as_of})
-    connection.execute("set variable unreported_days = []::double[]")
+    lags = _fetch_sorted(connection, "report_lags")
+    unreported = unreported_days(lags) if portfolio.estimation.correct_late_reporting else [0.0]
+    set_variables(connection, {"unreported_days": unreported})
     create(connection, "evidence/observed_cover", "view")
     for name in WORKING_TABLES:
         create(connection, f"evidence/{name}")
-    return {name: _fetch_sorted(connection, name) for name in KEYS}
+    return {"report_lags": lags} | {name: _fetch_sorted(connection, name) for name in FOR_FITTING}
 
 
 def _fetch_sorted(connection: Connection, name: str) -> pl.DataFrame:
@@ -47,6 +105,9 @@ def _fetch_sorted(connection: Connection, name: str) -> pl.DataFrame:
     return table.with_columns(pl.col(counts).cast(pl.Int64))
 
 
-def as_floats(table: pl.DataFrame) -> pl.DataFrame:
+def as_floats(evidence: Evidence) -> Evidence:
     """Money and exposure are exact up to here, where they enter a model."""
-    return table.with_columns(pl.col(pl.Decimal).cast(pl.Float64))
+    return {
+        name: table.with_columns(pl.col(pl.Decimal).cast(pl.Float64))
+        for name, table in evidence.items()
+    }

@@ -45,6 +45,7 @@ class Records:
     reconciliation: pl.DataFrame
     rejected: pl.DataFrame
     reading: dict[str, Any]
+    notes: list[str]
     warnings: list[str]
 
 
@@ -79,6 +80,7 @@ def ingest(
         reconcile(connection, sources),
         pl.concat(rejected_rows(connection, loaded) for loaded in sources),
         reading,
+        _notes(connection),
         _warnings(connection, portfolio, shape),
     )
     return records, sources
@@ -156,15 +158,17 @@ def _check_limits(connection: Connection) -> None:
         )
 
 
-def _warnings(connection: Connection, portfolio: Portfolio, shape: Shape) -> list[str]:
-    warnings = []
+def _notes(connection: Connection) -> list[str]:
     (nil,) = first_row(
         connection,
         """select (select count(*) from claims where amount <= 0)
         + (select coalesce(sum(claim_count), 0) from policies where claim_amount <= 0)""",
     )
-    if nil:
-        warnings.append(f"{counted(nil, 'claim')} of zero or less counted as costing nothing.")
+    return [f"{counted(nil, 'claim')} of zero or less counted as costing nothing."] if nil else []
+
+
+def _warnings(connection: Connection, portfolio: Portfolio, shape: Shape) -> list[str]:
+    warnings = []
     if not shape.has_policies and not portfolio.observation_start:
         warnings.append(
             "Observation is taken to start with the first loss. Set observation_start if it "

@@ -10,6 +10,7 @@ SKIPPED_NAMES = {
     "markov": "The Markov model is",
     "renewal": "The renewal model is",
     "costs": "Costs are",
+    "backtest": "The back-test is",
 }
 
 

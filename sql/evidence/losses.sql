@@ -27,7 +27,8 @@ with known as (
 select
     known.* exclude (placed_on),
     whole_years(cover.first_day, known.placed_on) as period_number,
-    cover.segment
+    cover.segment,
+    if(getvariable('has_row_counts'), cover.end_date, known.loss_date) as latest_day
 from known
 inner join observed_cover as cover
     on

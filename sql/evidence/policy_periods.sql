@@ -70,6 +70,7 @@ select
     ) as from_state,
     cast(prior_claims + sum(coalesce(claim_count, 0)) over by_period as integer) as to_state,
     cast(coalesce(cost, 0) as decimal(28, 10)) as cost,
+    age - period_number >= lag(age - period_number) over by_period as has_aged,
     lead(period_number) over by_period is null as is_latest,
     is_latest and last_day < getvariable('as_of') as is_lapsed
 from periods

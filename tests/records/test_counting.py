@@ -119,8 +119,8 @@ def test_evidence_equals_a_day_by_day_count(tmp_path, seed):
     terms, claims = random_book(seed, valuation)
     periods, exposure, gaps, states = count_by_day(terms, claims, valuation)
 
-    with ingested(write(tmp_path, terms, claims, valuation)) as (connection, _, _):
-        evidence = gather_evidence(connection, valuation)
+    with ingested(write(tmp_path, terms, claims, valuation)) as (connection, portfolio, _):
+        evidence = gather_evidence(connection, portfolio, valuation)
         found = fetch(
             connection,
             "select policy_id, age, years_observed, state, elapsed_days from policy_states",
@@ -151,7 +151,7 @@ def test_row_order_and_threads_change_nothing(tmp_path):
 
 def periods_of(path):
     with ingested(path) as (connection, portfolio, _):
-        gather_evidence(connection, portfolio.valuation_date)
+        gather_evidence(connection, portfolio, portfolio.valuation_date)
         query = (
             "select age, years_observed, round(exposure_years, 6), from_state, to_state from "
             "policy_periods order by policy_id, period_start"

@@ -69,7 +69,7 @@ def test_claim_rows_and_money_reconcile_exactly(tmp_path):
         "missing_amount": (1, None),
     }
     assert kept == [("007", Decimal("0.3"), Decimal("0.3")), ("7", -50, 0)]
-    assert any("1 claim" in warning and "zero or less" in warning for warning in records.warnings)
+    assert any("1 claim" in warning and "zero or less" in warning for warning in records.notes)
 
 
 @pytest.mark.parametrize("filler", ["", "\n", '007,2020-06-01,5,"two\nlines"\n'])

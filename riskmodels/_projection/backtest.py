@@ -1,0 +1,165 @@
+"""The back-test: refit on what was known a year ago, and score the year that followed.
+
+A policy is expected to have its one-year figure times the share of that year for which it was
+covered and its claims reported. Costs are compared as paid, without discounting.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from riskmodels._estimation import SURPRISING, Z_95
+from riskmodels._estimation.cells import floats
+from riskmodels._estimation.estimates import Estimates, estimate
+from riskmodels._estimation.gaps import LEAST_CLAIMS
+from riskmodels._projection.basis import Basis
+from riskmodels._projection.values import project
+from riskmodels._records.evidence import KEYS, Evidence
+from riskmodels._records.ingest import Shape
+from riskmodels._settings import Portfolio
+from riskmodels.errors import InputError, ModelError
+from riskmodels.interest import Flat
+
+CELL_KEYS = {"markov": KEYS["state_cells"], "renewal": ("segment", "is_first_gap", "elapsed_days")}
+FORECASTS = ("expected_claims", "claims_variance", "expected_cost", "cost_variance")
+LARGE_MISS = 0.1
+
+
+class NoBacktest(Exception):
+    """The reason why there is none."""
+
+
+def backtest_tables(
+    earlier: Evidence, now: Estimates, shape: Shape, portfolio: Portfolio
+) -> dict[str, pl.DataFrame]:
+    known = floats(earlier["claim_costs"], pl.col("periods") * pl.col("claims_in_year")).sum()
+    if known < LEAST_CLAIMS or now.evidence["markov_outcomes"].is_empty():
+        raise NoBacktest(
+            f"It needs {LEAST_CLAIMS} claims known a year ago, and policies that went on from then."
+        )
+    day = portfolio.valuation_date
+    if (
+        (day.month, day.day) != (12, 31)
+        and not shape.has_loss_dates
+        and (shape.is_yearly or not shape.has_row_counts)
+    ):
+        raise NoBacktest(
+            "With claims known only by year, it needs a valuation date of 31 December."
+        )
+    try:
+        then = estimate(earlier, shape, portfolio)
+        scored = pl.concat(
+            [*_model_cells(then, now.evidence), _flat_cells(then, now.evidence, known)]
+        )
+    except (InputError, ModelError) as error:
+        raise NoBacktest(f"The refit failed: {error}") from None
+    breakdown = [
+        _scores(
+            scored.with_columns(dimension=pl.lit(dimension), band=band).drop_nulls("band"),
+            ["dimension", "band"],
+            known,
+        )
+        for dimension, band in (
+            ("book", pl.lit("all")),
+            ("age", pl.col("age_band")),
+            ("state", pl.col("state_band")),
+        )
+    ]
+    return {
+        "backtest": _scores(scored, ["segment"], known),
+        "backtest_breakdown": pl.concat(breakdown),
+    }
+
+
+def _model_cells(then: Estimates, outcomes: Evidence) -> list[pl.DataFrame]:
+    paid = Basis(1, Flat(force=0), then.costs.inflation_rate if then.costs else 0, is_mid_year=True)
+    counts = project(then, replace(paid, inflation_rate=0, counts_claims=True), order=2)
+    scored = []
+    for numbers, costs in zip(counts, project(then, paid, order=2), strict=True):
+        values = np.concatenate([numbers.cumulants[:2, :, 0], costs.cumulants[:2, :, 0]])
+        forecasts = numbers.table.select(CELL_KEYS[numbers.model]).with_columns(
+            **dict(zip(FORECASTS, values, strict=True))
+        )
+        cells = outcomes[f"{numbers.model}_outcomes"].join(
+            forecasts, on=CELL_KEYS[numbers.model], nulls_equal=True, maintain_order="left"
+        )
+        scored.append(_scored(cells, numbers.model))
+    return scored
+
+
+def _flat_cells(then: Estimates, outcomes: Evidence, known: float) -> pl.DataFrame:
+    rate, mean, square = (
+        known / floats(then.evidence["transitions"], "reported_exposure_years").sum(),
+        np.nan,
+        np.nan,
+    )
+    if costs := then.costs:
+        mean = (
+            floats(costs.restated_costs, "cost").sum() / known * np.sqrt(1 + costs.inflation_rate)
+        )
+        square = mean**2 * (1 + costs.dispersion)
+    forecasts = dict(zip(FORECASTS, (rate, rate, rate * mean, rate * square), strict=True))
+    return _scored(outcomes["markov_outcomes"].with_columns(**forecasts), "flat")
+
+
+def _scored(cells: pl.DataFrame, model: str) -> pl.DataFrame:
+    claims, rate, exposure = pl.col("claims"), pl.col("expected_claims"), pl.col("exposure_years")
+    deviance = 2 * (
+        pl.col("log_claims")
+        - pl.when(claims > 0).then(claims * rate.log()).otherwise(0)
+        - claims
+        + rate * exposure
+    )
+    return cells.select(
+        "segment",
+        "age_band",
+        "state_band",
+        "policies",
+        "exposure_years",
+        pl.col(FORECASTS) * exposure,
+        model=pl.lit(model),
+        actual_claims=claims,
+        actual_cost="cost",
+        deviance=deviance,
+    )
+
+
+def _scores(scored: pl.DataFrame, key: list[str], known: float) -> pl.DataFrame:
+    sums = scored.group_by("model", *key, maintain_order=True).agg(
+        pl.exclude("segment", "age_band", "state_band", *key).sum()
+    )
+    # The refit has its own error, which adds to the year's own variance in this proportion.
+    widening = 1 + pl.col("expected_claims") / known
+    columns = {"poisson_deviance": pl.col("deviance") / pl.col("policies")}
+    for name in ("claims", "cost"):
+        expected = pl.col(f"expected_{name}")
+        ratio, margin = (
+            pl.col(f"actual_{name}") / expected,
+            Z_95 * (pl.col(f"{name}_variance") * widening).sqrt() / expected,
+        )
+        columns |= {
+            f"{name}_ratio": ratio,
+            f"{name}_ratio_low": (ratio - margin).clip(0),
+            f"{name}_ratio_high": ratio + margin,
+        }
+    has_costs = pl.col("expected_cost").is_not_nan()
+    table = sums.with_columns(**columns, actual_cost=pl.when(has_costs).then("actual_cost"))
+    # An empirical matrix can rule out what then happens, which has no finite score.
+    return table.with_columns(pl.when(pl.col(pl.Float64).is_finite()).then(pl.col(pl.Float64)))
+
+
+def backtest_warnings(breakdown: pl.DataFrame) -> list[str]:
+    warnings = []
+    for row in (
+        breakdown.filter(pl.col("model") != "flat", dimension="book")
+        .drop_nulls("claims_ratio")
+        .iter_rows(named=True)
+    ):
+        ratio, error = row["claims_ratio"], (row["claims_ratio_high"] - row["claims_ratio"]) / Z_95
+        if abs(ratio - 1) > max(LARGE_MISS, SURPRISING * error):
+            warnings.append(
+                f"In the back-test, last year's claims were {ratio:.0%} of what the "
+                f"{row['model']} model expected."
+            )
+    return warnings

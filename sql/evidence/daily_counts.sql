@@ -1,0 +1,17 @@
+-- One row per day before the as-of date: its claims, and how the number of policies covered
+-- changes on reaching that day from the day after.
+with events as (
+    select end_date as day, exact(covered_share) as cover_change, 0 as claims from observed_cover
+    union all
+    select start_date - 1 as day, -exact(covered_share) as cover_change, 0 as claims from observed_cover
+    union all
+    select loss_date as day, 0 as cover_change, claim_count as claims from losses
+)
+
+select
+    getvariable('as_of') - day as days_before,
+    sum(cover_change) as cover_change,
+    sum(claims) as claims
+from events
+where getvariable('has_loss_dates')
+group by day

@@ -1,0 +1,17 @@
+-- One row per cell of the Markov model a year ago,
+-- with what followed.
+select
+    segment,
+    age,
+    years_observed,
+    state,
+    past_band,
+    age_band(age) as age_band,
+    state_band(state) as state_band,
+    count(*) as policies,
+    sum(exposure_years) as exposure_years,
+    sum(claims) as claims,
+    sum(cost) as cost,
+    sum(log_claims) as log_claims
+from later_years
+group by all

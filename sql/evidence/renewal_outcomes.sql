@@ -1,0 +1,16 @@
+-- One row per cell of the renewal model, split by bands of age and state, a year ago,
+-- with what followed.
+select
+    segment,
+    age_band(age) as age_band,
+    state_band(state) as state_band,
+    is_first_gap,
+    elapsed_days,
+    count(*) as policies,
+    sum(exposure_years) as exposure_years,
+    sum(claims) as claims,
+    sum(cost) as cost,
+    sum(log_claims) as log_claims
+from later_years
+where elapsed_days is not null
+group by all

@@ -1,0 +1,117 @@
+"""How often the published 95% intervals cover the truth, over many simulated books."""
+
+import sys
+import tempfile
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+sys.path.insert(0, str(Path(__file__).parent.parent))
+
+from support import PLAIN, ingested, synthetic
+
+from riskmodels._estimation.estimates import estimate
+from riskmodels._estimation.tables import estimate_tables
+from riskmodels._projection.backtest import backtest_tables
+from riskmodels._records.evidence import gather_history
+
+SIMULATIONS, POLICIES = 200, 10_000
+WEIBULL = replace(PLAIN, gap_shape=0.8, age_effect=0, risk_shape=None)
+SLOW = replace(PLAIN, report_lag_days=240)
+
+
+def tables(base, seed, extra="", *, with_backtest=False):
+    with tempfile.TemporaryDirectory() as folder:
+        path = synthetic(Path(folder), POLICIES, seed, base=base, extra=f"[estimation]\n{extra}")
+        with ingested(path) as (connection, portfolio, records):
+            history = gather_history(connection, portfolio)
+    estimates = estimate(history.current, records.shape, portfolio)
+    scores = (
+        backtest_tables(history.earlier, estimates, records.shape, portfolio)
+        if with_backtest
+        else {}
+    )
+    return estimate_tables(estimates, portfolio) | scores
+
+
+def covered(table, column, truth):
+    return ((table[f"{column}_low"] <= truth) & (table[f"{column}_high"] >= truth)).mean()
+
+
+def with_true_rates(table):
+    parts = table.partition_by("segment", as_dict=True).items()
+    return pl.concat(
+        part.with_columns(truth=PLAIN.rate(name, part["age"].to_numpy())) for (name,), part in parts
+    )
+
+
+def coverage(seed):
+    found = tables(PLAIN, seed, with_backtest=True)
+    rates = with_true_rates(found["claim_rates"])
+    yield "claim rate, all ages and segments", covered(rates, "claim_rate", rates["truth"])
+    for name, truth in (("risk_shape", 2), ("claim_inflation", 0.03), ("fgm_theta", 0)):
+        yield name, covered(found["parameters"].filter(parameter=name), "estimate", truth)
+    rewards = found["claim_cost_rewards"].filter(claims_in_year=1)
+    yield (
+        "cost of a year with one claim",
+        covered(rewards, "mean_cost", pl.Series(map(PLAIN.mean_cost, rewards["segment"]))),
+    )
+    # At the youngest age nobody has a past, so the chance of no claim has a closed form.
+    first = with_true_rates(
+        found["transition_matrices"].filter(
+            pl.col("age") == pl.col("age").min(), from_state=0, to_state=0
+        )
+    )
+    yield (
+        "chance of no claim at the youngest age",
+        covered(first, "probability", (1 + first["truth"] / 2) ** -2),
+    )
+    book = found["backtest_breakdown"].filter(model="markov", dimension="book")
+    yield "back-test, claims", covered(book, "claims_ratio", 1)
+    yield "back-test, cost", covered(book, "cost_ratio", 1)
+
+    fits = tables(WEIBULL, seed, 'gap_family = "weibull"')["interarrival_fits"].filter(
+        family="weibull"
+    )
+    for column, truth in (
+        ("shape", 0.8),
+        ("scale_years", pl.Series(map(WEIBULL.gap_scale_years, fits["segment"]))),
+    ):
+        yield (
+            f"Weibull {column}",
+            ((fits[column] - truth).abs() <= 1.96 * fits[f"{column}_standard_error"]).mean(),
+        )
+
+
+def frequency_bias(seed):
+    for name, setting in (("corrected", "true"), ("uncorrected", "false")):
+        rates = with_true_rates(
+            tables(SLOW, seed, f"correct_late_reporting = {setting}")["claim_rates"]
+        )
+        yield (
+            name,
+            rates["claim_rate"].dot(rates["exposure_years"])
+            / rates["truth"].dot(rates["exposure_years"]),
+        )
+
+
+def over_seeds(study):
+    results = defaultdict(list)
+    for seed in range(SIMULATIONS):
+        for name, value in study(seed):
+            results[name].append(value)
+    return {name: np.array(values) for name, values in results.items()}
+
+
+if __name__ == "__main__":
+    for name, shares in over_seeds(coverage).items():
+        verdict = "" if 0.91 <= shares.mean() <= 0.99 else "  OUTSIDE 91% to 99%"
+        print(f"Coverage of {name}: {shares.mean():.1%}{verdict}", flush=True)
+    for name, ratios in over_seeds(frequency_bias).items():
+        error = ratios.std(ddof=1) / np.sqrt(len(ratios))
+        print(
+            f"Fitted over true frequency with long lags, {name}: {ratios.mean():.4f} +- {error:.4f}"
+        )
