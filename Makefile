@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench calibration
 
 run: $(INSTALLED)
 	$(BIN)/riskmodels run data/sample/portfolio.toml
@@ -20,6 +20,9 @@ lint: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python tests/benchmarks/models.py
+
+calibration: $(INSTALLED)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/calibration.py
 
 # The marker is written last, so an interrupted install is taken up again.
 $(INSTALLED): pyproject.toml constraints.txt

@@ -27,6 +27,9 @@ GAP_FAMILIES = ("exponential", "gamma", "weibull", "lognormal", "mixture")
 # With fewer claims a segment takes the book's shape, and a book takes the exponential law.
 LEAST_CLAIMS = 30
 POOLED_SCALE_SPREAD = 0.3
+# Past this many days the hazard is taken as constant over steps of 1%, which saves most of the
+# work.
+EXACT_DAYS = 100
 
 
 class Histogram:
@@ -39,16 +42,23 @@ class Histogram:
         self.claims = float(self.counts[:, 0].sum())
         self.years = float((self.counts @ np.arange(self.counts.shape[2])).sum()) / DAYS_PER_YEAR
         self._is_seen = self.counts > 0
+        last = max(self.counts.shape[2], EXACT_DAYS + 1)
+        steps = int(100 * np.log(last / EXACT_DAYS)) + 2
+        self._knots = np.r_[np.arange(EXACT_DAYS), np.geomspace(EXACT_DAYS, last, steps)]
 
     def log_likelihood(self, family: str, parameters: Floats) -> float:
         law, days = FAMILIES[family], self.counts.shape[2]
-        later = cell_means(
-            lambda years: law.survival_at(years, parameters), 1 / DAYS_PER_YEAR, days
-        )
+
+        def survival(times: Floats) -> Floats:
+            return law.survival_at(times / DAYS_PER_YEAR, parameters)
+
+        logs = np.log(np.maximum(survival(self._knots), 1e-300))
+        at_midnight = np.exp(np.interp(np.arange(days + 1), self._knots, logs))
+        first, following = at_midnight[:-1], at_midnight[1:]
+        later = (first + 4 * np.sqrt(first * following) + following) / 6
+        later[:EXACT_DAYS] = cell_means(survival, 1, min(days, EXACT_DAYS))
         if self.is_stationary:
             first = 1 - np.r_[0, later[:-1].cumsum()] / (law.mean(parameters) * DAYS_PER_YEAR)
-        else:
-            first = law.survival_at(np.arange(days) / DAYS_PER_YEAR, parameters)
         chances = np.array([[-np.diff(s, prepend=1), s] for s in (later, first)])
         return float(
             self.counts[self._is_seen] @ np.log(np.maximum(chances[self._is_seen], 1e-300))

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from math import inf
 
 import numpy as np
 
-from riskmodels._numerics.arrays import Floats, Law, gauss_points
+from riskmodels._numerics.arrays import Floats, Integers, Law, gauss_points
 from riskmodels.errors import ModelError
 
 NODES = 8
@@ -20,6 +21,12 @@ FIRST_CELL_EDGES = np.r_[0, 4.0 ** np.arange(-12, -3), 2.0 ** np.arange(-6, 1)]
 
 def cell_means(function: Callable[[Floats], Floats], step: float, cells: int) -> Floats:
     """The mean of a function over each of the first `cells` steps, along the last axis."""
+    points, weights, starts = _cell_rule(cells)
+    return np.add.reduceat(function(points * step) * weights, starts, axis=-1)
+
+
+@lru_cache(maxsize=16)
+def _cell_rule(cells: int) -> tuple[Floats, Floats, Integers]:
     near = np.arange(1.0, min(NEAR_CELLS, cells))
     far = np.arange(float(NEAR_CELLS), cells)
     rules = [
@@ -28,8 +35,7 @@ def cell_means(function: Callable[[Floats], Floats], step: float, cells: int) ->
         gauss_points(far, far + 1, 2),
     ]
     points, weights = (np.concatenate([rule[i].ravel() for rule in rules]) for i in (0, 1))
-    starts = np.searchsorted(points, np.arange(cells))
-    return np.add.reduceat(function(points * step) * weights, starts, axis=-1)
+    return points, weights, np.searchsorted(points, np.arange(cells))
 
 
 def check_law(name: str, law: Law, *, may_be_discrete: bool = False) -> None:
