@@ -16,10 +16,14 @@ from riskmodels._estimation.estimates import Estimates, estimate
 from riskmodels._estimation.tables import estimate_tables
 from riskmodels._projection.backtest import NoBacktest, backtest_tables, backtest_warnings
 from riskmodels._projection.basis import base_basis
-from riskmodels._projection.values import project, value_tables
+from riskmodels._projection.book import Book, project_book, value_tables
+from riskmodels._projection.risk import accuracy_warnings, book_totals, risk_tables
+from riskmodels._projection.ruin import ruin_tables
+from riskmodels._projection.values import scenario_values
 from riskmodels._records import database
+from riskmodels._records.curve import read_curve
 from riskmodels._records.evidence import History, gather_history
-from riskmodels._records.files import InputFile, find_files
+from riskmodels._records.files import InputFile, find_curve, find_files
 from riskmodels._records.ingest import Records, ingest, release_text
 from riskmodels._records.reconcile import check_rejects
 from riskmodels._results import store, warehouse
@@ -28,6 +32,7 @@ from riskmodels._results.policy_values import define_policy_values
 from riskmodels._results.registry import TABLES
 from riskmodels._settings import Portfolio
 from riskmodels.errors import AccuracyWarning
+from riskmodels.interest import Curve
 
 logger = logging.getLogger("riskmodels")
 
@@ -42,12 +47,16 @@ class Run:
     connection: database.Connection
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    curve: Curve | None = None
     skipped: dict[str, str] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
     files: dict[str, list[InputFile]] = field(init=False)
     records: Records = field(init=False)
     history: History = field(init=False)
     estimates: Estimates = field(init=False)
+    book: Book = field(init=False)
+    by_cell: dict[str, pl.DataFrame] = field(init=False)
     published: Path = field(init=False)
 
     @property
@@ -76,6 +85,9 @@ class Stage:
 def _read_records(run: Run) -> None:
     portfolio = run.portfolio
     run.files = {name: find_files(portfolio, name) for name in portfolio.sources}
+    if curve_file := find_curve(portfolio):
+        run.files["yield_curve"] = [curve_file]
+        run.curve = read_curve(run.connection, curve_file, run.scratch)
     run.records, sources = ingest(run.connection, portfolio, run.files, run.scratch)
     check_rejects(
         sources, run.records.reconciliation, run.records.rejected, portfolio.max_rejected_share
@@ -85,6 +97,7 @@ def _read_records(run: Run) -> None:
         "reconciliation": run.records.reconciliation,
         "rejected_records": run.records.rejected,
     }
+    run.notes += run.records.notes
     run.warnings += run.records.warnings
 
 
@@ -109,12 +122,39 @@ def _backtest(run: Run) -> None:
         run.skipped["backtest"] = str(reason)
 
 
-def _project_cells(run: Run) -> None:
-    run.tables |= value_tables(project(run.estimates, base_basis(run.portfolio, run.estimates)))
+def _value_policies(run: Run) -> None:
+    run.book = project_book(run.estimates, base_basis(run.portfolio, run.estimates, run.curve))
+    tables, run.by_cell = value_tables(run.book, run.portfolio.premiums)
+    run.tables |= tables
     if run.history.current["state_cells"].is_empty():
         run.warnings.append(
             "No policy is in force on the valuation date, so there is nothing to project."
         )
+
+
+def _measure_risk(run: Run) -> None:
+    if (book := run.book).has_costs:
+        totals = book_totals(book.estimates, book.cells, book.basis, run.portfolio.seed)
+        run.tables |= risk_tables(totals, run.portfolio.risk)
+        run.warnings += accuracy_warnings(totals)
+
+
+def _run_scenarios(run: Run) -> None:
+    if (book := run.book).cells:
+        run.tables["scenario_values"] = scenario_values(
+            book.estimates, book.basis, book.cells, run.portfolio.scenarios
+        )
+
+
+def _assess_ruin(run: Run) -> None:
+    if not run.portfolio.ruin:
+        run.notes.append("Ruin tables need a [ruin] section with surplus and premium_rate.")
+    elif not (book := run.book).has_costs:
+        run.skipped["ruin"] = "It needs claim amounts, and policies in force."
+    else:
+        tables, skipped = ruin_tables(book.estimates, book.staying, book.basis, run.portfolio)
+        run.tables |= tables
+        run.skipped |= skipped
 
 
 def _write_tables(run: Run) -> None:
@@ -124,7 +164,7 @@ def _write_tables(run: Run) -> None:
         if not frame.is_empty():
             with warehouse.registered(run.connection, "frame", frame) as relation:
                 run.store_table(name, relation)
-    define_policy_values(run.connection, run.tables)
+    define_policy_values(run.connection, run.by_cell, has_lapses=run.book.basis.has_lapses)
     for name in ("policy_values", *(name for name, table in TABLES.items() if table.is_record)):
         run.store_table(name, f"temp.{name}")
     warehouse.write_parquet(run.connection, run.folder)
@@ -148,7 +188,7 @@ def _publish(run: Run) -> None:
         "versions": package_versions(),
         "seconds": run.seconds,
         "skipped": run.skipped,
-        "notes": run.records.notes,
+        "notes": run.notes,
         "warnings": list(dict.fromkeys(run.warnings)),
     }
     write_manifest(run.folder, manifest)
@@ -160,7 +200,15 @@ STAGES = (
         "ingest", (Step("read records", _read_records), Step("gather evidence", _gather_evidence))
     ),
     Stage("estimation", (Step("fit models", _fit_models), Step("back-test", _backtest))),
-    Stage("projection", (Step("project cells", _project_cells),)),
+    Stage(
+        "projection",
+        (
+            Step("value policies", _value_policies),
+            Step("measure risk", _measure_risk),
+            Step("run scenarios", _run_scenarios),
+            Step("assess ruin", _assess_ruin),
+        ),
+    ),
     Stage("publishing", (Step("write tables", _write_tables), Step("publish", _publish))),
 )
 

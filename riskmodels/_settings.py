@@ -56,8 +56,8 @@ def _as_path(value: Any) -> Any:
     return value.replace("\\", "/") if isinstance(value, str) else value
 
 
-def _as_paths(value: Any) -> Any:
-    return [_as_path(item) for item in (value if isinstance(value, list) else [value])]
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
 
 
 def _known_encoding(name: str) -> str:
@@ -76,6 +76,7 @@ PathText = Annotated[str, BeforeValidator(_as_path), Field(min_length=1)]
 Date = Annotated[date, BeforeValidator(_as_date), Field(ge=date(1900, 1, 1), lt=date(2200, 1, 1))]
 # A rate of 3 is far more likely a percentage than 300%.
 Rate = Annotated[float, Field(gt=-0.5, lt=1)]
+Shift = Annotated[float, Field(gt=-0.5, lt=0.5)]
 
 
 class Section(BaseModel):
@@ -83,7 +84,7 @@ class Section(BaseModel):
 
 
 class Source(Section):
-    path: Annotated[list[PathText], BeforeValidator(_as_paths), Field(min_length=1)]
+    path: Annotated[list[PathText], BeforeValidator(_as_list), Field(min_length=1)]
     columns: dict[str, str] = {}
     query: str | None = None
     date_format: str | None = None
@@ -100,11 +101,57 @@ class ClaimSource(Source):
     pass
 
 
+class HoLee(Section):
+    drift: Annotated[float, Field(gt=-0.1, lt=0.1)] = 0.0
+    volatility: Annotated[float, Field(ge=0, le=0.1)]
+
+
 class Assumptions(Section):
     horizon_years: Annotated[int, Field(ge=1, le=MAX_HORIZON_YEARS)] = 10
     interest_rate: Rate = 0.0
+    yield_curve: PathText | None = None
+    ho_lee: HoLee | None = None
     claim_inflation: Rate | Literal["estimate"] = 0.0
     claim_timing: Literal["mid_year", "year_end"] = "mid_year"
+    lapses: bool = False
+
+    @model_validator(mode="after")
+    def _check_interest(self) -> Self:
+        if self.yield_curve and self.model_fields_set & {"interest_rate", "ho_lee"}:
+            raise ValueError(
+                "yield_curve replaces interest_rate and ho_lee; remove one or the other"
+            )
+        # Past this, the chance of negative rates takes over the expected discount factor.
+        if self.ho_lee and self.ho_lee.volatility**2 * self.horizon_years**3 > 3:
+            raise ValueError("ho_lee.volatility is too high for this horizon; lower one of them")
+        return self
+
+
+class Scenario(Section):
+    interest_shift: Shift = 0.0
+    inflation_shift: Shift = 0.0
+    frequency_factor: Annotated[float, Field(ge=0.01, le=100)] = 1.0
+
+
+class Risk(Section):
+    extra_levels: list[Annotated[float, Field(ge=0.0001, le=0.99999)]] = []
+    proportional_hazard_index: Annotated[float, Field(ge=1, le=10)] = 2.0
+
+
+class Premiums(Section):
+    expected_value_loading: Annotated[float, Field(ge=0, le=5)] = 0.1
+    standard_deviation_loading: Annotated[float, Field(ge=0, le=10)] = 0.05
+    proportional_hazard_index: Annotated[float, Field(ge=1, le=10)] = 1.1
+    growth_rate: Rate = 0.0
+
+
+class Ruin(Section):
+    surplus: Annotated[float, Field(ge=0)]
+    premium_rate: Annotated[float, Field(gt=0)]
+    target_probability: Annotated[float, Field(ge=1e-9, lt=1)] = 0.005
+    first_class: Annotated[list[str], BeforeValidator(_as_list)] = []
+    same_period_probability: Annotated[float, Field(ge=0, le=1)] | None = None
+    period_days: Annotated[float, Field(gt=0, le=366)] | None = None
 
 
 class Estimation(Section):
@@ -134,6 +181,10 @@ class Portfolio(Section):
     claims: ClaimSource | None = None
     assumptions: Assumptions = Assumptions()
     estimation: Estimation = Estimation()
+    risk: Risk = Risk()
+    premiums: Premiums = Premiums()
+    scenarios: dict[str, Scenario] = {}
+    ruin: Ruin | None = None
     engine: Engine = Engine()
 
     _file: Path
@@ -153,6 +204,10 @@ class Portfolio(Section):
             raise ValueError("observation_start is for claims without policies; remove it")
         if self.observation_start and self.observation_start > self.valuation_date:
             raise ValueError("observation_start is after valuation_date")
+        if "base" in self.scenarios:
+            raise ValueError("scenarios.base is taken by the unchanged assumptions; rename it")
+        if self.assumptions.lapses and not self.policies:
+            raise ValueError("assumptions.lapses needs [policies]")
         if info.context:
             self._file = info.context["file"]
         return self
@@ -209,6 +264,8 @@ def _explain(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "extra_forbidden":
         word = str(problem["loc"][-1])
         known = _known_keys(Portfolio)
+        if problem["loc"][0] == "scenarios":
+            return f"unknown key {key}; {suggest(word, list(Scenario.model_fields))}"
         same_name = [other for other in known if other.split(".")[-1] == word]
         siblings = [other for other in known if other.rpartition(".")[0] == key.rpartition(".")[0]]
         advice = f"did you mean {same_name[0]}?" if same_name else suggest(key, siblings or known)
@@ -218,7 +275,9 @@ def _explain(problem: Mapping[str, Any]) -> str:
     # Pydantic adds the branch of a union to the key.
     key = re.sub(r"\.(constrained-float|literal\[.*\])$", "", key)
     message = problem["msg"].removeprefix("Value error, ")
-    return f"{key} = {problem['input']!r}: {message}" if key else message
+    if isinstance(problem["input"], dict):
+        return f"{key}: {message}" if key else message
+    return f"{key} = {problem['input']!r}: {message}"
 
 
 def _known_keys(section: type[BaseModel]) -> list[str]:

@@ -149,7 +149,12 @@ def simulate_book(
 
 
 def write_book(
-    folder: Path, policies: int, seed: int, parameters: BookParameters = DEFAULT_PARAMETERS
+    folder: Path,
+    policies: int,
+    seed: int,
+    parameters: BookParameters = DEFAULT_PARAMETERS,
+    *,
+    with_analyses: bool = True,
 ) -> Path:
     """Write policies.csv, claims.csv and portfolio.toml, and return the path of the last.
 
@@ -171,7 +176,10 @@ def write_book(
             created.append(path)
         policies_path, claims_path, portfolio_path = paths
         _write_records(policies_path, claims_path, policies, seed, parameters)
-        portfolio_path.write_bytes(_portfolio_text(policies, seed, parameters).encode())
+        analyses = _analyses_text(policies_path, parameters) if with_analyses else ""
+        portfolio_path.write_bytes(
+            (_portfolio_text(policies, seed, parameters) + analyses).encode()
+        )
     except BaseException as error:
         # Half a book would pass for a small one, and would block the next attempt.
         for path in created:
@@ -458,4 +466,31 @@ path = "claims.csv"
 horizon_years = 10
 interest_rate = 0.03    # annual effective
 claim_inflation = {parameters.claim_inflation}  # the rate that the claims were simulated with
+"""
+
+
+def _analyses_text(policies_path: Path, parameters: BookParameters) -> str:
+    in_force = pl.scan_csv(policies_path, infer_schema=False, glob=False).filter(
+        pl.col("end_date").is_null()
+    )
+    premium = (
+        in_force.select(pl.col("premium").cast(pl.Float64).sum()).collect(engine="streaming").item()
+    )
+    return f"""
+[estimation]
+claim_limit = 100_000  # the Lundberg bound does not exist for lognormal sizes without a limit
+
+[premiums]
+growth_rate = {parameters.claim_inflation}
+
+[scenarios.low_interest]
+interest_shift = -0.01
+
+[scenarios.more_claims]
+frequency_factor = 1.1
+inflation_shift = 0.02
+
+[ruin]
+surplus = 200_000
+premium_rate = {max(round(0.75 * premium, -3), 1000):_.0f}  # the premiums in force, less a quarter for expenses
 """

@@ -64,8 +64,8 @@ def test_spanish_motor(run):
     assert models_of(folder) == {"markov"}
 
 
-def test_danish_fire(run):
-    folder = run("danish_fire")
+def test_danish_fire_totals(run):
+    folder = run("danish_fire_totals")
     assert models_of(folder) == {"renewal"}
     assert read_table(folder, "portfolio_values")["expected_claims"][0] == pytest.approx(
         2167 / 11, rel=0.01
@@ -125,3 +125,17 @@ def test_gap_fits_agree_with_survreg_in_r(public, family, shapes, scale_days, lo
     maximum = fit_family(Histogram(gaps), family, days_are_exact=True).maximum
     assert np.exp(maximum.parameters) == pytest.approx([scale_days / 365.25, *shapes], rel=1e-4)
     assert maximum.log_likelihood == pytest.approx(log_likelihood, abs=1e-4)
+
+
+def test_danish_fire_has_a_distribution_and_ruin_tables(run):
+    folder = run("danish_fire")
+    assert read_table(folder, "ruin_classes")["claim_class"].to_list() == ["Building", "Profits"]
+    assert set(read_table(folder, "ruin_capital")["ruin_model"]) == {
+        "delayed_claims",
+        "lundberg_bound",
+    }
+    median, high = read_table(folder, "portfolio_risk").filter(
+        pl.col("level").is_in([0.5, 0.995]), segment="all"
+    )["value_at_risk"]
+    # The building and profits losses of the eleven years average 407.
+    assert 380 < median < 420 < high

@@ -1,6 +1,7 @@
 """What a run found, on one screen."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import polars as pl
@@ -13,43 +14,77 @@ from riskmodels._results.published import (
     describe_skipped,
     read_table,
 )
+from riskmodels._text import counted, figure
+
+COLUMNS = {
+    "model": "Model",
+    "horizon_years": "Years",
+    "expected_claims": "Claims",
+    "expected_cost": "Present value",
+    "sd_cost": "Std dev",
+    "value_at_risk": "VaR 99.5%",
+    "value_at_risk_with_estimation_error": "+ est. error",
+}
+RUIN_WORDS = {
+    "lundberg_bound": ("at most ", "Lundberg bound"),
+    "delayed_claims": ("", "delayed claims"),
+}
 
 
 def show_summary(folder: Path) -> None:
     manifest = read_manifest(folder)
     say(f"Valuation at {manifest['valuation_date']}", "bold")
-    for (source,), rows in (
-        read_table(folder, "reconciliation")
-        .sort("source", descending=True)
-        .partition_by("source", as_dict=True)
-        .items()
-    ):
-        counts = dict(rows.group_by("disposition").agg(pl.col("row_count").sum()).iter_rows())
-        parts = [
-            f"{counts[kind]:,} {kind.replace('_', ' ')}"
-            for kind in ("accepted", "set_aside", "rejected")
-            if kind in counts
-        ]
-        say(f"{source.capitalize()}: {sum(counts.values()):,} rows read; {', '.join(parts)}.")
-    for note in manifest["notes"]:
-        say(note)
+    for line in _records_lines(folder):
+        say(line)
     values = book_values(folder)
     if not values.is_empty():
-        say(f"In force: {values['policies'][0]:,}. {describe_assumptions(manifest)}")
+        if manifest["shape"]["has_policies"]:
+            say(f"In force: {counted(values['policies'][0], 'policy', 'policies')}.")
+        say(describe_assumptions(manifest))
         say()
-        show_table(
-            ["Model", "Years", "Claims", "Present value", "Std dev"],
-            values.select(
-                "model", "horizon_years", "expected_claims", "expected_cost", "sd_cost"
-            ).iter_rows(),
-        )
-    notes = [*describe_skipped(manifest), *manifest["warnings"]]
-    if notes:
-        say()
-        for note in notes:
-            say(f"! {note}", "yellow")
+        show_table(list(COLUMNS.values()), values.select(*COLUMNS).iter_rows())
+    say()
+    for line in [
+        *_backtest_lines(folder),
+        *_ruin_lines(folder),
+        *manifest["notes"],
+        *describe_skipped(manifest),
+    ]:
+        say(line)
+    for warning in manifest["warnings"]:
+        say(f"! {warning}", "yellow")
     say()
     say(f"Published {_nearby(folder)}")
+
+
+def _records_lines(folder: Path) -> Iterator[str]:
+    table = read_table(folder, "reconciliation").sort("source", descending=True)
+    for (source,), rows in table.partition_by("source", as_dict=True).items():
+        counts = dict(rows.group_by("disposition").agg(pl.col("row_count").sum()).iter_rows())
+        kinds = [kind for kind in ("accepted", "set_aside", "rejected") if kind in counts]
+        parts = ", ".join(f"{counts[kind]:,} {kind.replace('_', ' ')}" for kind in kinds)
+        yield f"{source.capitalize()}: {counted(sum(counts.values()), 'row')} read; {parts}."
+
+
+def _backtest_lines(folder: Path) -> Iterator[str]:
+    scores = read_table(folder, "backtest_breakdown").filter(
+        pl.col("model") != "flat", dimension="book"
+    )
+    if ratios := scores.select("model", "claims_ratio").drop_nulls().rows():
+        yield (
+            "Last year's claims over expected: "
+            f"{', '.join(f'{model} {ratio:.0%}' for model, ratio in ratios)}."
+        )
+
+
+def _ruin_lines(folder: Path) -> Iterator[str]:
+    for row in read_table(folder, "ruin_capital").iter_rows(named=True):
+        bound, name = RUIN_WORDS[row["ruin_model"]]
+        yield (
+            f"Ruin ({name}): {bound}{100 * row['ruin_probability']:.3g}% from "
+            f"{figure(row['surplus'])}; {100 * row['target_probability']:g}% needs "
+            f"{bound}{figure(row['capital'])}."
+        )
 
 
 def _nearby(path: Path) -> str:

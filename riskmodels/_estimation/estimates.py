@@ -1,12 +1,15 @@
 """All the estimates of a run, and which models the records leave out."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from riskmodels._estimation.costs import Costs, fit_costs
 from riskmodels._estimation.credibility import CredibilityFit, fit_credibility
 from riskmodels._estimation.dependence import Dependence, fit_dependence
 from riskmodels._estimation.empirical import EmpiricalFit, fit_empirical
 from riskmodels._estimation.gaps import SegmentGaps, fit_gaps
+from riskmodels._estimation.lapses import fit_lapses
+from riskmodels._estimation.surface import Surface
 from riskmodels._records.evidence import FOR_FITTING, Evidence, as_floats
 from riskmodels._records.ingest import Shape
 from riskmodels._settings import Portfolio
@@ -23,6 +26,10 @@ class Estimates:
     skipped: dict[str, str]  # what is left out, and what would enable it
     warnings: list[str]
     dependence: Dependence | None = None
+
+    @cached_property
+    def lapses(self) -> Surface | None:
+        return fit_lapses(self.evidence["transitions"], self.segments)
 
 
 def estimate(exact: Evidence, shape: Shape, portfolio: Portfolio) -> Estimates:

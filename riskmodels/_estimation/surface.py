@@ -46,12 +46,16 @@ class Surface:
         design, columns = _design(len(self.log_rates), self.log_rates.shape[1], segment)
         return np.asarray(design @ self.covariance[np.ix_(columns, columns)] @ design.T)
 
-    def draw(self, generator: np.random.Generator, count: int) -> Floats:
-        """Log rates that the data would also support: (count, segments, ages)."""
-        drawn = generator.multivariate_normal(
-            self.coefficients, self.covariance, count, method="eigh", check_valid="ignore"
+    def draw_coefficients(self, generator: np.random.Generator, count: int) -> Floats:
+        """Coefficients that the data would also support."""
+        return generator.multivariate_normal(
+            self.coefficients, self.covariance, count, method="cholesky"
         )
-        return _log_rates(drawn, *self.log_rates.shape)
+
+    def of_segment(self, coefficients: Floats, segment: int) -> Floats:
+        """The log rates by age that each row of coefficients gives."""
+        design, columns = _design(len(self.log_rates), self.log_rates.shape[1], segment)
+        return np.asarray(coefficients[:, columns] @ design.T)
 
 
 def independent(score: Floats, information: Floats) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ from riskmodels._estimation import DAYS_PER_YEAR, Z_95
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.families import FAMILIES
 from riskmodels._estimation.gaps import GapFit, SegmentGaps
+from riskmodels._estimation.lapses import lapse_table
 from riskmodels._estimation.matrices import claim_rates, transition_counts, transition_matrices
 from riskmodels._estimation.rewards import rewards_table
 from riskmodels._estimation.sizes import SegmentSizes, SizeFit
@@ -38,6 +39,8 @@ def estimate_tables(estimates: Estimates, portfolio: Portfolio) -> dict[str, pl.
         tables["report_lags"] = seen.with_columns(
             reported_share=shares[np.minimum(seen["lag_days"].to_numpy(), len(shares) - 1)]
         )
+    if estimates.lapses:
+        tables["lapse_rates"] = lapse_table(transitions, segments, estimates.lapses)
     if estimates.gaps:
         by_segment = estimates.gaps.items()
         tables["interarrival_fits"] = from_rows(

@@ -1,13 +1,17 @@
-"""The assumptions that a projection is made on."""
+"""The assumptions that a projection is made on.
 
-from dataclasses import dataclass
+Random interest is shared by all policies, so it does not diversify. The models therefore run on
+its expected discount factors, and `shared_spread` then gives one random factor on the total.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._numerics.arrays import Floats
-from riskmodels._settings import Portfolio
-from riskmodels.interest import Flat, Interest
+from riskmodels._settings import Portfolio, Scenario
+from riskmodels.interest import Curve, Flat, HoLee, Interest
 
 
 @dataclass(frozen=True)
@@ -16,11 +20,14 @@ class Basis:
     interest: Interest
     inflation_rate: float
     is_mid_year: bool
+    frequency_factor: float = 1.0
+    has_lapses: bool = False
     counts_claims: bool = False  # in place of their cost
 
     @property
     def net_interest(self) -> Interest:
-        return self.interest.net_of(self.inflation_rate)
+        expected = _Expected(self.interest) if self.interest.volatility else self.interest
+        return expected.net_of(self.inflation_rate)
 
     @property
     def yearly_values(self) -> Floats:
@@ -30,12 +37,63 @@ class Basis:
             return np.asarray(self.net_interest.discount(years + 0.5))
         return np.asarray((1 + self.inflation_rate) ** years * self.interest.discount(years + 1))
 
+    def shared_spread(self, model: str, means: Floats) -> Floats:
+        """The standard deviation of the log of that factor, for cumulative means by year."""
+        if not self.interest.volatility:
+            return np.zeros_like(means)
+        within = (
+            np.arange(0.125, 1, 0.25)
+            if model == "renewal"
+            else np.array([0.5 if self.is_mid_year else 1])
+        )
+        times = np.arange(self.horizon)[:, None] + within
+        covariance = np.expm1(self.interest._log_covariance(times[:, :, None, None], times)).mean(
+            axis=(1, 3)
+        )
+        flows = np.diff(means, prepend=0)
+        variance = (flows * (flows @ (np.triu(covariance) + np.triu(covariance, 1)))).cumsum(
+            axis=-1
+        )
+        return np.asarray(np.sqrt(np.log1p(variance / np.maximum(means, 1e-150) ** 2)))
 
-def base_basis(portfolio: Portfolio, estimates: Estimates) -> Basis:
+    def under(self, scenario: Scenario) -> "Basis":
+        return replace(
+            self,
+            interest=_shifted(self.interest, scenario.interest_shift),
+            inflation_rate=self.inflation_rate + scenario.inflation_shift,
+            frequency_factor=scenario.frequency_factor,
+        )
+
+
+class _Expected(Interest):
+    def __init__(self, random: Interest) -> None:
+        self._random = random
+
+    def _mean_log_discount(self, years: Floats, start: float) -> Floats:
+        return (
+            self._random._mean_log_discount(years, start)
+            + self._random._log_covariance(years, years, start) / 2
+        )
+
+
+def _shifted(interest: Interest, shift: float) -> Interest:
+    """With `shift` added to every annual spot rate or, under Ho-Lee-Merton, to today's rate."""
+    if isinstance(interest, Curve):
+        maturities = interest._times[1:]
+        return Curve(maturities, interest.discount(maturities) ** (-1 / maturities) - 1 + shift)
+    assert isinstance(interest, Flat | HoLee)
+    moved = Flat(rate=float(np.expm1(interest.force)) + shift)
+    return replace(interest, force=moved.force) if isinstance(interest, HoLee) else moved
+
+
+def base_basis(portfolio: Portfolio, estimates: Estimates, curve: Curve | None) -> Basis:
     assumptions = portfolio.assumptions
+    flat = Flat(rate=assumptions.interest_rate)
+    random = assumptions.ho_lee and HoLee(force=flat.force, **assumptions.ho_lee.model_dump())
     return Basis(
         assumptions.horizon_years,
-        Flat(rate=assumptions.interest_rate),
+        curve or random or flat,
         estimates.costs.inflation_rate if estimates.costs else 0.0,
         assumptions.claim_timing == "mid_year",
+        has_lapses=assumptions.lapses,
     )

@@ -1,15 +1,19 @@
 """What either model says about one segment's cells of like policies."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 from scipy import stats
 
-from riskmodels._estimation.cells import floats
+from riskmodels._estimation.cells import floats, integers
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._numerics.arrays import Floats
+from riskmodels._estimation.lapses import AGE, covered_shares
+from riskmodels._numerics.arrays import Complexes, Floats, Integers
+from riskmodels._numerics.moments import cumulants_from, moments_from
 from riskmodels._projection.basis import Basis
+from riskmodels.loss._transform import Grid
 from riskmodels.sizes import ClaimSize
 
 ORDER = 4
@@ -29,6 +33,18 @@ class Cells:
         return floats(self.table, "policies")
 
 
+@dataclass(frozen=True)
+class Transforms:
+    """The Laplace transforms of one policy's cumulative cost, for a few groups of policies."""
+
+    policies: Floats  # (groups,), as are the ages
+    ages: Integers
+    log_at: Callable[[Grid, int], Complexes]  # for a year from 0: (groups, grid.count)
+    log_chance_of_nothing: Floats  # (groups, years)
+    bulk: Floats  # (2, groups, years): the mean and variance without the far tail of the sizes
+    error: float = 0.0
+
+
 def claim_size(estimates: Estimates, segment: str, basis: Basis) -> ClaimSize | None:
     if basis.counts_claims:
         return UNIT_SIZE
@@ -38,3 +54,31 @@ def claim_size(estimates: Estimates, segment: str, basis: Basis) -> ClaimSize | 
 def padded(cumulants: Floats) -> Floats:
     missing = np.full((ORDER - len(cumulants), *cumulants.shape[1:]), np.nan)
     return np.concatenate([cumulants, missing])
+
+
+def coverage(estimates: Estimates, segment: str, ages: Integers, basis: Basis) -> Floats:
+    lapses = estimates.lapses if basis.has_lapses else None
+    return covered_shares(lapses, estimates.segments.index(segment), ages, basis.horizon)
+
+
+def while_covered(values: np.ndarray, covered: Floats) -> np.ndarray:
+    """Expectations by year, for a policy that may lapse: a mixture over shorter horizons."""
+    return np.asarray((covered * np.diff(values, prepend=0)).cumsum(axis=-1))
+
+
+def with_lapses(cells: Cells, estimates: Estimates, basis: Basis) -> Cells:
+    if not basis.has_lapses:
+        return cells
+    covered = coverage(estimates, cells.segment, integers(cells.table, AGE), basis)
+    cumulants = cumulants_from(while_covered(moments_from(cells.cumulants), covered))
+    return replace(cells, claims=while_covered(cells.claims, covered), cumulants=cumulants)
+
+
+def by_horizon(keys: pl.DataFrame, **values: Floats) -> pl.DataFrame:
+    """A row for each key and year, from arrays of shape (keys, years)."""
+    rows, years = next(iter(values.values())).shape
+    columns = {name: np.ravel(array) for name, array in values.items()}
+    table = keys[np.repeat(np.arange(rows), years)]
+    return table.with_columns(
+        horizon_years=np.tile(np.arange(1, years + 1), rows), **columns
+    ).fill_nan(None)

@@ -1,6 +1,9 @@
 """The Markov reward model on a segment's policies in force."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -8,12 +11,21 @@ import polars as pl
 from riskmodels._estimation.cells import CLOCK, floats, integers
 from riskmodels._estimation.credibility import CredibilityFit
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._numerics.arrays import Floats, Integers
+from riskmodels._estimation.lapses import AGE
+from riskmodels._numerics.arrays import Complexes, Floats, Integers
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import ORDER, Cells, claim_size, padded
+from riskmodels._projection.cells import ORDER, Cells, Transforms, claim_size, padded
+from riskmodels.errors import InputError
+from riskmodels.loss._transform import Grid, size_transforms
 from riskmodels.markov import RewardProcess, counting_chain
-from riskmodels.markov._credibility import MOMENTS, CredibilityChain
+from riskmodels.markov._credibility import MOMENTS, POINTWISE, CredibilityChain
+from riskmodels.markov._distribution import Transform
 from riskmodels.sizes import ClaimSize
+
+# For the book's distribution, ages are merged into this many bands of like claim rates.
+AGE_BANDS = 8
+# A log transform for a year from 0, and the log chance of no cost by year.
+Logs = tuple[Callable[[Grid, int], Complexes], Floats]
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,33 @@ class CredibilityCohorts:
         powers = np.arange(1, order + 1)
         claims = self.scales[..., None] ** powers * np.array([size.moment(int(n)) for n in powers])
         return np.moveaxis(self.chain.log_transforms(claims, MOMENTS), -1, 0)
+
+    def logs(self, size: ClaimSize) -> Logs:
+        @cache
+        def every_year(grid: Grid) -> Complexes:
+            claims = size_transforms(size, self.scales.ravel(), grid)
+            return self.chain.log_transforms(claims.reshape(*self.scales.shape, -1), POINTWISE)
+
+        paid = np.full((*self.scales.shape[:2], 1, 1), -size.survival(0))
+        return lambda grid, year: every_year(grid)[:, year], self.chain.log_transforms(
+            paid, POINTWISE
+        )[..., 0]
+
+    def merged(self, policies: Floats) -> tuple[Self, Integers]:
+        """Fewer cohorts and cells that keep each year's expected claims, and each cell's group."""
+        chain = self.chain
+        level = chain.shape / chain.weight
+        mass = np.bincount(chain.cohort, policies * level)
+        band = _bands(np.log(chain.rates[:, [0, -1]]))
+        rates = _means(band, chain.rates, mass)
+        scales = _means(band, self.scales * chain.rates[..., None], mass) / rates[..., None]
+        cohort, group = _groups(
+            band[chain.cohort], *np.round(4 * np.log([chain.shape, chain.weight]))
+        )
+        shape = _means(group, chain.shape, policies)
+        return type(self)(
+            CredibilityChain(rates, cohort, shape, shape / _means(group, level, policies)), scales
+        ), group
 
 
 @dataclass(frozen=True)
@@ -56,44 +95,113 @@ class EmpiricalCohorts:
         )
         return np.moveaxis(values[self.cohort, :, :, self.state], -1, 0)
 
+    def logs(self, size: ClaimSize) -> Logs:
+        models = [self.process(cohort, size)._model for cohort in range(len(self.chances))]
+        by_year = [
+            [Transform(model, year + 1, 0) for model in models]
+            for year in range(self.chances.shape[1])
+        ]
 
-Cohorts = CredibilityCohorts | EmpiricalCohorts
+        def log_of(values: list[np.ndarray]) -> np.ndarray:
+            return np.asarray(np.log(np.array(values)[self.cohort, self.state] + 1e-300))
+
+        nothing = np.column_stack([log_of([t.chance_of_least() for t in year]) for year in by_year])
+        return cache(lambda grid, year: log_of([t.at(grid) for t in by_year[year]])), nothing
+
+    def merged(self, policies: Floats) -> tuple[Self, Integers]:
+        band, mass = (
+            _bands(np.arange(len(self.chances))[:, None]),
+            np.bincount(self.cohort, policies),
+        )
+        cohort, group = _groups(band[self.cohort], self.state)
+        state = _means(group, self.state.astype(float), policies).round().astype(np.int64)
+        chances, scales = (_means(band, values, mass) for values in (self.chances, self.scales))
+        return type(self)(chances, cohort, state, scales), group
 
 
-def markov_cohorts(
+def _bands(features: np.ndarray) -> Integers:
+    """Runs of neighbouring cohorts over which the features change by like amounts."""
+    if len(features) <= AGE_BANDS:
+        return np.arange(len(features))
+    distance = np.r_[0, (np.abs(np.diff(features, axis=0)).sum(axis=1) + 0.01).cumsum()]
+    return np.unique(
+        (distance / distance[-1] * (AGE_BANDS - 1e-9)).astype(int), return_inverse=True
+    )[1]
+
+
+def _groups(band: Integers, *keys: np.ndarray) -> tuple[Integers, Integers]:
+    """Each group's band, and each cell's group."""
+    groups, group = np.unique(np.column_stack([band, *keys]), axis=0, return_inverse=True)
+    return groups[:, 0].astype(np.int64), group
+
+
+def _means(group: Integers, values: Floats, weights: np.ndarray) -> Floats:
+    totals = np.zeros((group.max() + 1, *values.shape[1:]))
+    np.add.at(totals, group, (values.T * weights).T)
+    return np.asarray((totals.T / np.bincount(group, weights)).T)
+
+
+def _cohorts(
     estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis
-) -> Cohorts:
+) -> CredibilityCohorts | EmpiricalCohorts:
     """Cells of one age share their rates and costs in every year to come."""
     number = estimates.segments.index(segment)
     clock, state = integers(table, CLOCK), integers(table, "state")
     starts, cohort = np.unique(clock, return_inverse=True)
     ages = starts[:, None] + np.arange(basis.horizon)
-    relative = (
-        estimates.costs.rewards.scales(number, ages)
-        if estimates.costs and not basis.counts_claims
-        else np.ones((*ages.shape, 1))
-    )
-    scales = relative * basis.yearly_values[:, None]
+    costs = None if basis.counts_claims else estimates.costs
+    scales = (
+        costs.rewards.scales(number, ages) if costs else np.ones((*ages.shape, 1))
+    ) * basis.yearly_values[:, None]
     if empirical := estimates.empirical:
-        chances = empirical.chances[number][empirical.index(ages)]
+        chances = empirical.chances[number][empirical.index(ages)] * basis.frequency_factor
+        chances[..., 0] = 1 - chances[..., 1:].sum(axis=-1)
+        if chances.min() < -1e-9:
+            raise InputError(
+                f"scenarios: a frequency_factor of {basis.frequency_factor:g} takes an empirical "
+                "chance of "
+                'claiming above 1. Lower it, or use transitions = "credibility".'
+            )
         return EmpiricalCohorts(chances, cohort, np.minimum(state, chances.shape[2] - 1), scales)
     fit = estimates.credibility
     assert isinstance(fit, CredibilityFit)
     before = fit.past_claims(number, clock, floats(table, "past_exposure_years"))
-    chain = CredibilityChain(
-        fit.surface.rates(number, ages), cohort, fit.shape + state, fit.shape + before
+    rates = fit.surface.rates(number, ages) * basis.frequency_factor
+    return CredibilityCohorts(
+        CredibilityChain(rates, cohort, fit.shape + state, fit.shape + before), scales
     )
-    return CredibilityCohorts(chain, scales)
 
 
 def project_markov(
     estimates: Estimates, segment: str, cells: pl.DataFrame, basis: Basis, order: int = ORDER
 ) -> Cells:
     table = cells.with_columns(pl.col("past_exposure_years") / pl.col("policies"))
-    cohorts = markov_cohorts(estimates, segment, table, basis)
+    cohorts, size = (
+        _cohorts(estimates, segment, table, basis),
+        claim_size(estimates, segment, basis),
+    )
     claims = cohorts.expected_claims()
-    size = claim_size(estimates, segment, basis)
     cumulants = (
         cohorts.cumulants(size, size._finite_order(order)) if size else np.zeros((0, *claims.shape))
     )
     return Cells("markov", segment, table, claims, padded(cumulants))
+
+
+def markov_transforms(
+    estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis, *, merge: bool
+) -> Transforms:
+    """`table` holds rows of a `Cells`. With `merge`, like cells form one group."""
+    cohorts, size = (
+        _cohorts(estimates, segment, table, basis),
+        claim_size(estimates, segment, basis),
+    )
+    assert size
+    policies, ages = floats(table, "policies"), integers(table, AGE)
+    if merge:
+        cohorts, group = cohorts.merged(policies)
+        ages = _means(group, ages.astype(float), policies).round().astype(np.int64)
+        policies = np.bincount(group, policies).astype(float)
+    bulk = cohorts.cumulants(
+        size._without_tail(float(policies @ cohorts.expected_claims()[:, 0])), 2
+    )
+    return Transforms(policies, ages, *cohorts.logs(size), bulk)

@@ -1,66 +1,134 @@
 """The renewal model on a segment's policies in force."""
 
+from functools import cache
+
 import numpy as np
 import polars as pl
 
 from riskmodels._estimation import DAYS_PER_YEAR
-from riskmodels._estimation.cells import floats
+from riskmodels._estimation.cells import floats, integers
 from riskmodels._estimation.estimates import Estimates
+from riskmodels._estimation.families import FAMILIES
+from riskmodels._estimation.lapses import AGE
+from riskmodels._numerics.arrays import Complexes, Floats, Integers
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import ORDER, UNIT_SIZE, Cells, claim_size, padded
+from riskmodels._projection.cells import ORDER, UNIT_SIZE, Cells, Transforms, claim_size, padded
+from riskmodels.loss._transform import Grid
 from riskmodels.renewal import FGM, RenewalProcess
+from riskmodels.renewal._transform import Transform
 
-TOLERANCE = 1e-5
+TOLERANCE, TRANSFORM_TOLERANCE = 1e-5, 1e-3
 # A claim falls, on average, at noon, while cover starts at midnight.
 ELAPSED_YEARS = (pl.col("elapsed_days") + 0.5 * ~pl.col("is_first_gap")) / DAYS_PER_YEAR
 
 
 def renewal_process(
-    estimates: Estimates, segment: str, basis: Basis, *, is_first_gap: bool = False
+    estimates: Estimates,
+    segment: str,
+    basis: Basis,
+    *,
+    is_stationary: bool = False,
+    nudge: Floats | float = 0,
 ) -> RenewalProcess:
-    gaps, size = estimates.gaps[segment], claim_size(estimates, segment, basis) or UNIT_SIZE
+    """`nudge` moves the gap law's parameters. A frequency factor makes its clock run faster."""
+    fit, size = estimates.gaps[segment].selected, claim_size(estimates, segment, basis) or UNIT_SIZE
+    parameters = fit.maximum.parameters + nudge
+    parameters[0] -= np.log(basis.frequency_factor)
     theta = 0.0
     if estimates.costs and (tie := estimates.dependence) and tie.is_used and size is not UNIT_SIZE:
-        fit, theta = estimates.costs.sizes[segment].selected, tie.theta
-        size = fit.size(fit.balance(size.moment(1) / tie.observed_share(segment, size)))
+        sizes, theta = estimates.costs.sizes[segment].selected, tie.theta
+        size = sizes.size(sizes.balance(size.moment(1) / tie.observed_share(segment, size)))
     return RenewalProcess(
-        gaps.selected.law,
+        FAMILIES[fit.family].law(parameters),
         size,
-        dependence=FGM(theta),
         interest=basis.net_interest,
-        first_gap="stationary" if is_first_gap and gaps.histogram.is_stationary else None,
+        dependence=FGM(theta),
+        first_gap="stationary" if is_stationary else None,
         tolerance=TOLERANCE,
     )
 
 
-def first_gap_groups(
-    estimates: Estimates, segment: str, table: pl.DataFrame
-) -> list[tuple[bool, np.ndarray]]:
-    """The cells whose current gap has its own law, and the rest."""
+def processes(
+    estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis, nudge: Floats | float = 0
+) -> list[tuple[RenewalProcess, Integers, Floats]]:
+    """A process, the rows that follow it and their elapsed times: two, if first gaps differ."""
     has_own_law = table["is_first_gap"].to_numpy() & estimates.gaps[segment].histogram.is_stationary
-    return [(bool(kind), np.flatnonzero(has_own_law == kind)) for kind in np.unique(has_own_law)]
+    elapsed = floats(table, "elapsed_years") / basis.frequency_factor
+    return [
+        (
+            renewal_process(estimates, segment, basis, is_stationary=kind, nudge=nudge),
+            np.flatnonzero(has_own_law == kind),
+            elapsed[has_own_law == kind],
+        )
+        for kind in np.unique(has_own_law)
+    ]
 
 
 def project_renewal(
     estimates: Estimates, segment: str, cells: pl.DataFrame, basis: Basis, order: int = ORDER
 ) -> Cells:
+    # Age matters to this model only through lapses.
+    age = pl.col("age") if basis.has_lapses else pl.lit(None, pl.Int32).alias("age")
     table = (
-        cells.group_by("segment", "is_first_gap", "elapsed_days")
+        cells.with_columns(age)
+        .group_by("segment", "age", "is_first_gap", "elapsed_days")
         .agg(pl.col("policies", "priced_policies", "premium").sum())
         .with_columns(elapsed_years=ELAPSED_YEARS)
-        .sort("elapsed_years")
+        .sort("elapsed_years", "age")
     )
-    elapsed = floats(table, "elapsed_years")
     size = claim_size(estimates, segment, basis)
     order = size._finite_order(order) if size else 0
     claims, cumulants = (
         np.zeros((len(table), basis.horizon)),
         np.zeros((order, len(table), basis.horizon)),
     )
-    for is_first_gap, rows in first_gap_groups(estimates, segment, table):
-        process = renewal_process(estimates, segment, basis, is_first_gap=is_first_gap)
+    for process, rows, elapsed in processes(estimates, segment, table, basis):
         for year in range(basis.horizon):
-            claims[rows, year] = process.expected_claims(year + 1, elapsed[rows])
+            claims[rows, year] = process.expected_claims(year + 1, elapsed)
             if order:
-                cumulants[:, rows, year] = process.cumulants(order, year + 1, elapsed[rows])
+                cumulants[:, rows, year] = process.cumulants(order, year + 1, elapsed)
     return Cells("renewal", segment, table, claims, padded(cumulants))
+
+
+def merged_cells(table: pl.DataFrame) -> pl.DataFrame:
+    """Groups whose elapsed times differ by under a third, and whose ages by under five years."""
+    policies, band = pl.col("policies"), ("is_first_gap", "band")
+
+    def mean(values: pl.Expr) -> pl.Expr:
+        return (values * policies).sum() / policies.sum()
+
+    return (
+        table.with_columns(band=(4 * pl.col("elapsed_years").log()).floor())
+        .with_columns(elapsed_years=mean(pl.col("elapsed_years")).over(band))
+        .group_by(*band, (AGE // 5).alias("age_band"), maintain_order=True)
+        .agg(policies.sum(), pl.col("elapsed_years").first(), mean(AGE).round())
+    )
+
+
+def renewal_transforms(
+    estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis, *, merge: bool
+) -> Transforms:
+    table = merged_cells(table) if merge else table
+    policies, parts = floats(table, "policies"), processes(estimates, segment, table, basis)
+    distinct = [np.unique(elapsed, return_inverse=True) for _, _, elapsed in parts]
+    place, offset = np.zeros(len(table), dtype=int), 0
+    for (_, rows, _), (times, index) in zip(parts, distinct, strict=True):
+        place[rows], offset = offset + index, offset + len(times)
+    by_year = [
+        [
+            Transform(process._model, year + 1, times, TRANSFORM_TOLERANCE, policies.sum())
+            for (process, _, _), (times, _) in zip(parts, distinct, strict=True)
+        ]
+        for year in range(basis.horizon)
+    ]
+
+    @cache
+    def log_at(grid: Grid, year: int) -> Complexes:
+        return np.concatenate([transform.log_at(grid) for transform in by_year[year]])[place]
+
+    nothing = np.column_stack(
+        [np.concatenate([t.log_chance_of_nothing() for t in year]) for year in by_year]
+    )
+    bulk = np.stack([np.hstack([t.bulk for t in year]) for year in by_year], axis=-1)
+    error = max(transform.error for year in by_year for transform in year)
+    return Transforms(policies, integers(table, AGE), log_at, nothing[place], bulk[:, place], error)

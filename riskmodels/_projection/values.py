@@ -1,4 +1,4 @@
-"""Expected claims and costs, with their spread: by cell, for a policy, and by segment."""
+"""Expected claims and costs, with their spread: for a policy of each cell, and by segment."""
 
 import numpy as np
 import polars as pl
@@ -6,15 +6,18 @@ import polars as pl
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._numerics.arrays import Floats
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import ORDER, Cells
+from riskmodels._projection.cells import ORDER, Cells, by_horizon, with_lapses
 from riskmodels._projection.markov import project_markov
 from riskmodels._projection.renewal import project_renewal
+from riskmodels._settings import Scenario
+from riskmodels.loss._mixture import scaled_cumulants
 
 MODELS = {"markov": ("state_cells", project_markov), "renewal": ("elapsed_cells", project_renewal)}
+BASE_SCENARIO = "base"
 
 
 def project(estimates: Estimates, basis: Basis, order: int = ORDER) -> list[Cells]:
-    """Run each model that the records support on each segment with policies in force."""
+    """Each model that the records support, on each segment, with policies staying in force."""
     return [
         run(estimates, segment, table, basis, order)
         for model, (name, run) in MODELS.items()
@@ -25,38 +28,41 @@ def project(estimates: Estimates, basis: Basis, order: int = ORDER) -> list[Cell
     ]
 
 
-def by_horizon(keys: pl.DataFrame, **values: Floats) -> pl.DataFrame:
-    """A row for each key and year, from arrays of shape (keys, years)."""
-    rows, years = next(iter(values.values())).shape
-    columns = {name: np.ravel(array) for name, array in values.items()}
-    table = keys[np.repeat(np.arange(rows), years)]
-    return table.with_columns(
-        horizon_years=np.tile(np.arange(1, years + 1), rows), **columns
-    ).fill_nan(None)
+def _values(
+    keys: pl.DataFrame, model: str, claims: Floats, cumulants: Floats, basis: Basis
+) -> pl.DataFrame:
+    mean, variance = scaled_cumulants(cumulants[:2], basis.shared_spread(model, cumulants[0]))
+    return by_horizon(keys, expected_claims=claims, expected_cost=mean, sd_cost=np.sqrt(variance))
 
 
-def cell_projections(cells: Cells) -> pl.DataFrame:
-    mean, variance = cells.cumulants[:2]
-    return by_horizon(
-        cells.table, expected_claims=cells.claims, expected_cost=mean, sd_cost=np.sqrt(variance)
-    )
+def cell_projections(cells: Cells, basis: Basis) -> pl.DataFrame:
+    return _values(cells.table, cells.model, cells.claims, cells.cumulants, basis)
 
 
-def segment_values(cells: Cells) -> pl.DataFrame:
-    """Policies are independent, so their cumulants add."""
+def segment_values(cells: Cells, basis: Basis) -> pl.DataFrame:
+    """Given the interest, policies are independent, so their cumulants add."""
     policies = cells.policies[None]
-    mean, variance = (policies @ cells.cumulants)[:2]
     keys = pl.DataFrame(
         {"segment": cells.segment, "model": cells.model, "policies": int(policies.sum())}
     )
-    return by_horizon(
-        keys, expected_claims=policies @ cells.claims, expected_cost=mean, sd_cost=np.sqrt(variance)
+    return _values(keys, cells.model, policies @ cells.claims, policies @ cells.cumulants, basis)
+
+
+def scenario_values(
+    estimates: Estimates, basis: Basis, base: list[Cells], scenarios: dict[str, Scenario]
+) -> pl.DataFrame:
+    def values(name: str, projected: list[Cells], changed: Basis) -> pl.DataFrame:
+        return pl.concat(segment_values(cells, changed) for cells in projected).with_columns(
+            scenario=pl.lit(name)
+        )
+
+    tables = [values(BASE_SCENARIO, base, basis)]
+    for name, scenario in scenarios.items():
+        changed = basis.under(scenario)
+        projected = [
+            with_lapses(cells, estimates, changed) for cells in project(estimates, changed, order=2)
+        ]
+        tables.append(values(name, projected, changed))
+    return pl.concat(
+        t.with_columns(cost_change=t["expected_cost"] - tables[0]["expected_cost"]) for t in tables
     )
-
-
-def value_tables(projected: list[Cells]) -> dict[str, pl.DataFrame]:
-    tables: dict[str, list[pl.DataFrame]] = {}
-    for cells in projected:
-        tables.setdefault(f"{cells.model}_projections", []).append(cell_projections(cells))
-        tables.setdefault("portfolio_values", []).append(segment_values(cells))
-    return {name: pl.concat(parts) for name, parts in tables.items()}

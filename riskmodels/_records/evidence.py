@@ -35,6 +35,8 @@ KEYS = {
     "elapsed_cells": ("segment", "age", "is_first_gap", "elapsed_days"),
     "calendar_counts": ("segment", "age_band", "year", "tenure"),
     "daily_counts": ("days_before",),
+    "event_sizes": ("claim_class", "is_by_claim", "quarter", "size_band"),
+    "event_delays": ("claim_class", "delay_days"),
     "markov_outcomes": (
         "segment",
         "age",
@@ -55,7 +57,7 @@ FOR_FITTING = (
     "state_cells",
     "elapsed_cells",
 )
-FOR_CHECKING = ("calendar_counts", "daily_counts", "markov_outcomes", "renewal_outcomes")
+CURRENT_ONLY = [name for name in KEYS if name not in ("report_lags", *FOR_FITTING)]
 
 
 @dataclass(frozen=True)
@@ -80,8 +82,9 @@ def gather_history(connection: Connection, portfolio: Portfolio) -> History:
     current = gather_evidence(connection, portfolio, portfolio.valuation_date)
     set_variables(connection, {"cutoff": cutoff, "claim_limit": portfolio.estimation.claim_limit})
     create(connection, "evidence/later_years")
-    current |= {name: _fetch_sorted(connection, name) for name in FOR_CHECKING}
-    connection.execute("drop table earlier_states; drop table later_years")
+    create(connection, "evidence/events")
+    current |= {name: _fetch_sorted(connection, name) for name in CURRENT_ONLY}
+    connection.execute("drop table earlier_states; drop table later_years; drop table events")
     return History(current, earlier)
 
 

@@ -36,6 +36,18 @@ def find_files(portfolio: Portfolio, source: str) -> list[InputFile]:
     return [describe(path, portfolio.file.parent) for path in dict.fromkeys(paths)]
 
 
+def find_curve(portfolio: Portfolio) -> InputFile | None:
+    if not portfolio.assumptions.yield_curve:
+        return None
+    path = portfolio.resolve(portfolio.assumptions.yield_curve)
+    if not path.is_file():
+        raise InputError(
+            f"{portfolio.file.name}: assumptions.yield_curve: there is no file {path}. Correct "
+            "the path."
+        )
+    return describe(path, portfolio.file.parent)
+
+
 def describe(path: Path, base: Path) -> InputFile:
     try:
         status = path.stat()

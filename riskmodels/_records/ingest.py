@@ -14,7 +14,7 @@ from riskmodels._records.load import Loaded, load_source
 from riskmodels._records.outcomes import OUTCOMES
 from riskmodels._records.parse import create_parsed_view, parse_source
 from riskmodels._records.reconcile import reconcile, rejected_rows
-from riskmodels._settings import Portfolio
+from riskmodels._settings import STANDARD_COLUMNS, Portfolio
 from riskmodels._text import counted
 from riskmodels.errors import InputError
 
@@ -61,7 +61,7 @@ def ingest(
             create_parsed_view(connection, name, None, {})
             continue
         source = portfolio.sources[name]
-        loaded = load_source(connection, name, source, files[name], scratch)
+        loaded = load_source(connection, name, source, files[name], scratch, STANDARD_COLUMNS[name])
         matched[name] = match_columns(portfolio, loaded)
         reading[name] = {
             "files": {file.file.name: file.table.reading for file in loaded.files},

@@ -1,6 +1,7 @@
 """Loading a source's files into one table of text, `<source>_text`, losing no row."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from riskmodels._records.containers import TextTable, open_table
 from riskmodels._records.database import Connection, first_row, identifier
 from riskmodels._records.files import InputFile
 from riskmodels._records.header import column_key, column_names
-from riskmodels._settings import STANDARD_COLUMNS, Source
+from riskmodels._settings import Source
 from riskmodels.errors import InputError
 
 # The position of a row in its source. A query that keeps this column keeps line numbers.
@@ -51,9 +52,14 @@ class Loaded:
 
 
 def load_source(
-    connection: Connection, name: str, source: Source, files: list[InputFile], scratch: Path
+    connection: Connection,
+    name: str,
+    source: Source,
+    files: list[InputFile],
+    scratch: Path,
+    standard: Sequence[str],
 ) -> Loaded:
-    wanted = {column_key(source.columns.get(column, column)) for column in STANDARD_COLUMNS[name]}
+    wanted = {column_key(source.columns.get(column, column)) for column in standard}
     loaded = Loaded(name)
     for number, file in enumerate(files):
         try:

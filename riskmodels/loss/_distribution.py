@@ -1,7 +1,7 @@
 """A loss distribution, and the measures of risk that are read from it."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
@@ -100,13 +100,14 @@ class LossDistribution:
                 "tolerance"
             )
             warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return shaped_like(self._quantiles(tail), level)
+
+    def _quantiles(self, tail: Floats) -> Floats:
         # A level that falls on a step belongs to it, whatever the rounding.
         after = np.searchsorted(-self._survival, -tail * (1 + 1e-12)).clip(min=1)
         high, low = self._survival[after - 1], self._survival[after]
         share = np.clip((high - tail) / np.maximum(high - low, 1e-300), 0, 1)
-        return shaped_like(
-            self._amounts[after - 1] + share * np.diff(self._amounts)[after - 1], level
-        )
+        return np.asarray((1 - share) * self._amounts[after - 1] + share * self._amounts[after])
 
     def stop_loss_premium(self, retention: ArrayLike) -> Any:
         """E[max(Z - retention, 0)]."""
@@ -191,6 +192,18 @@ class LossDistribution:
         return float(mean), float(
             np.sqrt(masses @ ((middles - mean) ** 2 + np.diff(amounts) ** 2 / 12))
         )
+
+    @property
+    def _error(self) -> float:
+        accuracy = self.accuracy
+        errors = [accuracy.inversion_error, accuracy.mean_error or 0.0]
+        if accuracy.sd_error:
+            # A variance that comes largely from the far tail says little about the rest.
+            resolved = self._amounts[np.count_nonzero(self._survival >= accuracy.tail_mass) - 1]
+            errors.append(
+                accuracy.sd_error - (1 - self._own_moments(resolved)[1] / self._own_moments()[1])
+            )
+        return max(errors)
 
     @property
     def _is_discrete(self) -> bool:
@@ -279,15 +292,7 @@ def checked(loss: LossDistribution) -> LossDistribution:
 
 
 def warn_unless_accurate(loss: LossDistribution) -> LossDistribution:
-    accuracy = loss.accuracy
-    errors = [accuracy.inversion_error, accuracy.mean_error or 0.0]
-    if accuracy.sd_error:
-        # A variance that comes largely from the far tail says little about the rest.
-        resolved = loss._amounts[np.count_nonzero(loss._survival >= accuracy.tail_mass) - 1]
-        errors.append(
-            accuracy.sd_error - (1 - loss._own_moments(resolved)[1] / loss._own_moments()[1])
-        )
-    warn_if_inaccurate("the loss distribution", max(errors), loss._tolerance)
+    warn_if_inaccurate("the loss distribution", loss._error, loss._tolerance)
     return loss
 
 
@@ -296,6 +301,10 @@ def sum_independent(losses: Iterable[LossDistribution]) -> LossDistribution:
     parts = list(losses)
     if not parts or not all(isinstance(part, LossDistribution) for part in parts):
         raise ModelError("give at least one loss distribution, and nothing else")
+    return warn_unless_accurate(add_independent(parts))
+
+
+def add_independent(parts: Sequence[LossDistribution]) -> LossDistribution:
     if len(parts) == 1:
         return parts[0]
     tolerance = max(part._tolerance for part in parts)
@@ -308,7 +317,7 @@ def sum_independent(losses: Iterable[LossDistribution]) -> LossDistribution:
     chances = [float(part.survival(part._amounts[0])) for part in trimmed]
     bulk = np.array(
         [
-            p._own_moments(p.value_at_risk(1 - max(c, 1e-9) / 1000))
+            p._own_moments(float(p._quantiles(np.array(c / 1000))))
             for p, c in zip(trimmed, chances, strict=True)
         ]
     )
@@ -329,7 +338,7 @@ def sum_independent(losses: Iterable[LossDistribution]) -> LossDistribution:
         inversion_error=max(part.accuracy.inversion_error for part in [total, *parts]),
         tail_mass=sum(part.accuracy.tail_mass for part in [total, *parts]),
     )
-    return warn_unless_accurate(replace(total, accuracy=accuracy))
+    return replace(total, accuracy=accuracy)
 
 
 def _without_empty_start(loss: LossDistribution) -> LossDistribution:
@@ -337,7 +346,7 @@ def _without_empty_start(loss: LossDistribution) -> LossDistribution:
     return replace(loss, _amounts=loss._amounts[first:], _survival=loss._survival[first:])
 
 
-def _discrete_sum(parts: list[LossDistribution]) -> tuple[Floats, Floats] | None:
+def _discrete_sum(parts: Sequence[LossDistribution]) -> tuple[Floats, Floats] | None:
     amounts, masses = parts[0]._atoms
     for more_amounts, more_masses in (part._atoms for part in parts[1:]):
         if len(amounts) * len(more_amounts) > 20 * MAX_ATOMS:

@@ -24,7 +24,7 @@ from riskmodels._numerics.moments import cumulants_from
 
 # A policy that could have more claims than this is costed at the mean cost of a claim.
 MOST_CLAIMS_COSTED_BY_YEAR = 150
-NEGLECTED_CHANCE = 1e-12
+NEGLECTED_CHANCE = 1e-10
 
 Values = NDArray[Any]
 
@@ -124,8 +124,12 @@ def _given_total(rates: Floats, claims: Values, most: Integers, algebra: Algebra
     for year, share in list(enumerate(rates / rates.cumsum()))[1:]:
         earlier = np.arange(most[year] + 1)[:, None] - counts
         ways = special.binom(earlier + counts, counts) * (earlier >= 0)
-        earlier = np.maximum(earlier, 0)
-        chances = ways * share**counts * (1 - share) ** earlier
-        both = algebra.combine(given[year - 1][earlier], whole_year[year])
-        given[year, : len(earlier)] = (chances[:, None, :] @ both)[:, 0]
+        chances = ways * share**counts * (1 - share) ** np.maximum(earlier, 0)
+        top = len(chances)
+        given[year, :top] = chances @ whole_year[year]
+        for n in counts:
+            before = given[year - 1, : top - n]
+            given[year, n:top] += chances[n:, n, None] * (
+                before + algebra.multiply(before, whole_year[year, n])
+            )
     return given

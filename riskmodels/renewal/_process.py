@@ -217,7 +217,12 @@ class RenewalProcess:
         if finite == 0:
             losses = [from_atoms(np.zeros(1), np.ones(1)) for _ in times]
         else:
-            losses = self._distributions(finite, times, checked_tolerance(tolerance))
+            losses = list(
+                map(
+                    warn_unless_accurate,
+                    self._distributions(finite, times, checked_tolerance(tolerance)),
+                )
+            )
         return losses if np.ndim(elapsed) else losses[0]
 
     def simulate(
@@ -263,7 +268,7 @@ class RenewalProcess:
                 tolerance,
             )
 
-        return [warn_unless_accurate(at_elapsed(row)) for row in range(len(elapsed))]
+        return [at_elapsed(row) for row in range(len(elapsed))]
 
     def _solve(
         self,

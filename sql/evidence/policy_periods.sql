@@ -30,7 +30,6 @@ periods as (
         arg_min(age_on(period_start, birth_date, age, term_start), from_day) as age,
         min(prior_claims) as prior_claims,
         min(prior_years) as prior_years,
-        max(to_day) as last_day,
         sum(exact(covered_share * (to_day - from_day + 1) / (period_end - period_start + 1)))
             as exposure,
         sum(
@@ -71,8 +70,7 @@ select
     cast(prior_claims + sum(coalesce(claim_count, 0)) over by_period as integer) as to_state,
     cast(coalesce(cost, 0) as decimal(28, 10)) as cost,
     age - period_number >= lag(age - period_number) over by_period as has_aged,
-    lead(period_number) over by_period is null as is_latest,
-    is_latest and last_day < getvariable('as_of') as is_lapsed
+    lead(period_number) over by_period is null as is_latest
 from periods
 left join period_losses using (policy_id, period_number)
 window by_period as (partition by policy_id order by period_number rows unbounded preceding)

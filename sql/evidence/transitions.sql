@@ -10,7 +10,8 @@ select
     cast(round(reported_exposure_years * least(6 + to_state - from_state, 100)) as integer)
         as exposure_band,
     count(*) as periods,
-    count_if(is_lapsed) as lapses,
+    count(*) filter (where period_end < getvariable('as_of')) as ended_periods,
+    count(*) filter (where period_end < getvariable('as_of') and is_latest) as lapses,
     sum(exact(exposure_years)) as exposure_years,
     sum(exact(reported_exposure_years)) as reported_exposure_years,
     sum(exact(past_exposure_years)) as past_exposure_years

@@ -12,6 +12,8 @@ from scipy import stats
 from riskmodels._estimation import DAYS_PER_YEAR
 from riskmodels._estimation.empirical import fit_empirical
 from riskmodels._estimation.estimates import Estimates
+from riskmodels._estimation.gaps import GapFit
+from riskmodels._estimation.likelihood import Maximum
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.markov import project_markov
 from riskmodels._projection.renewal import project_renewal
@@ -59,7 +61,7 @@ def test_markov_costs_from_the_counts_of_table_1():
 
 def test_renewal_means_and_second_moments_of_table_1():
     gaps = SimpleNamespace(
-        selected=SimpleNamespace(law=stats.gamma(2, scale=0.5)),
+        selected=GapFit("gamma", Maximum(np.log([0.5, 2]), 0, np.eye(2), "converged")),
         histogram=SimpleNamespace(is_stationary=False),
     )
     costs = SimpleNamespace(sizes={"all": SimpleNamespace(size=ClaimSize(stats.expon()))})

@@ -1,0 +1,64 @@
+"""A book's projection, and the groups of tables that come from it."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from riskmodels._estimation.estimates import Estimates
+from riskmodels._estimation.tables import from_rows
+from riskmodels._projection.basis import Basis
+from riskmodels._projection.cells import Cells, with_lapses
+from riskmodels._projection.elapsed import elapsed_effects
+from riskmodels._projection.premiums import cell_premiums, segment_premiums
+from riskmodels._projection.values import cell_projections, project, segment_values
+from riskmodels._settings import Premiums
+
+Tables = dict[str, pl.DataFrame]
+
+
+@dataclass(frozen=True)
+class Book:
+    estimates: Estimates
+    basis: Basis
+    staying: list[Cells]  # as if no policy lapsed
+    cells: list[Cells]
+
+    @property
+    def has_costs(self) -> bool:
+        return bool(self.cells and self.estimates.costs)
+
+
+def project_book(estimates: Estimates, basis: Basis) -> Book:
+    staying = project(estimates, basis)
+    return Book(
+        estimates, basis, staying, [with_lapses(cells, estimates, basis) for cells in staying]
+    )
+
+
+def value_tables(book: Book, settings: Premiums) -> tuple[Tables, Tables]:
+    """The published tables; and by model, each cell's figures for the join to its policies."""
+    tables: dict[str, list[pl.DataFrame]] = {}
+    by_cell: dict[str, list[pl.DataFrame]] = {}
+    premiums = []
+    for staying, cells in zip(book.staying, book.cells, strict=True):
+        projections, priced = (
+            cell_projections(cells, book.basis),
+            cell_premiums(book.estimates, staying, book.basis, settings),
+        )
+        tables.setdefault(f"{cells.model}_projections", []).append(projections)
+        tables.setdefault("portfolio_values", []).append(segment_values(cells, book.basis))
+        by_cell.setdefault(cells.model, []).append(
+            projections.filter(horizon_years=book.basis.horizon).hstack(priced)
+        )
+        if book.has_costs:
+            premiums.append(
+                segment_premiums(book.estimates, staying, cells, priced, book.basis, settings)
+            )
+        if book.has_costs and cells.model == "renewal":
+            tables.setdefault("elapsed_effects", []).append(
+                elapsed_effects(book.estimates, cells.segment, book.basis)
+            )
+    joined = {name: pl.concat(parts) for name, parts in tables.items()}
+    return joined | {"segment_premiums": from_rows(premiums)}, {
+        name: pl.concat(parts) for name, parts in by_cell.items()
+    }

@@ -1,0 +1,103 @@
+"""Loss distributions of groups of policies, from the product of their transforms."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from riskmodels._estimation.estimates import Estimates
+from riskmodels._numerics.arrays import Complexes, Floats
+from riskmodels._numerics.moments import cumulants_from, moments_from
+from riskmodels._projection.basis import Basis
+from riskmodels._projection.cells import Cells, Transforms, claim_size, coverage, while_covered
+from riskmodels._projection.markov import markov_transforms
+from riskmodels._projection.renewal import renewal_transforms
+from riskmodels.loss import LossDistribution
+from riskmodels.loss._distribution import checked, from_transform
+from riskmodels.loss._inversion import Outline
+from riskmodels.loss._transform import Grid
+
+TOLERANCE = 1e-3
+TRANSFORMS = {"markov": markov_transforms, "renewal": renewal_transforms}
+
+
+def segment_distributions(
+    estimates: Estimates, cells: Cells, basis: Basis
+) -> list[LossDistribution]:
+    """One for each horizon, with interest at its expected value."""
+    transforms = TRANSFORMS[cells.model](estimates, cells.segment, cells.table, basis, merge=True)
+    if basis.has_lapses:
+        transforms = _lapsing(
+            transforms, coverage(estimates, cells.segment, transforms.ages, basis)
+        )
+    cumulants = cells.policies @ cells.cumulants
+    return [
+        _distribution(
+            transforms,
+            transforms.policies,
+            year,
+            cumulants[:, year],
+            _tail_index(estimates, cells, basis),
+        )
+        for year in range(basis.horizon)
+    ]
+
+
+def policy_distributions(
+    estimates: Estimates, cells: Cells, rows: list[int], basis: Basis
+) -> list[LossDistribution]:
+    """The first year of one policy in each of these cells."""
+    transforms = TRANSFORMS[cells.model](
+        estimates, cells.segment, cells.table[rows], replace(basis, horizon=1), merge=False
+    )
+    return [
+        _distribution(
+            transforms, one, 0, cells.cumulants[:, row, 0], _tail_index(estimates, cells, basis)
+        )
+        for row, one in zip(rows, np.eye(len(rows)), strict=True)
+    ]
+
+
+def _tail_index(estimates: Estimates, cells: Cells, basis: Basis) -> float:
+    size = claim_size(estimates, cells.segment, basis)
+    assert size
+    return size._panels.tail_index
+
+
+def _lapsing(staying: Transforms, covered: Floats) -> Transforms:
+    def mixed(logs: np.ndarray, shares: Floats) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.asarray(special.log1p(while_covered(special.expm1(logs), shares)))
+
+    def log_at(grid: Grid, year: int) -> Complexes:
+        logs = np.stack([staying.log_at(grid, earlier) for earlier in range(year + 1)], axis=-1)
+        return mixed(logs, covered[:, None, : year + 1])[..., -1]
+
+    bulk = cumulants_from(while_covered(moments_from(staying.bulk), covered))
+    return replace(
+        staying,
+        log_at=log_at,
+        log_chance_of_nothing=mixed(staying.log_chance_of_nothing, covered),
+        bulk=bulk,
+    )
+
+
+def _distribution(
+    transforms: Transforms, policies: Floats, year: int, cumulants: Floats, tail_index: float
+) -> LossDistribution:
+    """Merging cells moves the mean a little. That is recorded, and then scaled away."""
+    mean, variance = transforms.bulk[:, :, year] @ policies
+    chance = -np.expm1(policies @ np.maximum(transforms.log_chance_of_nothing[:, year], -1e4))
+    loss = from_transform(
+        lambda grid: policies @ transforms.log_at(grid, year),
+        Outline(float(chance), float(mean), float(np.sqrt(max(variance, 0))), transforms.error),
+        cumulants[np.isfinite(cumulants)],
+        tail_index,
+        TOLERANCE,
+    )
+    if not (own_mean := loss._own_moments()[0]):
+        return loss
+    balanced = checked(replace(loss, _amounts=loss._amounts * loss.mean() / own_mean))
+    return replace(
+        balanced, accuracy=replace(balanced.accuracy, mean_error=loss.accuracy.mean_error)
+    )

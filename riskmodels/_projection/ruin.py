@@ -1,0 +1,158 @@
+"""Ruin tables: the book goes on for ever as it stands next year, in valuation-date money."""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+from scipy import stats
+
+from riskmodels._estimation.classes import fit_classes
+from riskmodels._estimation.estimates import Estimates
+from riskmodels._numerics.arrays import Floats
+from riskmodels._projection.basis import Basis
+from riskmodels._projection.cells import Cells
+from riskmodels._projection.delayed import delayed_book
+from riskmodels._projection.renewal import processes
+from riskmodels._settings import Portfolio, Ruin
+from riskmodels.errors import ModelError
+from riskmodels.renewal import RenewalProcess
+from riskmodels.ruin import lundberg_bound, lundberg_capital
+from riskmodels.sizes import ClaimSize
+
+CURVE_POINTS = 41
+Tables = dict[str, pl.DataFrame]
+
+
+def ruin_tables(
+    estimates: Estimates, staying: list[Cells], basis: Basis, portfolio: Portfolio
+) -> tuple[Tables, dict[str, str]]:
+    """The tables, and the reason for each model that the book cannot support."""
+    settings = portfolio.ruin
+    assert settings
+    cells = [part for part in staying if part.model == staying[0].model]
+    parts, skipped = [], {}
+    for name, solve in (("lundberg_bound", _lundberg), ("delayed_claims", _delayed)):
+        try:
+            _check_premium(estimates, cells, settings)
+            parts.append(
+                {
+                    table: frame.with_columns(ruin_model=pl.lit(name))
+                    for table, frame in solve(estimates, cells, basis, portfolio).items()
+                }
+            )
+        except ModelError as reason:
+            skipped[name] = f"{str(reason)[0].upper()}{str(reason)[1:]}."
+    names = {name for part in parts for name in part}
+    return {
+        name: pl.concat(part[name] for part in parts if name in part) for name in names
+    }, skipped
+
+
+def _streams(estimates: Estimates, cells: list[Cells]) -> list[tuple[float, ClaimSize]]:
+    """Each segment's yearly number of claims, and their size."""
+    assert estimates.costs
+    return [
+        (float(part.policies @ part.claims[:, 0]), estimates.costs.sizes[part.segment].size)
+        for part in cells
+    ]
+
+
+def _check_premium(estimates: Estimates, cells: list[Cells], settings: Ruin) -> None:
+    cost = sum(claims * size.moment(1) for claims, size in _streams(estimates, cells))
+    if settings.premium_rate <= cost:
+        raise ModelError(
+            f"The premium_rate does not cover the expected claims of {cost:,.6g} a year"
+        )
+
+
+def _curves(settings: Ruin, capital: float, chance: Callable[[Floats], Floats]) -> Tables:
+    surplus = np.unique(
+        np.r_[np.linspace(0, 1.5 * max(capital, settings.surplus), CURVE_POINTS), settings.surplus]
+    )
+    chances = chance(surplus)
+    summary = {
+        "surplus": settings.surplus,
+        "premium_rate": settings.premium_rate,
+        "ruin_probability": chances[surplus == settings.surplus],
+        "target_probability": settings.target_probability,
+        "capital": capital,
+    }
+    return {
+        "ruin_probabilities": pl.DataFrame({"surplus": surplus, "ruin_probability": chances}),
+        "ruin_capital": pl.DataFrame(summary),
+    }
+
+
+def _lundberg(
+    estimates: Estimates, cells: list[Cells], basis: Basis, portfolio: Portfolio
+) -> Tables:
+    settings, streams = portfolio.ruin, _streams(estimates, cells)
+    assert settings
+    if any(size._decay_rate == 0 for _, size in streams):
+        raise ModelError("Heavy-tailed claim sizes have no such bound. Set estimation.claim_limit")
+    if (
+        portfolio.assumptions.yield_curve
+        or portfolio.assumptions.ho_lee
+        or basis.net_interest.discount(1) > 1
+    ):
+        raise ModelError("It needs a flat interest_rate that is not below claim_inflation")
+    if cells[0].model == "renewal":
+        ((claims, _, (elapsed,)),) = processes(estimates, cells[0].segment, cells[0].table, basis)
+    else:
+        # The claims of many independent policies, taken together, arrive as a Poisson process.
+        gaps = stats.expon(scale=1 / sum(rate for rate, _ in streams))
+        claims, elapsed = RenewalProcess(gaps, _mixed(streams), interest=basis.net_interest), 0.0
+    capital = lundberg_capital(claims, settings.target_probability, settings.premium_rate, elapsed)
+    return _curves(
+        settings,
+        capital,
+        lambda surplus: lundberg_bound(claims, surplus, settings.premium_rate, elapsed),
+    )
+
+
+def _mixed(streams: list[tuple[float, ClaimSize]]) -> ClaimSize:
+    """The size of a claim from any segment, in bands 1% wide."""
+    if len(streams) == 1:
+        return streams[0][1]
+    points = np.concatenate([size._all_points[0] for _, size in streams])
+    weights = np.concatenate([rate * np.exp(size._all_points[1]) for rate, size in streams])
+    points, weights = points[weights > 1e-200], weights[weights > 1e-200]
+    band = np.unique(
+        np.floor(100 * np.log(points + 1e-3 * np.average(points, weights=weights))),
+        return_inverse=True,
+    )[1]
+    mass = np.bincount(band, weights)
+    return ClaimSize(
+        stats.rv_discrete(values=(np.bincount(band, weights * points) / mass, mass / mass.sum()))()
+    )
+
+
+def _delayed(
+    estimates: Estimates, cells: list[Cells], basis: Basis, portfolio: Portfolio
+) -> Tables:
+    settings = portfolio.ruin
+    assert settings
+    book = delayed_book(
+        fit_classes(estimates, portfolio),
+        sum(rate for rate, _ in _streams(estimates, cells)),
+        settings,
+    )
+    model, unit = book.model, book.unit
+    capital = model.capital(settings.target_probability) * unit
+    # Rounding the surplus down errs on the safe side.
+    tables = _curves(
+        settings, capital, lambda surplus: model.ruin_probability(np.floor(surplus / unit))
+    )
+    reach = len(model._undiscounted.next_claims[-1])
+    tops = np.unique(np.minimum(4 ** np.arange(1, 9), reach))
+    law = model.joint_cdf(np.floor(settings.surplus / unit), tops[:, None], tops)
+    before, deficit = np.indices(law.shape).reshape(2, -1)
+    edges = unit * np.r_[0, tops]
+    deficits = {
+        "surplus_before_from": edges[before],
+        "surplus_before_to": edges[before + 1],
+        "deficit_from": edges[deficit],
+        "deficit_to": edges[deficit + 1],
+        "ruin_probability": np.diff(np.diff(law, axis=0, prepend=0), prepend=0).clip(0).ravel(),
+    }
+    return tables | {"ruin_classes": book.classes, "ruin_deficits": pl.DataFrame(deficits)}

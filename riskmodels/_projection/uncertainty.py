@@ -1,0 +1,131 @@
+"""Estimation error: the expected cost under parameters that the records would also support.
+
+Parameters are drawn from the normal approximation to each fit: the claim rates and the spread of
+risk levels, or the gap law; the mean cost of a claim; and inflation where it is estimated.
+"""
+
+import numpy as np
+import polars as pl
+
+from riskmodels._estimation.cells import CLOCK, floats, integers
+from riskmodels._estimation.credibility import past_weights
+from riskmodels._estimation.estimates import Estimates
+from riskmodels._numerics.arrays import Floats
+from riskmodels._projection.basis import Basis
+from riskmodels._projection.cells import Cells
+from riskmodels._projection.renewal import merged_cells, processes
+
+DRAWS = 2000
+NUDGE = 0.01
+
+
+def cost_draws(
+    estimates: Estimates, projected: list[Cells], basis: Basis, seed: int
+) -> list[Floats]:
+    """For each of `projected`, its cumulative expected cost in each draw: (DRAWS, years)."""
+    costs, fit = estimates.costs, estimates.credibility
+    assert costs
+    # Each source has its own stream, so that a change to one leaves the others' draws alone.
+    of_rates, of_shape, of_costs, of_inflation, *of_gaps = np.random.default_rng(seed).spawn(
+        4 + len(estimates.segments)
+    )
+    levels = costs.rewards.by_segment
+    mean_costs = levels.draw_coefficients(of_costs, DRAWS) - levels.coefficients
+    prices: Floats = np.ones((DRAWS, basis.horizon))
+    if (seen := costs.observed_inflation) and seen.rate() == costs.inflation_rate:
+        claims = floats(costs.restated_costs, pl.col("periods") * pl.col("claims_in_year"))
+        years = (
+            np.average(floats(costs.restated_costs, "years_before"), weights=claims)
+            + np.arange(basis.horizon)
+            + 0.5
+        )
+        prices = np.exp(seen.error * of_inflation.standard_normal((DRAWS, 1)) * years)
+    if fit:
+        coefficients = fit.surface.draw_coefficients(of_rates, DRAWS)
+        shapes = fit.shape * np.exp(fit.log_shape_error * of_shape.standard_normal(DRAWS))
+
+    draws = []
+    for cells in projected:
+        number = estimates.segments.index(cells.segment)
+        if cells.model == "markov":
+            frequency = _markov_factors(estimates, cells, coefficients, shapes, basis.horizon)
+        else:
+            frequency = _renewal_factors(estimates, cells, basis, of_gaps[number])
+        yearly = np.diff(cells.policies @ cells.cumulants[0], prepend=0)
+        draws.append(
+            (yearly * frequency * prices * np.exp(levels.of_segment(mean_costs, number))).cumsum(
+                axis=1
+            )
+        )
+    return draws
+
+
+def _markov_factors(
+    estimates: Estimates, cells: Cells, coefficients: Floats, shapes: Floats, years: int
+) -> Floats:
+    """Each year's claims in each draw, over those at the estimate.
+
+    Empirical matrices take the credibility chain's factors, which rest on the same claims.
+    """
+    assert estimates.credibility
+    surface, number = estimates.credibility.surface, estimates.segments.index(cells.segment)
+    policies, past = pl.col("policies"), pl.col("past_exposure_years")
+    table = cells.table.group_by(
+        CLOCK, band=(3 * (past + 0.1).log()).round(), maintain_order=True
+    ).agg(
+        policies.sum(),
+        claims=(policies * pl.col("state")).sum(),
+        past=(policies * past).sum() / policies.sum(),
+    )
+    rates = np.exp(surface.of_segment(np.vstack([surface.coefficients, coefficients]), number))
+    shapes, clock = np.r_[estimates.credibility.shape, shapes][:, None], integers(table, "clock")
+    before = (
+        rates @ past_weights(rates.shape[1], clock - surface.first_age, floats(table, "past")).T
+    )
+    levels = (shapes * floats(table, "policies") + floats(table, "claims")) / (shapes + before)
+    starts, cohort = np.unique(clock, return_inverse=True)
+    levels = levels @ np.eye(len(starts))[cohort]
+    claims = np.column_stack(
+        [(levels * rates[:, surface.index(starts + year)]).sum(axis=1) for year in range(years)]
+    )
+    return np.asarray(claims[1:] / claims[0])
+
+
+def _renewal_factors(
+    estimates: Estimates, cells: Cells, basis: Basis, generator: np.random.Generator
+) -> Floats:
+    """The same, with the log of the claims taken as linear in the gap law's parameters."""
+    table, covariance = (
+        merged_cells(cells.table),
+        estimates.gaps[cells.segment].selected.maximum.covariance,
+    )
+    policies = floats(table, "policies")
+    # Later years respond alike, so a few horizons stand for all.
+    horizons = np.unique(np.geomspace(1, basis.horizon, 3).round())
+
+    def log_claims(nudge: Floats) -> Floats:
+        parts = processes(estimates, cells.segment, table, basis, nudge)
+        return np.log(
+            [
+                sum(policies[rows] @ p.expected_claims(h, elapsed) for p, rows, elapsed in parts)
+                for h in horizons
+            ]
+        )
+
+    centre, *moved = map(log_claims, NUDGE * np.eye(len(covariance) + 1, len(covariance), -1))
+    years = np.log(np.arange(1, basis.horizon + 1))
+    slopes = np.array(
+        [np.interp(years, np.log(horizons), (logs - centre) / NUDGE) for logs in moved]
+    )
+    drawn = generator.multivariate_normal(
+        np.zeros(len(covariance)),
+        np.nan_to_num(covariance),
+        DRAWS,
+        method="eigh",
+        check_valid="ignore",
+    )
+    claims = cells.policies @ cells.claims
+    return np.asarray(
+        np.diff(claims * np.exp(drawn @ slopes), prepend=0)
+        / np.maximum(np.diff(claims, prepend=0), 1e-300)
+    )
