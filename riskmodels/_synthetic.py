@@ -476,6 +476,7 @@ def _analyses_text(policies_path: Path, parameters: BookParameters) -> str:
     premium = (
         in_force.select(pl.col("premium").cast(pl.Float64).sum()).collect(engine="streaming").item()
     )
+    income = max(round(0.75 * premium, -3), 1000)
     return f"""
 [estimation]
 claim_limit = 100_000  # the Lundberg bound does not exist for lognormal sizes without a limit
@@ -492,5 +493,5 @@ inflation_shift = 0.02
 
 [ruin]
 surplus = 200_000
-premium_rate = {max(round(0.75 * premium, -3), 1000):_.0f}  # the premiums in force, less a quarter for expenses
+premium_rate = {income:_.0f}  # the premiums in force, less a quarter for expenses
 """

@@ -26,8 +26,8 @@ def define_policy_values(
 ) -> None:
     """Leave the view `policy_values`. A skipped model has no cells, and gives nulls."""
     for model, keys in _KEYS.items():
-        figures: dict[str, type[pl.DataType]] = dict.fromkeys(_FIGURES, pl.Float64)
-        schema = pl.Schema({"segment": pl.String, "age": pl.Int32, **keys, **figures})
+        schema = pl.Schema({"segment": pl.String, "age": pl.Int32})
+        schema.update(pl.Schema(keys) | pl.Schema(dict.fromkeys(_FIGURES, pl.Float64)))
         cells = by_cell.get(model, pl.DataFrame(schema=schema)).select(*schema).cast(schema)
         with registered(connection, "cells", cells):
             connection.execute(f"create or replace temp table {model}_cells as from cells")

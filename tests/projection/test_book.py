@@ -1,0 +1,170 @@
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+from support import PLAIN, estimates_of, run_of, synthetic
+
+from riskmodels._projection.basis import Basis
+from riskmodels._projection.book import project_book
+from riskmodels._projection.distributions import policy_distributions
+from riskmodels._projection.elapsed import elapsed_effects
+from riskmodels._projection.premiums import cell_premiums
+from riskmodels._projection.renewal import renewal_process
+from riskmodels._projection.risk import book_totals
+from riskmodels._results.published import read_table
+from riskmodels._settings import Premiums
+from riskmodels.errors import InputError
+from riskmodels.interest import Flat, HoLee
+from riskmodels.markov import RewardProcess
+from riskmodels.renewal import hazard_direction
+
+BASIS = Basis(2, Flat(rate=0.03), 0.01, is_mid_year=True)
+ONE_SEGMENT = (replace(PLAIN.segments[0], share=1),)
+BOOK = pl.col("segment").is_null()
+
+
+@pytest.fixture(scope="module")
+def estimates(tmp_path_factory):
+    return estimates_of(synthetic(tmp_path_factory.mktemp("book"), 8000, segments=ONE_SEGMENT))
+
+
+def totals_of(estimates, change, basis=BASIS):
+    """The book's last total under each model, with other policies in force."""
+    cells = {name: change(estimates.evidence[name]) for name in ("state_cells", "elapsed_cells")}
+    changed = replace(estimates, evidence=estimates.evidence | cells)
+    totals = book_totals(changed, project_book(changed, basis).cells, basis, seed=0)
+    return {total.model: total for total in totals}
+
+
+def times(factor):
+    return lambda cells: cells.with_columns(pl.col("^(policies|past_exposure_years)$") * factor)
+
+
+def test_one_policy_has_the_distribution_of_its_model(estimates):
+    def first_policy(cells):
+        return cells.filter(policies=1).head(1)
+
+    totals = totals_of(estimates, first_policy)
+    cell = first_policy(estimates.evidence["elapsed_cells"]).row(0, named=True)
+    elapsed = (cell["elapsed_days"] + 0.5 * (not cell["is_first_gap"])) / 365.25
+    exact = renewal_process(estimates, estimates.segments[0], BASIS).distribution(2, elapsed)
+    assert totals["renewal"].loss.value_at_risk([0.95, 0.995]) == pytest.approx(
+        exact.value_at_risk([0.95, 0.995]), rel=1e-3
+    )
+    assert totals["markov"].loss.accuracy.sd_error < 2e-3
+    assert 0.3 < totals["markov"].loss.mass_at_zero() < 0.9
+
+
+def test_ten_million_policies_follow_the_cornish_fisher_expansion(estimates):
+    for total in totals_of(estimates, times(1900)).values():
+        loss, z = total.loss, stats.norm.ppf(0.995)
+        assert total.policies > 10_000_000
+        assert (loss.value_at_risk(0.995) - loss.mean()) / loss.sd() == pytest.approx(
+            z + (z * z - 1) * loss.skewness() / 6, rel=3e-3
+        )
+        # Here the estimates' error dwarfs chance, and the total is all but lognormal.
+        spread = total.estimation_spread
+        assert total.with_error.value_at_risk(0.995) / loss.mean() - 1 == pytest.approx(
+            np.expm1(z * spread - spread**2 / 2), rel=0.01
+        )
+
+
+def test_shared_interest_does_not_diversify(estimates):
+    basis = replace(BASIS, horizon=1, interest=HoLee(force=0.03, volatility=0.05))
+    totals = totals_of(estimates, times(1900), basis)
+    # The mean of B's integral over a year has variance 1/20, and its mid-year value 1/24.
+    for model, variance in (("renewal", 1 / 20), ("markov", 1 / 24)):
+        loss = totals[model].loss
+        assert loss.sd() / loss.mean() == pytest.approx(0.05 * np.sqrt(variance), rel=0.04)
+
+
+def test_estimation_error_is_that_of_the_mean_of_the_claims_seen(estimates):
+    claims = estimates.evidence["size_counts"]["claims"].sum()
+    of_mean = np.sqrt((1 + estimates.costs.dispersion) / claims)
+    totals = totals_of(estimates, times(1))
+    assert totals["markov"].estimation_spread == pytest.approx(of_mean, rel=0.15)
+    # The renewal model also leans on the shape of its gap law.
+    assert of_mean < totals["renewal"].estimation_spread < 1.5 * of_mean
+
+
+def test_interpolated_distortion_premiums_match_solved_ones(estimates):
+    for cells in project_book(estimates, BASIS).staying:
+        rows = list(range(0, len(cells.table), len(cells.table) // 12))
+        solved = [
+            loss.proportional_hazard(1.1)
+            for loss in policy_distributions(estimates, cells, rows, BASIS)
+        ]
+        found = cell_premiums(estimates, cells, BASIS, Premiums())["distortion_premium"][rows]
+        assert found.to_list() == pytest.approx(solved, rel=0.01)
+
+
+def test_premiums_follow_their_principles(sample_run):
+    policy = read_table(sample_run, "policy_values").row(0, named=True)
+    key = {name: policy[name] for name in ("segment", "elapsed_years")}
+    mean, sd = (
+        read_table(sample_run, "renewal_projections")
+        .filter(horizon_years=1, **key)
+        .select("expected_cost", "sd_cost")
+        .row(0)
+    )
+    premium = float(policy["premium"])
+    due = RewardProcess(
+        [[1]],
+        state_rewards=premium * 1.03 ** np.arange(10)[:, None],
+        timing="due",
+        interest=Flat(rate=0.03),
+    )
+    assert policy["renewal_expected_value_premium"] == pytest.approx(1.1 * mean)
+    assert policy["renewal_standard_deviation_premium"] == pytest.approx(mean + 0.05 * sd)
+    assert policy["renewal_loss_ratio"] == pytest.approx(mean / premium)
+    assert policy["renewal_net_present_value"] == pytest.approx(
+        due.moment(1, 10)[0] - policy["renewal_expected_cost"]
+    )
+    segments = read_table(sample_run, "segment_premiums").filter(model="markov")
+    assert segments["net_present_value"].sum() == pytest.approx(
+        read_table(sample_run, "policy_values")["markov_net_present_value"].sum()
+    )
+    assert (segments["distortion_premium"] > segments["expected_cost"]).all()
+
+
+def test_risk_figures_are_ordered_and_accurate(sample_run):
+    risk = read_table(sample_run, "portfolio_risk").filter(level=0.995)
+    assert (risk["value_at_risk"] < risk["tail_value_at_risk"]).all()
+    assert (risk["value_at_risk"] < risk["value_at_risk_with_estimation_error"]).all()
+    errors = read_table(sample_run, "numerical_accuracy").select(
+        "inversion_error", "mean_error", "sd_error"
+    )
+    assert errors.to_numpy().max() < 2e-3
+
+
+def test_risk_falls_with_elapsed_time_where_the_hazard_does(estimates):
+    segment, basis = estimates.segments[0], Basis(10, Flat(rate=0), 0, is_mid_year=True)
+    assert hazard_direction(estimates.gaps[segment].selected.law) == "falling"
+    effects = (
+        elapsed_effects(estimates, segment, basis).filter(horizon_years=10).sort("elapsed_years")
+    )
+    assert effects["elapsed_years"][0] is None
+    assert effects["expected_cost"][1] > effects["expected_cost"][-1]
+    # Nearly Poisson, with no net interest: the first of ten like years.
+    assert effects["first_year_correlation"].to_numpy() == pytest.approx(0.1**0.5, rel=0.15)
+
+
+def test_a_scenario_equals_a_run_on_its_assumptions_and_a_flat_curve_its_rate(tmp_path):
+    extra = "[scenarios.dear]\ninterest_shift = -0.01\n[scenarios.busy]\nfrequency_factor = 1.2"
+    path = synthetic(tmp_path, 3000, horizon=2, extra=extra, segments=ONE_SEGMENT)
+    scenarios = read_table(run_of(path), "scenario_values")
+    base, busy, dear = (scenarios.filter(scenario=name) for name in ("base", "busy", "dear"))
+    assert (busy["expected_claims"] / base["expected_claims"]).to_list() == pytest.approx(
+        [1.2] * 4, rel=0.02
+    )
+
+    (tmp_path / "curve.csv").write_text("Maturity years;Rate\n5;0,02\n1;0,02\n")
+    path.write_text(path.read_text().replace("interest_rate = 0.03", 'yield_curve = "curve.csv"'))
+    assert read_table(run_of(path), "portfolio_values")["expected_cost"].to_list() == pytest.approx(
+        dear["expected_cost"].to_list(), rel=1e-6
+    )
+    (tmp_path / "curve.csv").write_text("maturity_years,rate\n1,2.5\n")
+    with pytest.raises(InputError, match=r"curve\.csv: data row 1.*0\.03 for 3%"):
+        run_of(path)

@@ -1,0 +1,104 @@
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+from support import run_of, write_portfolio
+
+from riskmodels._results.manifest import read_manifest
+from riskmodels._results.published import read_table
+
+START = date(1995, 1, 1)
+OPTIONS = {"top": f"observation_start = {START}", "assumptions": "horizon_years = 1"}
+
+
+def events(count=15_000):
+    """Poisson events over 30 years, with exponential sizes of mean 100."""
+    generator = np.random.default_rng(4)
+    return pl.DataFrame(
+        {
+            "event_id": range(count),
+            "loss_date": np.datetime64(START) + generator.integers(0, 10_958, count),
+            "amount": generator.exponential(100, count).round(2),
+            "claim_class": generator.choice(["fire", "theft"], count, p=[0.7, 0.3]),
+        }
+    )
+
+
+def test_both_models_find_the_classical_ruin_probability(tmp_path):
+    claims = events()
+    estimation = 'gap_family = "exponential"\nsize_family = "gamma"\ndependence = "never"'
+    folder = run_of(
+        write_portfolio(
+            tmp_path,
+            None,
+            claims,
+            ruin="surplus = 1000\npremium_rate = 62500",
+            estimation=estimation,
+            **OPTIONS,
+        )
+    )
+    mean = claims["amount"].mean()
+    share = mean * 500 / 62_500
+    exact = share * np.exp(-(1 - share) * 1000 / mean)
+    found = {
+        row["ruin_model"]: row for row in read_table(folder, "ruin_capital").iter_rows(named=True)
+    }
+    assert found["lundberg_bound"]["ruin_probability"] == pytest.approx(exact, rel=0.03)
+    # Ruin is looked for only at the end of a period, so a little is missed.
+    assert found["delayed_claims"]["ruin_probability"] == pytest.approx(exact, rel=0.08)
+    for row in found.values():
+        assert row["capital"] == pytest.approx(mean / (1 - share) * np.log(share / 0.005), rel=0.04)
+    assert read_table(folder, "ruin_deficits")["ruin_probability"].sum() == pytest.approx(
+        found["delayed_claims"]["ruin_probability"]
+    )
+
+
+def test_by_claims_and_their_delays_are_estimated(tmp_path):
+    main = events(1500)
+    by_claims = main.filter(pl.col("event_id") % 2 == 0, claim_class="fire").with_columns(
+        pl.col("loss_date") + pl.duration(days=pl.col("event_id") % 4 * 10),
+        amount=pl.col("amount") / 2,
+        claim_class=pl.lit("theft"),
+    )
+    path = write_portfolio(
+        tmp_path,
+        None,
+        pl.concat([main, by_claims]),
+        ruin="surplus = 1000\npremium_rate = 8000",
+        **OPTIONS,
+    )
+    fire, theft = read_table(run_of(path), "ruin_classes").iter_rows(named=True)
+    assert (fire["by_claim_probability"], fire["same_period_probability"]) == pytest.approx(
+        (0.5, 0.5), abs=0.05
+    )
+    assert (fire["mean_by_claim"], fire["mean_delay_days"]) == pytest.approx((50, 10), rel=0.1)
+    assert fire["claim_probability"] / fire["period_days"] * 365.25 == pytest.approx(35, rel=0.12)
+    assert (theft["by_claim_probability"], theft["mean_by_claim"]) == (0, None)
+
+
+@pytest.mark.parametrize(
+    ("change", "premium", "reasons"),
+    [
+        (
+            pl.col("amount"),
+            1000,
+            {"lundberg_bound": "does not cover", "delayed_claims": "does not cover"},
+        ),
+        (pl.col("amount") ** 2 / 100, 30_000, {"lundberg_bound": "claim_limit"}),
+        (pl.lit(None, pl.String).alias("claim_class"), 9000, {"delayed_claims": "claim_class"}),
+        ((pl.col("event_id") % 3).alias("claim_class"), 9000, {"delayed_claims": "first_class"}),
+    ],
+)
+def test_a_book_that_a_model_cannot_serve_gets_the_reason(tmp_path, change, premium, reasons):
+    family = 'size_family = "lognormal"' if "claim_limit" in reasons.values() else ""
+    path = write_portfolio(
+        tmp_path,
+        None,
+        events(1500).with_columns(change),
+        ruin=f"surplus = 1000\npremium_rate = {premium}",
+        estimation=family,
+        **OPTIONS,
+    )
+    skipped = read_manifest(run_of(path))["skipped"]
+    assert [model for model, words in reasons.items() if words not in skipped[model]] == []
