@@ -1,0 +1,133 @@
+"""The fitted laws of gaps and of claim sizes, against the data."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from riskmodels._estimation import DAYS_PER_YEAR
+from riskmodels._report.blocks import Block, Key, Row, Table, in_words
+from riskmodels._report.canvas import FIT, GREY, INK, Canvas, as_percent, logarithmic
+from riskmodels._report.results import CHARTED_SEGMENTS, LISTED_SEGMENTS, Results
+from riskmodels._text import figure
+
+FAMILY_NAMES = {"weibull": "Weibull", "pareto": "Pareto", "mixture": "two exponentials"}
+
+
+def _law(row: Row) -> str:
+    name = FAMILY_NAMES.get(row["family"], str(row["family"]))
+    return name if row["status"] == "converged" else f"{name} ({in_words(row['status'])})"
+
+
+def _selected(results: Results, name: str) -> tuple[list[Row], str]:
+    parts, left_out = results.largest(results.table(name).filter("is_selected"), LISTED_SEGMENTS)
+    return [rows.row(0, named=True) for rows in parts.values()], left_out
+
+
+def gaps(results: Results) -> Iterator[Block]:
+    curves = results.table("interarrival_curves").sort("gap_years")
+    parts, left_out = results.largest(curves, CHARTED_SEGMENTS)
+    if not parts:
+        yield from results.why_empty("renewal")
+        return
+    fits, unlisted = _selected(results, "interarrival_fits")
+    is_busy = all((fit["mean_gap_years"] or 1) < 0.2 for fit in fits)
+    unit, scale = ("days", DAYS_PER_YEAR) if is_busy else ("years", 1)
+    canvas = Canvas("gaps", len(parts), height=160)
+    for segment, rows in parts.items():
+        axes = canvas.panel(results.segment_name(segment), f"Gap ({unit})", "Share lasting longer")
+        chosen, plain = rows.filter("is_selected"), rows.filter(family="exponential")
+        x = chosen["gap_years"] * scale
+        axes.plot(x, chosen["observed_survival"], "o", color=INK, mew=0, alpha=0.7)
+        axes.plot(plain["gap_years"] * scale, plain["fitted_survival"], "--", color=GREY, lw=1)
+        axes.plot(x, chosen["fitted_survival"], color=FIT)
+        axes.set_xlim(left=0)
+        as_percent(axes, "y")
+    keys = [
+        Key("Observed (Kaplan-Meier)", INK, "dot"),
+        Key("The law in use", FIT),
+        Key("Exponential, for comparison", GREY, "dashed"),
+    ]
+    yield canvas.chart(f"Time from one claim to the next{left_out}", keys)
+    yield Table(
+        f"The gap laws in use{unlisted}",
+        ["Segment", "Law", "Hazard", "Claims", f"Mean gap ({unit})"],
+        [
+            [
+                results.segment_name(fit["segment"]),
+                _law(fit),
+                fit["hazard_direction"],
+                fit["claims"],
+                fit["mean_gap_years"] and fit["mean_gap_years"] * scale,
+            ]
+            for fit in fits
+        ],
+        text_columns=3,
+    )
+    yield (
+        "A falling hazard means that a claim is likelier soon after another. It may be mere "
+        "difference between policies: those that claim often supply most of the short gaps, even "
+        "if no policy's risk ever changes."
+        if results.shape["has_policies"]
+        else "A falling hazard means that a claim is likelier soon after another. It may come from "
+        "one event making several claims, or from a rate that changes with time."
+    )
+
+
+def sizes(results: Results) -> Iterator[Block]:
+    fits, unlisted = _selected(results, "severity_fits")
+    if not fits:
+        yield from results.why_empty("costs")
+        return
+    size, seen = pl.col("claim_size"), pl.col("observed_survival")
+    curves = results.table("severity_curves").filter(size > 0, seen > 0).sort(size, "family")
+    parts, left_out = results.largest(curves, CHARTED_SEGMENTS)
+    if parts:
+        canvas = Canvas("sizes", len(parts), height=160)
+        for segment, rows in parts.items():
+            _draw_sizes(canvas, results.segment_name(segment), rows)
+        keys = [
+            Key("Observed", INK, "dot"),
+            Key("The law in use", FIT),
+            Key("Other laws tried", GREY, "dashed"),
+        ]
+        yield canvas.chart(f"Cost of one claim, in valuation-date money{left_out}", keys)
+    columns = ("claims", "observed_mean", "fitted_mean", "observed_sd", "fitted_sd")
+    yield Table(
+        f"The size laws in use{unlisted}",
+        [
+            *("Segment", "Law", "Claims", "Observed mean", "Fitted mean", "Observed std dev"),
+            *("Fitted std dev", "Large claims: seen / fitted", "Balance factor"),
+        ],
+        [
+            [
+                results.segment_name(fit["segment"]),
+                _law(fit),
+                *(fit[column] for column in columns),
+                f"{figure(fit['observed_tail_claims'])} / {fit['fitted_tail_claims'] or 0:,.1f}",
+                fit["balance_factor"],
+            ]
+            for fit in fits
+        ],
+        text_columns=2,
+    )
+    yield (
+        "Large claims are those above about the law's 99% point. The models multiply the law's "
+        "scale by the balance factor, so that it has the observed mean. Where the dots stand "
+        "above the line on the right, the law's tail is lighter than the records', and VaR may be "
+        "too low."
+    )
+
+
+def _draw_sizes(canvas: Canvas, title: str, rows: pl.DataFrame) -> None:
+    axes = canvas.panel(title, "Claim size (money, log scale)", "Share larger (log)")
+    x, seen = (rows[name].to_numpy() for name in ("claim_size", "observed_survival"))
+    # The smallest claims would take half of the axis and show nothing.
+    start = x[seen >= 0.9 * seen.max()].max()
+    logarithmic(axes, "x", start / 2, x.max() * 1.5)
+    logarithmic(axes, "y", seen.min() / 3, 1.4)
+    as_percent(axes, "y")
+    for law in rows.filter(~pl.col("is_selected")).partition_by("family"):
+        axes.plot(law["claim_size"], law["fitted_survival"], "--", color=GREY, lw=0.8)
+    chosen = rows.filter("is_selected")
+    axes.plot(chosen["claim_size"], chosen["observed_survival"], "o", color=INK, mew=0, alpha=0.7)
+    axes.plot(chosen["claim_size"], chosen["fitted_survival"], color=FIT)

@@ -1,0 +1,71 @@
+"""One run's tables and manifest, and the choice of segments to show."""
+
+from functools import cached_property
+from pathlib import Path
+
+import polars as pl
+
+from riskmodels._results.manifest import Manifest
+from riskmodels._results.published import book_values, describe_skipped, read_table
+
+CHARTED_SEGMENTS, LISTED_SEGMENTS = 4, 10
+
+
+class Results:
+    def __init__(self, folder: Path, manifest: Manifest) -> None:
+        self.folder, self.manifest = folder, manifest
+        self.settings, self.shape = manifest["settings"], manifest["shape"]
+        self.horizon: int = self.settings["assumptions"]["horizon_years"]
+        self.horizons = sorted({1, self.horizon})
+
+    def table(self, name: str) -> pl.DataFrame:
+        return read_table(self.folder, name)
+
+    def book(self, name: str) -> pl.DataFrame:
+        """The rows for the whole book."""
+        return self.table(name).filter(pl.col("segment").is_null())
+
+    @cached_property
+    def headline(self) -> pl.DataFrame:
+        return book_values(self.folder)
+
+    @cached_property
+    def models(self) -> list[str]:
+        """Those that projected something."""
+        return sorted(set(self.headline["model"]))
+
+    @cached_property
+    def has_costs(self) -> bool:
+        return self.headline["expected_cost"].is_not_null().any()
+
+    @cached_property
+    def segments(self) -> list[str]:
+        """Largest first, by claims observed and then by exposure."""
+        claims = (pl.col("to_state") - pl.col("from_state")).cast(pl.Int64) * pl.col("periods")
+        sizes = (
+            self.table("transition_counts")
+            .group_by("segment")
+            .agg(pl.col("exposure_years").sum().round(6), claims=claims.sum())
+            .sort("claims", "exposure_years", "segment", descending=[True, True, False])
+        )
+        return sizes["segment"].to_list()
+
+    def largest(self, table: pl.DataFrame, most: int) -> tuple[dict[str, pl.DataFrame], str]:
+        """The rows of the largest segments, and words for a title if others are left out."""
+        present = set(table["segment"].drop_nulls().unique())
+        names = [name for name in self.segments if name in present]
+        names += sorted(present.difference(names))
+        words = f" (the {most} with most claims, of {len(names)} segments)"
+        return (
+            {name: table.filter(segment=name) for name in names[:most]},
+            words if len(names) > most else "",
+        )
+
+    def segment_name(self, segment: str) -> str:
+        return segment if self.shape["has_segments"] else "Whole book"
+
+    def why_empty(self, *skippable: str) -> list[str]:
+        """The line that stands for an empty section, if the run gave a reason."""
+        skipped = self.manifest["skipped"]
+        reasons = {name: skipped[name] for name in skippable if name in skipped}
+        return describe_skipped({"skipped": reasons})[:1]
