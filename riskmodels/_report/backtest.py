@@ -7,7 +7,7 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from riskmodels._report.blocks import MODEL_NAMES, Block, Key, Row, Table, percent
-from riskmodels._report.canvas import COLOURS, INK, Canvas, as_percent
+from riskmodels._report.canvas import COLOURS, INK, Canvas, as_percent, logarithmic
 from riskmodels._report.results import Results
 
 
@@ -68,7 +68,11 @@ def _draw_ratios(
     axes: Axes, table: pl.DataFrame, bands: dict[tuple[str, str], str], measure: str
 ) -> None:
     places = {band: place for place, band in enumerate(bands)}
-    models = table.partition_by("model")
+    models, ratios = table.partition_by("model"), table[f"{measure}_ratio"].drop_nulls().to_numpy()
+    # One band that is far out must not squeeze the others against 100%.
+    if ratios.max(initial=0) > 4 and ratios.min() > 0:
+        logarithmic(axes, "x", min(ratios.min(), 1) / 1.5, ratios.max() * 1.5)
+        axes.set_xlabel("Actual over expected (log scale)")
     for number, rows in enumerate(models):
         colour = COLOURS[rows["model"][0]]
         y = np.array([places.get(band, np.nan) for band in rows.select("dimension", "band").rows()])

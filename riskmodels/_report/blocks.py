@@ -39,7 +39,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class Cards:
-    cards: Sequence[tuple[str, str, str]]  # a label, a figure and a remark
+    cards: Sequence[tuple[str, ...]]  # a label, a figure and two lines of remarks
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ class Canvas:
         axes.yaxis.set_label_coords((13 - left) / across, 0.5)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-            axis.set_major_formatter(FuncFormatter(short_number))
+            axis.set_major_formatter(FuncFormatter(_short_number))
         return axes
 
     def chart(self, title: str, keys: Sequence[Key] = ()) -> Chart:
@@ -110,7 +110,7 @@ class Canvas:
         return Chart(title, opening + Markup(body), keys)
 
 
-def short_number(value: float, _position: int | None = None) -> str:
+def _short_number(value: float, _position: int | None = None) -> str:
     for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(value) >= size:
             return f"{value / size:.6g}{suffix}"
@@ -134,7 +134,7 @@ def logarithmic(axes: Axes, which: Literal["x", "y"], low: float, high: float) -
     steps = (1, 2, 5) if high < 50 * low else (1,)
     axis.set_major_locator(LogLocator(subs=steps, numticks=8))
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(short_number))
+    axis.set_major_formatter(FuncFormatter(_short_number))
 
 
 def _shortened(text: str, room: int) -> str:

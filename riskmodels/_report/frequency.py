@@ -11,7 +11,7 @@ from riskmodels._report.blocks import Block, Key
 from riskmodels._report.canvas import FIT, INK, Canvas, whole_numbers
 from riskmodels._report.results import CHARTED_SEGMENTS, Results
 
-STATES_SHOWN = 6
+STATES_SHOWN, LEAST_SHOWN = 6, 5e-4
 
 
 def _clock(table: pl.DataFrame) -> str:
@@ -39,9 +39,11 @@ def frequency(results: Results) -> Iterator[Block]:
     ]
     yield canvas.chart(f"Claim rate of an average policy{left_out}", keys)
     yield (
-        "The band is for the fitted rate, so raw rates with little exposure will fall outside it."
-        + (" A triangle marks a raw rate above the scale." if is_clipped else "")
+        "The band is for the fitted rate; raw rates scatter beyond it by chance."
+        + (" A triangle marks one above the scale." if is_clipped else "")
     )
+    if results.settings["estimation"]["transitions"] == "empirical":
+        yield "This run projects with empirical matrices, so the fitted rate is only a guide."
 
 
 def _draw_rates(axes: Axes, rows: pl.DataFrame, clock: str) -> bool:
@@ -83,10 +85,10 @@ def _draw_rates(axes: Axes, rows: pl.DataFrame, clock: str) -> bool:
 
 
 def transitions(results: Results) -> Iterator[Block]:
-    parts, _ = results.largest(results.table("transition_matrices"), 1)
-    if not parts:
+    segment = next(iter(results.segments), None)
+    table = results.rows_of("transition_matrices", segment)
+    if table.is_empty():
         return
-    ((segment, table),) = parts.items()
     clock, periods = _clock(table), pl.col("periods")
     # Rows beyond the first are seen only where policies have had time to claim.
     age = (
@@ -97,24 +99,27 @@ def transitions(results: Results) -> Iterator[Block]:
     rows = table.filter(pl.col(clock) == age)
     width = rows["state_width"][0]
     first = rows.filter(periods > 0)["from_state"].sort().first() or 0
-    cells = rows.filter(pl.col("from_state") >= first).with_columns(
+    cells = rows.filter(pl.col("from_state").is_between(first, first + width * (STATES_SHOWN - 1)))
+    # In a busy book, a year leads far from where it began.
+    likely = cells.filter((pl.col("probability") >= LEAST_SHOWN) | (periods > 0))
+    nearest = likely["to_state"].sort()[0]
+    cells = cells.with_columns(
         i=(pl.col("from_state") - first) // width,
-        j=((pl.col("to_state") - first) // width).clip(0, STATES_SHOWN),
+        j=((pl.col("to_state") - nearest) // width).clip(0, STATES_SHOWN),
     )
-    cells = cells.filter(pl.col("i") < STATES_SHOWN)
     index = (cells["i"].to_numpy(), cells["j"].to_numpy())
     fitted, counts = np.zeros((2, index[0].max() + 1, index[1].max() + 1))
     np.add.at(fitted, index, cells["probability"].to_numpy())
     np.add.at(counts, index, cells["periods"].to_numpy())
     totals = counts.sum(axis=1)
 
-    starts = [f"{first + width * n}" for n in range(fitted.shape[1])]
+    starts = [f"{nearest + width * n}" for n in range(fitted.shape[1])]
     starts[-1] += "+"
     canvas, x_label = Canvas("transitions", 2, height=200), "Claims so far, a year later"
-    labels = starts[: len(totals)]
+    labels = [f"{first + width * n}" for n in range(len(totals))]
     _heat_map(canvas.panel("Fitted", x_label, "Claims so far"), fitted, labels, starts)
     _heat_map(
-        canvas.panel("Observed", x_label, "Claims so far (policy years)", left=76),
+        canvas.panel("Observed", x_label, "Claims so far (policy years)", left=82),
         counts / np.maximum(totals, 1)[:, None],
         [f"{label} ({total:,.0f})" for label, total in zip(labels, totals, strict=True)],
         starts,
@@ -133,8 +138,8 @@ def transitions(results: Results) -> Iterator[Block]:
 
 def _heat_map(axes: Axes, chances: Floats, row_names: list[str], column_names: list[str]) -> None:
     # The root keeps small chances visible beside the diagonal.
-    axes.pcolormesh(np.ma.masked_less(chances, 5e-4) ** 0.5, cmap="Blues", vmin=0, vmax=1.1)
-    for i, j in np.argwhere(chances >= 5e-4):
+    axes.pcolormesh(np.ma.masked_less(chances, LEAST_SHOWN) ** 0.5, cmap="Blues", vmin=0, vmax=1.1)
+    for i, j in np.argwhere(chances >= LEAST_SHOWN):
         colour = "white" if chances[i, j] > 0.42 else INK
         text = f"{100 * chances[i, j]:.1f}"
         axes.text(j + 0.5, i + 0.5, text, ha="center", va="center", color=colour)

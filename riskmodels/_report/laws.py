@@ -34,10 +34,15 @@ def gaps(results: Results) -> Iterator[Block]:
     unit, scale = ("days", DAYS_PER_YEAR) if is_busy else ("years", 1)
     canvas = Canvas("gaps", len(parts), height=160)
     for segment, rows in parts.items():
-        axes = canvas.panel(results.segment_name(segment), f"Gap ({unit})", "Share lasting longer")
         chosen, plain = rows.filter("is_selected"), rows.filter(family="exponential")
+        seen = chosen["observed_survival"].to_numpy()
+        least = seen[seen > 0].min(initial=1)
+        y_label = "Share longer (log)" if least < 0.02 else "Share longer"
+        axes = canvas.panel(results.segment_name(segment), f"Gap ({unit})", y_label)
+        if least < 0.02:
+            logarithmic(axes, "y", least / 3, 1.3)
         x = chosen["gap_years"] * scale
-        axes.plot(x, chosen["observed_survival"], "o", color=INK, mew=0, alpha=0.7)
+        axes.plot(x, seen, "o", color=INK, mew=0, alpha=0.7)
         axes.plot(plain["gap_years"] * scale, plain["fitted_survival"], "--", color=GREY, lw=1)
         axes.plot(x, chosen["fitted_survival"], color=FIT)
         axes.set_xlim(left=0)
@@ -102,7 +107,10 @@ def sizes(results: Results) -> Iterator[Block]:
             [
                 results.segment_name(fit["segment"]),
                 _law(fit),
-                *(fit[column] for column in columns),
+                *(
+                    None if column.startswith("observed") and not fit["claims"] else fit[column]
+                    for column in columns
+                ),
                 f"{figure(fit['observed_tail_claims'])} / {fit['fitted_tail_claims'] or 0:,.1f}",
                 fit["balance_factor"],
             ]
@@ -111,10 +119,9 @@ def sizes(results: Results) -> Iterator[Block]:
         text_columns=2,
     )
     yield (
-        "Large claims are those above about the law's 99% point. The models multiply the law's "
-        "scale by the balance factor, so that it has the observed mean. Where the dots stand "
-        "above the line on the right, the law's tail is lighter than the records', and VaR may be "
-        "too low."
+        "Large claims are those above about the law's 99% point. Laws are shown as fitted; the "
+        "models multiply the scale by the balance factor, to match the observed mean. Where far "
+        "more large claims, or far more spread, were seen than fitted, VaR is probably too low."
     )
 
 

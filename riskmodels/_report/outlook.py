@@ -64,6 +64,11 @@ def projections(results: Results) -> Iterator[Block]:
             "The bands run from the 0.5% to the 99.5% quantile of the cumulative present value, "
             "divided by the years so that they can be seen. Chance in claims averages out over "
             "time; estimation error does not."
+            + (
+                " Nor does random interest, which counts as chance here."
+                if results.settings["assumptions"]["ho_lee"]
+                else ""
+            )
         )
 
 
@@ -102,10 +107,18 @@ def loss_distribution(results: Results) -> Iterator[Block]:
             for column, line in (("cdf", "-"), (f"cdf{WITH_ERROR}", "--")):
                 axes.plot(rows["present_value"], 1 - rows[column], line, color=COLOURS[model])
         axes.axhline(1 - HEADLINE_LEVEL, color=GREY, lw=0.8)
-        label = f"VaR {percent(HEADLINE_LEVEL)}"
-        axes.text(0.02, 0.0058, label, transform=axes.get_yaxis_transform(), color=INK)
+        # The label goes on the side that the curves leave free.
+        first = results.headline.filter(horizon_years=horizon)["value_at_risk"].to_numpy().min()
+        is_left = np.interp(first, axes.get_xlim(), (0, 1)) > 0.27
+        axes.text(
+            0.02 if is_left else 0.98,
+            0.0058,
+            f"VaR {percent(HEADLINE_LEVEL)}",
+            ha="left" if is_left else "right",
+            transform=axes.get_yaxis_transform(),
+        )
     keys = [Key("Chance alone", INK), Key("With estimation error †", INK, "dashed")]
-    yield canvas.chart("The cost of the whole book", _model_keys(results) + keys)
+    yield canvas.chart("How much the whole book could cost", _model_keys(results) + keys)
     yield _risk_table(results)
     yield (
         "VaR includes the mean, and so does TVaR, the mean of the outcomes beyond VaR. The "
@@ -155,7 +168,7 @@ def models_compared(results: Results) -> Iterator[Block]:
         "since its last claim. The gap between them is a rough guide to model risk, which is in "
         "none of the intervals."
         if has_both
-        else f"Only the {results.models[0]} model could be run, so there is nothing to compare."
+        else f"Only the {MODEL_NAMES[results.models[0]]} model ran, so there is nothing to compare."
     )
     measure = "expected_cost" if results.has_costs else "expected_claims"
     values = results.table("portfolio_values").sort("model")

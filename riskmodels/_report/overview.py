@@ -10,6 +10,7 @@ from riskmodels._report.blocks import (
     Block,
     Cards,
     Remarks,
+    Row,
     Table,
     in_words,
     percent,
@@ -20,10 +21,9 @@ from riskmodels._report.results import Results
 from riskmodels._results.published import HEADLINE_LEVEL, describe_assumptions, describe_skipped
 from riskmodels._text import figure
 
-NOTHING_IN_FORCE = "There is nothing to project."
 LISTED_FILES = 12
 PARAMETER_NAMES = {
-    "claim_inflation": "Claim inflation seen in the records, as a yearly rate",
+    "claim_inflation": "Claim inflation seen in the records, a year",
     "fgm_theta": "Dependence of a claim's size on the gap before it (FGM θ; 0 is none)",
     "risk_shape": "Likeness of policies (gamma shape; lower means that they differ more)",
 }
@@ -32,7 +32,7 @@ PARAMETER_NAMES = {
 def headline(results: Results) -> Iterator[Block]:
     values, manifest = results.headline, results.manifest
     if values.is_empty():
-        yield NOTHING_IN_FORCE
+        yield "There is nothing to project."
     else:
         yield Cards(list(_cards(results)))
     for title, lines in (
@@ -47,19 +47,21 @@ def headline(results: Results) -> Iterator[Block]:
         yield Remarks("Notes", manifest["notes"])
 
 
-def _cards(results: Results) -> Iterator[tuple[str, str, str]]:
+def _cards(results: Results) -> Iterator[tuple[str, ...]]:
     first, *others = results.headline.filter(horizon_years=1).rows(named=True)
     if results.shape["has_policies"]:
-        yield "Policies in force", figure(first["policies"]), "on the valuation date"
+        yield "Policies in force", figure(first["policies"]), "on the valuation date", ""
     labels = {
-        "expected_claims": "Claims next year",
+        "expected_claims": "Expected claims, one year",
         "expected_cost": "Their present value",
         "value_at_risk_with_estimation_error": f"One-year VaR {percent(HEADLINE_LEVEL)} †",
     }
     for column, label in labels.items():
         if first[column] is not None:
-            beside = "".join(f"; {row['model']} {figure(row[column])}" for row in others)
-            yield label, figure(first[column]), f"{MODEL_NAMES[first['model']]} model{beside}"
+            beside = "".join(
+                f"{MODEL_NAMES[row['model']]}: {figure(row[column])}" for row in others
+            )
+            yield label, figure(first[column]), f"{MODEL_NAMES[first['model']]} model", beside
 
 
 def _headline_table(results: Results) -> Iterator[Block]:
@@ -67,7 +69,7 @@ def _headline_table(results: Results) -> Iterator[Block]:
     headers = ["Model", "Years", "Expected claims"]
     if results.has_costs:
         headers += ["Expected present value", "Its 95% interval †", "Standard deviation"]
-        headers += [f"VaR {level}", f"VaR {level} †"]
+        headers += [f"VaR {level}, chance alone", f"VaR {level} with estimation error †"]
     rows = [
         [
             MODEL_NAMES[row["model"]],
@@ -120,7 +122,7 @@ def data_quality(results: Results) -> Iterator[Block]:
     yield Table("What became of every row that was read", headers, rows, text_columns=3)
     if "rejected" in table["disposition"]:
         yield (
-            "Rejected rows are in no figure of this report. The table rejected_records gives the "
+            "Rejected rows are in no estimate. The table rejected_records gives the "
             "file and line of each."
         )
     lags = results.table("report_lags").sort("lag_days")
@@ -146,8 +148,7 @@ def assumptions(results: Results) -> Iterator[Block]:
         [
             PARAMETER_NAMES.get(row["parameter"], in_words(row["parameter"])),
             "yes" if row["is_used"] else "no",
-            row["estimate"],
-            span(row["estimate_low"], row["estimate_high"]),
+            *_estimate(row),
         ]
         for row in results.book("parameters").sort("parameter").rows(named=True)
     ]:
@@ -171,10 +172,17 @@ def assumptions(results: Results) -> Iterator[Block]:
     yield f"Made with {versions}."
 
 
+def _estimate(row: Row) -> tuple[str, str]:
+    value, low, high = row["estimate"], row["estimate_low"], row["estimate_high"]
+    if row["parameter"] == "claim_inflation":
+        return percent(value), f"{percent(low)} to {percent(high)}"
+    return figure(value), span(low, high)
+
+
 def _setting(value: Any) -> str:
     if isinstance(value, dict):
         return "; ".join(
-            f"{key} = ({_setting(part)})" if isinstance(part, dict) else f"{key} = {_setting(part)}"
+            f"{key}=({_setting(part)})" if isinstance(part, dict) else f"{key}={_setting(part)}"
             for key, part in value.items()
             if part not in (None, [])
         )

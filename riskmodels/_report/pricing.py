@@ -8,6 +8,7 @@ import polars as pl
 from riskmodels._estimation import DAYS_PER_YEAR
 from riskmodels._report.blocks import MODEL_NAMES, Block, Table, percent, years
 from riskmodels._report.results import LISTED_SEGMENTS, Results
+from riskmodels._text import figure
 
 
 def premiums(results: Results) -> Iterator[Block]:
@@ -61,8 +62,8 @@ def scenarios(results: Results) -> Iterator[Block]:
         row: list[Any] = [name, "", "", ""]
         if changes:
             row[1:] = [
-                f"{100 * changes['interest_shift']:+g} points" if changes["interest_shift"] else "",
-                f"{100 * changes['inflation_shift']:+g} points" * bool(changes["inflation_shift"]),
+                f"{100 * changes['interest_shift']:+g} pt" if changes["interest_shift"] else "",
+                f"{100 * changes['inflation_shift']:+g} pt" * bool(changes["inflation_shift"]),
                 f"times {changes['frequency_factor']:g}" * (changes["frequency_factor"] != 1),
             ]
         for model in results.models:
@@ -87,7 +88,7 @@ def elapsed_time(results: Results) -> Iterator[Block]:
     headers += [f"VaR {level}, one year"]
     if results.horizon > 1:
         headers += [f"Cost, {later}", f"VaR {level}, {later}", "Correlation of the two costs"]
-    rows = [
+    rows: list[list[Any]] = [
         [
             "Unconditional" if (gone := one["elapsed_years"]) is None else f"{gone * scale:.3g}",
             *(one["expected_claims"], one["expected_cost"], one["value_at_risk"]),
@@ -95,6 +96,9 @@ def elapsed_time(results: Results) -> Iterator[Block]:
         ][: len(headers)]
         for one, whole in zip(first, last, strict=True)
     ]
+    if len({tuple(map(figure, row[1:])) for row in rows}) == 1:
+        yield "Under the fitted gap law, the time since the last claim makes no visible difference."
+        rows = rows[-1:]
     subject = "One policy" if results.shape["has_policies"] else "The book"
     if len(results.segments) > 1:
         subject += f" in {segment} (the segment with most claims)"

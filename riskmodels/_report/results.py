@@ -21,9 +21,13 @@ class Results:
     def table(self, name: str) -> pl.DataFrame:
         return read_table(self.folder, name)
 
+    def rows_of(self, name: str, segment: str | None) -> pl.DataFrame:
+        """Reads no more than it must: with many segments, a table has millions of rows."""
+        rows = pl.scan_parquet(self.folder / f"{name}.parquet", glob=False)
+        return rows.filter(pl.col("segment").eq_missing(segment)).collect()
+
     def book(self, name: str) -> pl.DataFrame:
-        """The rows for the whole book."""
-        return self.table(name).filter(pl.col("segment").is_null())
+        return self.rows_of(name, None)
 
     @cached_property
     def headline(self) -> pl.DataFrame:

@@ -43,7 +43,11 @@ def ruin(results: Results) -> Iterator[Block]:
     headers = ["Model", f"Chance of ruin from {figure(surplus)}", f"Capital for {chance(target)}"]
     yield Table("The given surplus, and the capital that meets the target", headers, rows)
     if len(capital) > 1:
-        yield "The models differ in their assumptions, so the bound need not lie above the other."
+        yield (
+            "The bound need not lie above the other curve. It allows for interest and uses the "
+            "size laws above; the delayed-claims model has no interest, and a size law for each "
+            "class."
+        )
     yield from _deficits(results)
     yield from _classes(results)
 
@@ -81,8 +85,7 @@ def _deficits(results: Results) -> Iterator[Block]:
     ).sort("surplus_before_from", "deficit_from")
     rows = bands.partition_by("surplus_before_from")
     yield Table(
-        f"How ruin comes, if it does ({chance(total)}, with delayed claims): the share of ruins "
-        "by the surplus just before, and the deficit",
+        "Surplus before ruin, and the deficit, as shares of all ruins",
         [
             "Surplus before ruin",
             *(
@@ -99,7 +102,10 @@ def _deficits(results: Results) -> Iterator[Block]:
         ],
         shades=[[0, *row["share"] / held["share"].to_numpy().max()] for row in rows],
     )
-    yield "The bands widen as they go, and the outer ones that hold almost nothing are left out."
+    yield (
+        f"This splits the delayed-claims model's {chance(total)} chance of ruin. The bands widen "
+        "as they go, and outer ones that hold almost nothing are left out."
+    )
 
 
 def _classes(results: Results) -> Iterator[Block]:
