@@ -14,7 +14,7 @@ import polars as pl
 from riskmodels._estimation.diagnostics import diagnose
 from riskmodels._estimation.estimates import Estimates, estimate
 from riskmodels._estimation.tables import estimate_tables
-from riskmodels._projection.backtest import NoBacktest, backtest_tables, backtest_warnings
+from riskmodels._projection.backtest import NoBacktest, backtest_findings, backtest_tables
 from riskmodels._projection.basis import base_basis
 from riskmodels._projection.book import Book, project_book, value_tables
 from riskmodels._projection.risk import accuracy_warnings, book_totals, risk_tables
@@ -26,8 +26,9 @@ from riskmodels._records.evidence import History, gather_history
 from riskmodels._records.files import InputFile, find_curve, find_files
 from riskmodels._records.ingest import Records, ingest, release_text
 from riskmodels._records.reconcile import check_rejects
+from riskmodels._report.page import write_report
 from riskmodels._results import store, warehouse
-from riskmodels._results.manifest import package_versions, write_manifest
+from riskmodels._results.manifest import Manifest, package_versions, write_manifest
 from riskmodels._results.policy_values import define_policy_values
 from riskmodels._results.registry import TABLES
 from riskmodels._settings import Portfolio
@@ -98,7 +99,7 @@ def _read_records(run: Run) -> None:
         "rejected_records": run.records.rejected,
     }
     run.notes += run.records.notes
-    run.warnings += run.records.warnings
+    run.warnings += run.records.warnings + [found.message for found in run.records.suspicions]
 
 
 def _gather_evidence(run: Run) -> None:
@@ -117,7 +118,9 @@ def _backtest(run: Run) -> None:
         run.tables |= backtest_tables(
             run.history.earlier, run.estimates, run.records.shape, run.portfolio
         )
-        run.warnings += backtest_warnings(run.tables["backtest_breakdown"])
+        misses, notes = backtest_findings(run.tables["backtest_breakdown"])
+        run.warnings += misses
+        run.notes += notes
     except NoBacktest as reason:
         run.skipped["backtest"] = str(reason)
 
@@ -171,11 +174,20 @@ def _write_tables(run: Run) -> None:
     warehouse.close_warehouse(run.connection)
 
 
+def _write_report(run: Run) -> None:
+    write_report(run.folder, _manifest(run))
+
+
 def _publish(run: Run) -> None:
+    write_manifest(run.folder, _manifest(run))
+    run.published = store.publish(run.folder, run.portfolio.output_folder, run.run_id)
+
+
+def _manifest(run: Run) -> Manifest:
     portfolio = run.portfolio
-    manifest = {
+    return {
         "run_id": run.run_id,
-        "valuation_date": portfolio.valuation_date,
+        "valuation_date": portfolio.valuation_date.isoformat(),
         "created_at": datetime.now(UTC).isoformat(),
         "inputs": {
             name: [{"file": f.name, "sha256": f.sha256, "size_bytes": f.size_bytes} for f in files]
@@ -191,8 +203,6 @@ def _publish(run: Run) -> None:
         "notes": run.notes,
         "warnings": list(dict.fromkeys(run.warnings)),
     }
-    write_manifest(run.folder, manifest)
-    run.published = store.publish(run.folder, portfolio.output_folder, run.run_id)
 
 
 STAGES = (
@@ -209,7 +219,14 @@ STAGES = (
             Step("assess ruin", _assess_ruin),
         ),
     ),
-    Stage("publishing", (Step("write tables", _write_tables), Step("publish", _publish))),
+    Stage(
+        "publishing",
+        (
+            Step("write tables", _write_tables),
+            Step("write report", _write_report),
+            Step("publish", _publish),
+        ),
+    ),
 )
 
 Perform = Callable[[Step], None]

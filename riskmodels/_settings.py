@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from riskmodels._limits import MAX_HORIZON_YEARS
+from riskmodels._limits import MAX_HORIZON_YEARS, MAX_PORTFOLIO_BYTES
 from riskmodels.errors import InputError
 
 PolicyColumn = Literal[
@@ -68,6 +68,13 @@ def _known_encoding(name: str) -> str:
     return name
 
 
+def _date_pattern(pattern: str) -> str:
+    parts = ("%-?[dj]", "%-?[mbBj]", "%-?[yY]")
+    if pattern != "excel" and not all(re.search(part, pattern) for part in parts):
+        raise ValueError('it needs a day, month and year, as in "%d/%m/%Y", or is "excel"')
+    return pattern
+
+
 def _as_date(value: Any) -> Any:
     return date.fromisoformat(value.strip()) if isinstance(value, str) else value
 
@@ -87,7 +94,10 @@ class Source(Section):
     path: Annotated[list[PathText], BeforeValidator(_as_list), Field(min_length=1)]
     columns: dict[str, str] = {}
     query: str | None = None
-    date_format: str | None = None
+    sheet: str | None = None
+    member: str | None = None
+    table: str | None = None
+    date_format: Annotated[str, AfterValidator(_date_pattern)] | None = None
     decimal_mark: Literal[".", ","] | None = None
     delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
@@ -98,7 +108,7 @@ class PolicySource(Source):
 
 
 class ClaimSource(Source):
-    pass
+    repeated_claims: Literal["restated", "paid_again"] | None = None
 
 
 class HoLee(Section):
@@ -252,11 +262,31 @@ def load_portfolio(
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8"))
+        return tomllib.loads(_with_forward_slashes(_read_text(path)))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the path of a portfolio file.") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+    except UnicodeError:
+        raise InputError(f"{path}: not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}. Correct that line.") from None
+
+
+def _read_text(path: Path) -> str:
+    with path.open("rb") as stream:
+        content = stream.read(MAX_PORTFOLIO_BYTES + 1)
+    if len(content) > MAX_PORTFOLIO_BYTES:
+        raise InputError(
+            f"{path}: too large to be a portfolio file. Give the path of the TOML file."
+        )
+    text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def _with_forward_slashes(text: str) -> str:
+    """In "data\\new.csv" TOML would see a line break. Paths keep only \\uXXXX and quotes."""
+    paths = r'\b(path|output|yield_curve)\s*=\s*(\[[^\]]*\]|".*")'
+    backslashes = r'\\\\|\\(?!u[0-9A-Fa-f]{4}|".*")'
+    return re.sub(paths, lambda found: re.sub(backslashes, "/", found[0]), text)
 
 
 def _explain(problem: Mapping[str, Any]) -> str:

@@ -75,8 +75,8 @@ class BookParameters:
     claim_inflation: float = 0.03
     report_lag_days: float = 20.0  # mean
     injury_share: float = 0.15  # of main claims; the rest are damage
-    by_claim_probability: float = 0.04  # those that would fall outside cover do not occur
-    by_claim_same_day_share: float = 0.5
+    by_claim_probability: float = 0.02  # those that would fall outside cover do not occur
+    by_claim_same_day_share: float = 0.05
     by_claim_delay_days: float = 30.0  # mean of the delays that are not zero
     nil_share: float = 0.02
     loss_ratio: float = 0.65

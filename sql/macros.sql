@@ -26,6 +26,10 @@ nullif(
     ''
 );
 
+-- Some systems write ="007" to keep a spreadsheet from dropping the zeros.
+create or replace temp macro unwrapped(text) as
+if(text like '="%"', nullif(text[3:-2], ''), text);
+
 -- Where a number or date is expected, these words mean that there is none.
 create or replace temp macro unless_blank(text) as
 case
@@ -85,18 +89,21 @@ plausible_date(
     )
 );
 
--- Excel counts days from 30 December 1899, except in the first two months of 1900.
-create or replace temp macro is_serial_date(text) as
-regexp_full_match(text, '\d{3,5}([.,]\d+)?|2958465');
-
+-- Excel counts days from 30 December 1899.
+-- Five digits at least, so that a year is not taken for a day in 1905.
 create or replace temp macro parse_serial_date(text) as
-plausible_date(date '1899-12-30' + cast(regexp_extract(text, '^\d+') as integer));
+date '1899-12-30'
++ cast(nullif(regexp_extract(text, '^(\d{5}|2958465)([.,]\d+)?$', 1), '') as integer);
 
 -- Numbers -------------------------------------------------------------------------------------
 
 -- Reads the same under either decimal mark, or is plainly written with a point.
 create or replace temp macro is_plain_number(text) as
-regexp_full_match(text, '-?\d+(\.\d\d?)?');
+regexp_full_match(text, '-?\d{1,15}(\.\d\d?)?');
+
+-- Values of one kind are read alike, so a survey of formats needs only one of each.
+create or replace temp macro number_kind(text) as
+if(is_plain_number(text), if('.' in text, '1.1', '1'), translate(text, '23456789', '11111111'));
 
 create or replace temp macro currency_pattern() as
 '[A-Z]{0,2}\p{Sc}|EUR|USD|GBP|CHF|DKK|SEK|NOK|PLN|CZK'
@@ -110,13 +117,20 @@ coalesce(
     nullif(regexp_extract(text, currency_pattern()), '')
 );
 
+create or replace temp macro without_currency(text) as
+regexp_replace(
+    text,
+    '^([^\d.,]*?)(?:' || currency_pattern() || ')|(?:' || currency_pattern() || ')([^\d.,]*)$',
+    '\1\2'
+);
+
 -- No currency, one kind of space and minus, and the sign in front.
 create or replace temp macro signed_digits(text) as
 regexp_replace(
     regexp_replace(
         trim(
             regexp_replace(
-                replace(regexp_replace(text, currency_pattern(), ''), '−', '-'),
+                replace(without_currency(text), '−', '-'),
                 '[\pZ''’]',
                 ' ',
                 'g'
@@ -127,13 +141,16 @@ regexp_replace(
     '^\+ *([\d.,])', '\1'
 );
 
+create or replace temp macro plausible_number(value) as
+case when abs(value) < 1000000000000000 then value end;
+
 create or replace temp macro with_decimal_point(digits) as
 case
     when
         regexp_full_match(digits, '-?(\d+\.?\d*|\.\d+)([eE][+-]?\d\d?)?')
         or regexp_full_match(digits, '-?[1-9]\d{0,2}((,\d{3})+|( \d{3})+)(\.\d*)?')
         or regexp_full_match(digits, '-?[1-9]\d?(,\d\d)+,\d{3}(\.\d*)?')
-        then try_cast(translate(digits, ', ', '') as decimal(28, 10))
+        then plausible_number(try_cast(translate(digits, ', ', '') as decimal(28, 10)))
 end;
 
 create or replace temp macro with_decimal_comma(digits) as

@@ -197,7 +197,7 @@ def test_a_by_claim_follows_its_main_claim_in_the_other_class():
     assert events["is_injury"].mean() == pytest.approx(0.15, abs=0.007)
     delay = events.filter(len=2)["delay"]
     assert len(delay) / events.height == pytest.approx(0.3, abs=0.01)
-    assert (delay == 0).mean() == pytest.approx(0.5, abs=0.02)
+    assert (delay == 0).mean() == pytest.approx(BookParameters().by_claim_same_day_share, abs=0.02)
     assert delay.filter(delay != 0).mean() == pytest.approx(30, abs=1.5)
 
 

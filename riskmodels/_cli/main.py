@@ -52,10 +52,23 @@ def build_parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--direct", action="store_true", help="run without Prefect and its server")
 
+    init = command("init", "write a commented portfolio file for these extracts")
+    init.add_argument("files", type=Path, nargs="+", metavar="FILE")
+    init.add_argument("--valuation-date", type=_date, metavar="DATE", help="the last day observed")
+    init.add_argument("--sheet", metavar="NAME", help="the sheet to read in workbooks")
+    init.add_argument(
+        "--portfolio-file",
+        type=Path,
+        default=Path("portfolio.toml"),
+        metavar="FILE",
+        help="default: portfolio.toml",
+    )
+
     command("check", "read and reconcile the records; publish nothing", "date")
 
     query = command("query", "query the latest run, read-only", "output")
     query.add_argument("sql", metavar="SQL")
+    query.add_argument("--csv", type=Path, metavar="FILE", help="write the result there, in full")
 
     simulate = command("simulate", "write a synthetic book and its portfolio file")
     simulate.add_argument("folder", type=Path, metavar="DIR")

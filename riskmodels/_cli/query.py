@@ -7,6 +7,7 @@ import duckdb
 
 from riskmodels._cli.terminal import say, show_table
 from riskmodels._records.database import OFFLINE
+from riskmodels._results.export import write_csv
 from riskmodels._results.manifest import read_manifest
 from riskmodels._results.store import latest_run
 from riskmodels._results.warehouse import WAREHOUSE_FILE
@@ -23,6 +24,9 @@ def query(options: Namespace) -> None:
         with closing(
             duckdb.connect(str(folder / WAREHOUSE_FILE), read_only=True, config=OFFLINE)
         ) as connection:
+            if options.csv:
+                write_csv(connection, options.sql.rstrip("; \n"), options.csv)
+                return
             result = connection.execute(options.sql)
             header = [column[0] for column in result.description or ()]
             rows = result.fetchmany(MOST_ROWS_SHOWN + 1) if header else []
@@ -30,4 +34,7 @@ def query(options: Namespace) -> None:
         raise InputError(f"the query failed: {error}") from None
     show_table(header, rows[:MOST_ROWS_SHOWN], is_exact=True)
     if len(rows) > MOST_ROWS_SHOWN:
-        say(f"Only the first {MOST_ROWS_SHOWN:,} rows are shown.", "yellow")
+        say(
+            f"Only the first {MOST_ROWS_SHOWN:,} rows are shown. Use --csv for all of them.",
+            "yellow",
+        )

@@ -2,7 +2,8 @@
 
 Part-years are allowed for as in a life table: the chance of n claims, for n of 1 or more, is the
 number of such periods over the exposure. A cell with no exposure, or too little for its claims,
-takes the first usable of the wider pools in BASES.
+takes the first usable of the wider pools in BASES. The last age and the top state hold for ever, so
+they also need a claim: otherwise the worst drivers would cost nothing.
 """
 
 from collections.abc import Sequence
@@ -49,11 +50,14 @@ def fit_empirical(transitions: pl.DataFrame, segments: Sequence[str]) -> Empiric
     counts[..., 0] = add_up(cell, floats(transitions, "reported_exposure_years"), shape)
 
     chosen, basis = np.zeros_like(counts), np.full(shape, -1)
+    is_final = np.zeros(shape, dtype=bool)
+    is_final[:, -1] = is_final[:, :, -1] = True
     for number, axes in enumerate([(), (1,), (0, 1), (0, 1, 2)]):
         pool = np.broadcast_to(counts.sum(axis=axes, keepdims=True), counts.shape)
         is_usable = (
             (basis < 0) & (pool[..., 0] > 0) & (pool[..., 1:].sum(axis=-1) <= pool[..., 0] + 1e-9)
         )
+        is_usable &= ~is_final | (pool[..., 1:].sum(axis=-1) > 0)
         chosen[is_usable], basis[is_usable] = pool[is_usable], number
     if (basis < 0).any():
         raise InputError(

@@ -18,6 +18,7 @@ from riskmodels._estimation.families import FAMILIES
 from riskmodels._estimation.likelihood import FAILED, POOLED, Maximum, maximise
 from riskmodels._numerics.arrays import Floats
 from riskmodels._settings import Estimation
+from riskmodels._text import figure
 from riskmodels.errors import InputError
 from riskmodels.sizes import ClaimSize
 
@@ -25,6 +26,7 @@ SIZE_FAMILIES = ("gamma", "lognormal", "pareto")
 BANDS_PER_DOUBLING = 16  # as in sql/evidence/size_counts.sql
 LEAST_SIZES = 30
 BY_MOMENTS = "moments"
+IMPLAUSIBLE = 1e-4
 
 
 def with_limit(sizes: pl.DataFrame, settings: Estimation) -> pl.DataFrame:
@@ -191,9 +193,17 @@ def size_warnings(fit: SizeFit, segment: str) -> list[str]:
             f"{law} has a mean of {size.moment(1):,.6g} against {fit.sample.mean:,.6g} observed. "
             "It is rescaled to the observed mean, but its shape fits poorly."
         )
+    largest = fit.sample.low.max() + fit.sample.threshold
+    if (chance := fit.sample.claims * size.survival(largest)) < IMPLAUSIBLE:
+        warnings.append(
+            f"{law} is too light in the far tail: it gives a chance of {chance:.0e} to a claim as "
+            "large "
+            f"as the largest, of about {figure(float(largest))}. Tail figures are probably "
+            "understated."
+        )
     observed, expected = fit.tail_count()
     chance = min(stats.poisson.cdf(observed, expected), stats.poisson.sf(observed - 1, expected))
-    if chance < 1e-4 and not 2 / 3 < observed / expected < 3 / 2:
+    if chance < IMPLAUSIBLE and not 2 / 3 < observed / expected < 3 / 2:
         warnings.append(
             f"{law} fits the tail poorly: it expects {expected:,.0f} of the largest claims, and "
             f"there are {observed:,.0f}."

@@ -23,7 +23,7 @@ from riskmodels.interest import Flat
 
 CELL_KEYS = {"markov": KEYS["state_cells"], "renewal": ("segment", "is_first_gap", "elapsed_days")}
 FORECASTS = ("expected_claims", "claims_variance", "expected_cost", "cost_variance")
-LARGE_MISS = 0.1
+LARGE_MISS, LARGE_BAND_MISS = 0.1, 0.25
 
 
 class NoBacktest(Exception):
@@ -149,17 +149,42 @@ def _scores(scored: pl.DataFrame, key: list[str], known: float) -> pl.DataFrame:
     return table.with_columns(pl.when(pl.col(pl.Float64).is_finite()).then(pl.col(pl.Float64)))
 
 
-def backtest_warnings(breakdown: pl.DataFrame) -> list[str]:
-    warnings = []
-    for row in (
-        breakdown.filter(pl.col("model") != "flat", dimension="book")
-        .drop_nulls("claims_ratio")
-        .iter_rows(named=True)
-    ):
-        ratio, error = row["claims_ratio"], (row["claims_ratio_high"] - row["claims_ratio"]) / Z_95
-        if abs(ratio - 1) > max(LARGE_MISS, SURPRISING * error):
-            warnings.append(
-                f"In the back-test, last year's claims were {ratio:.0%} of what the "
-                f"{row['model']} model expected."
-            )
-    return warnings
+def backtest_findings(breakdown: pl.DataFrame) -> tuple[list[str], list[str]]:
+    """Warnings and notes on each model that missed: on the whole book, and on its worst band.
+
+    The renewal model ignores age and differences between policies. If it alone misses, the records
+    are not at fault, and the note says which model to prefer.
+    """
+    miss, error = (
+        (pl.col("claims_ratio") - 1).abs(),
+        (pl.col("claims_ratio_high") - pl.col("claims_ratio")) / Z_95,
+    )
+    is_book = pl.col("dimension") == "book"
+    # Only the Markov model claims to tell ages and states apart. Small bands are too lumpy to
+    # judge.
+    is_judged = (
+        (pl.col("model") == "markov")
+        & (miss > LARGE_BAND_MISS)
+        & (pl.col("expected_claims") >= LEAST_CLAIMS)
+    )
+    missed = breakdown.filter(
+        pl.col("model") != "flat",
+        miss > SURPRISING * error,
+        (is_book & (miss > LARGE_MISS)) | is_judged,
+    )
+    worst = (
+        missed.with_columns(is_book=is_book)
+        .sort(miss / error, descending=True)
+        .unique(["model", "is_book"], keep="first", maintain_order=True)
+    )
+    misses = [
+        "In the back-test, last year's claims"
+        + f" in {dimension} {band}" * (dimension != "book")
+        + f" were {ratio:.0%} of what the {model} model expected."
+        for model, dimension, band, ratio in worst.select(
+            "model", "dimension", "band", "claims_ratio"
+        ).rows()
+    ]
+    if set(worst["model"]) == {"renewal"} and "markov" in breakdown["model"]:
+        return [], [f"{misses[0]} Prefer the Markov figures."]
+    return misses, []

@@ -16,6 +16,7 @@ from riskmodels.loss import LossDistribution
 from riskmodels.loss._distribution import checked, from_transform
 from riskmodels.loss._inversion import Outline
 from riskmodels.loss._transform import Grid
+from riskmodels.sizes import ClaimSize
 
 TOLERANCE = 1e-3
 TRANSFORMS = {"markov": markov_transforms, "renewal": renewal_transforms}
@@ -32,12 +33,12 @@ def segment_distributions(
         )
     cumulants = cells.policies @ cells.cumulants
     return [
-        _distribution(
+        group_distribution(
             transforms,
             transforms.policies,
             year,
             cumulants[:, year],
-            _tail_index(estimates, cells, basis),
+            _size(estimates, cells, basis),
         )
         for year in range(basis.horizon)
     ]
@@ -51,17 +52,17 @@ def policy_distributions(
         estimates, cells.segment, cells.table[rows], replace(basis, horizon=1), merge=False
     )
     return [
-        _distribution(
-            transforms, one, 0, cells.cumulants[:, row, 0], _tail_index(estimates, cells, basis)
+        group_distribution(
+            transforms, one, 0, cells.cumulants[:, row, 0], _size(estimates, cells, basis)
         )
         for row, one in zip(rows, np.eye(len(rows)), strict=True)
     ]
 
 
-def _tail_index(estimates: Estimates, cells: Cells, basis: Basis) -> float:
+def _size(estimates: Estimates, cells: Cells, basis: Basis) -> ClaimSize:
     size = claim_size(estimates, cells.segment, basis)
     assert size
-    return size._panels.tail_index
+    return size
 
 
 def _lapsing(staying: Transforms, covered: Floats) -> Transforms:
@@ -82,8 +83,8 @@ def _lapsing(staying: Transforms, covered: Floats) -> Transforms:
     )
 
 
-def _distribution(
-    transforms: Transforms, policies: Floats, year: int, cumulants: Floats, tail_index: float
+def group_distribution(
+    transforms: Transforms, policies: Floats, year: int, cumulants: Floats, size: ClaimSize
 ) -> LossDistribution:
     """Merging cells moves the mean a little. That is recorded, and then scaled away."""
     mean, variance = transforms.bulk[:, :, year] @ policies
@@ -92,7 +93,7 @@ def _distribution(
         lambda grid: policies @ transforms.log_at(grid, year),
         Outline(float(chance), float(mean), float(np.sqrt(max(variance, 0))), transforms.error),
         cumulants[np.isfinite(cumulants)],
-        tail_index,
+        size._panels.tail_index,
         TOLERANCE,
     )
     if not (own_mean := loss._own_moments()[0]):

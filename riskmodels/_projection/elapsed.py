@@ -6,9 +6,9 @@ import polars as pl
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.families import FAMILIES
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.distributions import TOLERANCE
-from riskmodels._projection.renewal import renewal_process
-from riskmodels._projection.risk import if_finite
+from riskmodels._projection.cells import padded
+from riskmodels._projection.distributions import group_distribution
+from riskmodels._projection.renewal import renewal_process, transforms_to
 
 LEVEL = 0.995
 # In years or, for a busy book, in mean gaps.
@@ -22,25 +22,32 @@ def elapsed_effects(estimates: Estimates, segment: str, basis: Basis) -> pl.Data
     tables = []
     for is_stationary, elapsed in ((False, times), (True, np.zeros(1))):
         process = renewal_process(estimates, segment, basis, is_stationary=is_stationary)
+        size, spreads = process._sizes, {}
         for horizon in sorted({1, basis.horizon}):
-            losses = process._distributions(horizon, elapsed, TOLERANCE)
-            sd = np.array([if_finite(loss.sd) for loss in losses])
-            if horizon == 1:
-                first_sd = sd
-            has_spread = horizon > 1 and np.all(first_sd > 0)
+            cumulants = padded(process.cumulants(size._finite_order(2), horizon, elapsed))
+            spreads[horizon] = np.sqrt(cumulants[1])
+            transforms = transforms_to(
+                estimates, segment, basis, horizon, elapsed, is_stationary=is_stationary
+            )
+            losses = [
+                group_distribution(transforms, one, 0, own, size)
+                for one, own in zip(np.eye(len(elapsed)), cumulants.T, strict=True)
+            ]
+            correlation = np.nan
+            if horizon > 1 and np.all(spreads[1] > 0):
+                correlation = process.covariance((1, horizon), elapsed) / (
+                    spreads[1] * spreads[horizon]
+                )
             columns = {
                 "segment": segment,
                 "elapsed_years": np.full(1, np.nan) if is_stationary else elapsed,
                 "horizon_years": horizon,
                 "expected_claims": process.expected_claims(horizon, elapsed),
-                "expected_cost": [loss.mean() for loss in losses],
-                "sd_cost": sd,
+                "expected_cost": cumulants[0],
+                "sd_cost": spreads[horizon],
                 "level": LEVEL,
                 "value_at_risk": [loss.value_at_risk(LEVEL) for loss in losses],
-                "first_year_correlation": process.covariance((1, horizon), elapsed)
-                / (sd * first_sd)
-                if has_spread
-                else np.nan,
+                "first_year_correlation": correlation,
             }
             tables.append(pl.DataFrame(columns).fill_nan(None))
     return pl.concat(tables)

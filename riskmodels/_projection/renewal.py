@@ -1,5 +1,6 @@
 """The renewal model on a segment's policies in force."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,14 +11,14 @@ from riskmodels._estimation.cells import floats, integers
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.families import FAMILIES
 from riskmodels._estimation.lapses import AGE
-from riskmodels._numerics.arrays import Complexes, Floats, Integers
+from riskmodels._numerics.arrays import Floats, Integers
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import ORDER, UNIT_SIZE, Cells, Transforms, claim_size, padded
-from riskmodels.loss._transform import Grid
 from riskmodels.renewal import FGM, RenewalProcess
 from riskmodels.renewal._transform import Transform
 
 TOLERANCE, TRANSFORM_TOLERANCE = 1e-5, 1e-3
+MOST_CLAIMS_SOLVED = 400
 # A claim falls, on average, at noon, while cover starts at midnight.
 ELAPSED_YEARS = (pl.col("elapsed_days") + 0.5 * ~pl.col("is_first_gap")) / DAYS_PER_YEAR
 
@@ -48,19 +49,24 @@ def renewal_process(
     )
 
 
-def processes(
-    estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis, nudge: Floats | float = 0
-) -> list[tuple[RenewalProcess, Integers, Floats]]:
-    """A process, the rows that follow it and their elapsed times: two, if first gaps differ."""
+def _by_first_gap(
+    estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis
+) -> list[tuple[bool, Integers, Floats]]:
+    """The rows whose current gap is stationary, and the rest, each with their elapsed times."""
     has_own_law = table["is_first_gap"].to_numpy() & estimates.gaps[segment].histogram.is_stationary
     elapsed = floats(table, "elapsed_years") / basis.frequency_factor
     return [
-        (
-            renewal_process(estimates, segment, basis, is_stationary=kind, nudge=nudge),
-            np.flatnonzero(has_own_law == kind),
-            elapsed[has_own_law == kind],
-        )
+        (kind, np.flatnonzero(has_own_law == kind), elapsed[has_own_law == kind])
         for kind in np.unique(has_own_law)
+    ]
+
+
+def processes(
+    estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis, nudge: Floats | float = 0
+) -> list[tuple[RenewalProcess, Integers, Floats]]:
+    return [
+        (renewal_process(estimates, segment, basis, is_stationary=kind, nudge=nudge), rows, elapsed)
+        for kind, rows, elapsed in _by_first_gap(estimates, segment, table, basis)
     ]
 
 
@@ -105,30 +111,66 @@ def merged_cells(table: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def transforms_to(
+    estimates: Estimates,
+    segment: str,
+    basis: Basis,
+    horizon: int,
+    elapsed: Floats,
+    *,
+    is_stationary: bool,
+    policies: float = 1,
+) -> Transforms:
+    """For one horizon, with a group for each elapsed time.
+
+    Over many claims, cumulants grow in proportion to the claim rate. So a very busy process is
+    solved as the sum of several slower ones; the error of that shows in numerical_accuracy.
+    """
+    model = renewal_process(estimates, segment, basis, is_stationary=is_stationary)._model
+    copies = int(np.ceil(model.rough_claims(horizon) / MOST_CLAIMS_SOLVED))
+    if copies > 1:
+        slower = replace(basis, frequency_factor=basis.frequency_factor / copies)
+        model = renewal_process(estimates, segment, slower, is_stationary=is_stationary)._model
+    times, index = np.unique(elapsed * copies, return_inverse=True)
+    transform = Transform(model, horizon, times, TRANSFORM_TOLERANCE, policies * copies)
+    return Transforms(
+        np.ones(len(elapsed)),
+        np.zeros(len(elapsed), dtype=np.int64),
+        cache(lambda grid, _: copies * transform.log_at(grid)[index]),
+        copies * transform.log_chance_of_nothing()[index, None],
+        copies * transform.bulk[:, index, None],
+        transform.error,
+    )
+
+
 def renewal_transforms(
     estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis, *, merge: bool
 ) -> Transforms:
     table = merged_cells(table) if merge else table
-    policies, parts = floats(table, "policies"), processes(estimates, segment, table, basis)
-    distinct = [np.unique(elapsed, return_inverse=True) for _, _, elapsed in parts]
-    place, offset = np.zeros(len(table), dtype=int), 0
-    for (_, rows, _), (times, index) in zip(parts, distinct, strict=True):
-        place[rows], offset = offset + index, offset + len(times)
+    policies, kinds = floats(table, "policies"), _by_first_gap(estimates, segment, table, basis)
+    place = np.argsort(np.concatenate([rows for _, rows, _ in kinds]))
     by_year = [
         [
-            Transform(process._model, year + 1, times, TRANSFORM_TOLERANCE, policies.sum())
-            for (process, _, _), (times, _) in zip(parts, distinct, strict=True)
+            transforms_to(
+                estimates,
+                segment,
+                basis,
+                year + 1,
+                elapsed,
+                is_stationary=kind,
+                policies=policies.sum(),
+            )
+            for kind, _, elapsed in kinds
         ]
         for year in range(basis.horizon)
     ]
-
-    @cache
-    def log_at(grid: Grid, year: int) -> Complexes:
-        return np.concatenate([transform.log_at(grid) for transform in by_year[year]])[place]
-
-    nothing = np.column_stack(
-        [np.concatenate([t.log_chance_of_nothing() for t in year]) for year in by_year]
+    return Transforms(
+        policies,
+        integers(table, AGE),
+        lambda grid, year: np.concatenate([part.log_at(grid, 0) for part in by_year[year]])[place],
+        np.block([[part.log_chance_of_nothing.T for part in year] for year in by_year]).T[place],
+        np.concatenate([np.hstack([part.bulk for part in year]) for year in by_year], axis=-1)[
+            :, place
+        ],
+        max(part.error for year in by_year for part in year),
     )
-    bulk = np.stack([np.hstack([t.bulk for t in year]) for year in by_year], axis=-1)
-    error = max(transform.error for year in by_year for transform in year)
-    return Transforms(policies, integers(table, AGE), log_at, nothing[place], bulk[:, place], error)

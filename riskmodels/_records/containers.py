@@ -1,35 +1,24 @@
 """Opening a file of any kind as a table of text that DuckDB can scan."""
 
-import gzip
-import zlib
 from collections.abc import Collection
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any
+
+import duckdb
 
 from riskmodels._limits import (
-    FREE_UNPACKED_BYTES,
     MAX_LINE_BYTES,
-    MAX_PACKING_RATIO,
-    MAX_UNPACKED_BYTES,
 )
-from riskmodels._records.database import Connection, exact_path, identifier
+from riskmodels._records.archives import gunzip, is_workbook, unzip
+from riskmodels._records.database import Connection, exact_path, identifier, literal
 from riskmodels._records.delimited import Dialect, detect_dialect
 from riskmodels._records.files import InputFile
-from riskmodels._records.text import CHUNK_BYTES, Text, as_utf8
+from riskmodels._records.table import TextTable
+from riskmodels._records.text import Text, as_utf8
+from riskmodels._records.workbook import open_sheet
 from riskmodels._settings import Source
 from riskmodels.errors import InputError
 
-
-@dataclass(frozen=True)
-class TextTable:
-    header: list[str]
-    query: str  # gives one text column for each name in the header
-    parameters: list[Any] = field(default_factory=list)
-    typed: frozenset[str] = frozenset()  # columns that held real numbers, so use a decimal point
-    first_line: int = 1
-    csv: tuple[Text, Dialect] | None = None
-    reading: dict[str, Any] = field(default_factory=dict)  # for the manifest
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 
 
 def open_table(
@@ -37,36 +26,56 @@ def open_table(
 ) -> TextTable:
     """Files are known by their content, since their names often mislead."""
     path = file.path
-    if _starts_with(path, b"\x1f\x8b"):
-        with gzip.open(path) as packed:
-            path = _unpack(packed, file, scratch.with_suffix(".unpacked"))  # type: ignore[arg-type]
-    if _starts_with(path, b"PAR1"):
+    if _head(path).startswith(b"\x1f\x8b"):
+        path = gunzip(path, file, scratch.with_suffix(".gunzipped"))
+    if _head(path).startswith(ZIP) and not is_workbook(path, file):
+        path = unzip(path, file, source.member, scratch.with_suffix(".unzipped"))
+    head = _head(path)
+    if head.startswith(ZIP) and is_workbook(path, file):
+        return open_sheet(path, file, source, wanted, scratch.with_suffix(".parquet"))
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{file.name}: this is an old or password-protected workbook. Save it as xlsx or CSV."
+        )
+    if head.startswith(b"PAR1"):
         return _typed_table(connection, "read_parquet(?, hive_partitioning = false)", path)
+    if head[8:] == b"DUCK":
+        return _database_table(connection, path, file, source.table)
     text = as_utf8(path, file.name, source.encoding, scratch.with_suffix(".utf8"))
     return _csv_table(text, detect_dialect(text, file.name, source.delimiter, wanted))
 
 
-def _starts_with(path: Path, magic: bytes) -> bool:
+def _head(path: Path) -> bytes:
     with path.open("rb") as stream:
-        return stream.read(len(magic)) == magic
+        return stream.read(12)
 
 
-def _unpack(packed: IO[bytes], file: InputFile, target: Path) -> Path:
-    limit = min(max(MAX_PACKING_RATIO * file.size_bytes, FREE_UNPACKED_BYTES), MAX_UNPACKED_BYTES)
+def _database_table(
+    connection: Connection, path: Path, file: InputFile, wanted: str | None
+) -> TextTable:
+    """The database stays attached as `extract` until the table is loaded."""
     try:
-        with target.open("wb") as stream:
-            while chunk := packed.read(CHUNK_BYTES):
-                stream.write(chunk)
-                if stream.tell() > limit:
-                    raise InputError(
-                        f"{file.name}: unpacks to more than the limit of {limit:,} bytes for its "
-                        "size. If it is a real extract, unpack it yourself."
-                    )
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        connection.execute(f"attach {literal(str(path))} as extract (type duckdb, read_only)")
+    except duckdb.IOException as error:
+        reason = str(error).splitlines()[0]
         raise InputError(
-            f"{file.name}: the archive is cut short or damaged ({error}). Fetch it again."
+            f"{file.name}: cannot be opened; close whatever is writing to it, or copy it again. "
+            f"({reason})"
         ) from None
-    return target
+    tables = connection.execute(
+        "select schema_name, table_name from duckdb_tables() where database_name = 'extract' "
+        "order by all"
+    ).fetchall()
+    names = {
+        name if schema == "main" else f"{schema}.{name}": (schema, name) for schema, name in tables
+    }
+    chosen = [name for name in names if wanted is None or name.casefold() == wanted.casefold()]
+    if len(chosen) != 1:
+        raise InputError(
+            f"{file.name}: the tables are {', '.join(names) or 'none'}. Name one with table = "
+            '"..." beside its path.'
+        )
+    return _typed_table(connection, ".".join(map(identifier, ("extract", *names[chosen[0]]))), None)
 
 
 def _csv_table(text: Text, dialect: Dialect) -> TextTable:

@@ -24,6 +24,8 @@ def connect(engine: Engine, spill_folder: Path) -> Connection:
     if engine.threads:
         config["threads"] = engine.threads
     connection = duckdb.connect(config=config)
+    # A timestamp with a zone must fall on the same day on every machine.
+    connection.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
     connection.execute(read_sql("macros"))
     return connection
 

@@ -38,10 +38,17 @@ def detect_dialect(
             # Decimal commas split rows too, but leave the header whole.
             is_first = not any(any(row) for row in rows[:index])
             score = (matches, is_first and len(rows[index]) > 1, len(rows[index]))
-            candidates.append((score, Dialect(candidate, rows[index], skipped + index + 1)))
+            header = _without_spare_end(rows[index], rows[index + 1 :])
+            candidates.append((score, Dialect(candidate, header, skipped + index + 1)))
     if not candidates:
         raise InputError(f"{name}: the file is empty. Export it again, with a header row.")
     return max(candidates, key=lambda pair: pair[0])[1]
+
+
+def _without_spare_end(header: list[str], rows: list[list[str]]) -> list[str]:
+    """A header may end in a delimiter that the rows lack."""
+    width = max(map(len, rows), default=len(header))
+    return header if any(cell.strip() for cell in header[width:]) else header[:width]
 
 
 def _rows(text: Text, delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -1,4 +1,4 @@
-"""Finding the row of column names among a file's first rows."""
+"""Telling a file's layout from its records: the row of column names, and totals."""
 
 import re
 from collections import Counter
@@ -8,6 +8,7 @@ from riskmodels._limits import MAX_COLUMNS
 from riskmodels.errors import InputError
 
 ROWS_SEARCHED = 100
+TOTAL = r"(?i)(grand |sub-? ?)?(totals?|totaux|totale|sum|summe|gesamt|totaal)\b.{0,30}"
 
 
 def column_key(name: str) -> str:
@@ -40,3 +41,11 @@ def column_names(header: Sequence[str], file_name: str) -> list[str]:
         " ".join(cell.replace("\ufeff", "").split()) if column_key(cell) else f"column {number}"
         for number, cell in enumerate(header, start=1)
     ]
+
+
+def malformed_outcome(line: str) -> str:
+    """What a row with the wrong number of fields is."""
+    first = re.split(r'[,;\t|"]', line.lstrip(',;\t|" \x1a'))[0]
+    if not first:
+        return "blank_row"
+    return "totals_row" if re.fullmatch(TOTAL, first) else "malformed_row"

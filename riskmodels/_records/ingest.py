@@ -1,5 +1,6 @@
 """Reading, validating and reconciling a portfolio's records."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -10,13 +11,19 @@ from riskmodels._limits import MAX_CLAIMS_PER_POLICY, MAX_SEGMENTS
 from riskmodels._records.columns import match_columns
 from riskmodels._records.database import Connection, create, first_row, literal, set_variables
 from riskmodels._records.files import InputFile
+from riskmodels._records.filler import set_filler_aside
+from riskmodels._records.header import column_key
 from riskmodels._records.load import Loaded, load_source
 from riskmodels._records.outcomes import OUTCOMES
 from riskmodels._records.parse import create_parsed_view, parse_source
-from riskmodels._records.reconcile import reconcile, rejected_rows
+from riskmodels._records.reconcile import ROW_TABLES, located_rows, reconcile, rejected_rows
+from riskmodels._records.suspicions import Suspicion, find_suspicions
+from riskmodels._records.text import GUESSED_ENCODING
 from riskmodels._settings import STANDARD_COLUMNS, Portfolio
 from riskmodels._text import counted
 from riskmodels.errors import InputError
+
+NOTABLE_REJECTED_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -45,12 +52,18 @@ class Records:
     reconciliation: pl.DataFrame
     rejected: pl.DataFrame
     reading: dict[str, Any]
+    suspicions: list[Suspicion]
     notes: list[str]
     warnings: list[str]
 
 
 def ingest(
-    connection: Connection, portfolio: Portfolio, files: dict[str, list[InputFile]], scratch: Path
+    connection: Connection,
+    portfolio: Portfolio,
+    files: dict[str, list[InputFile]],
+    scratch: Path,
+    *,
+    is_thorough: bool = False,
 ) -> tuple[Records, list[Loaded]]:
     """Leave the tables `policies`, `claims` and `cover` on the connection."""
     sources = []
@@ -63,25 +76,45 @@ def ingest(
         source = portfolio.sources[name]
         loaded = load_source(connection, name, source, files[name], scratch, STANDARD_COLUMNS[name])
         matched[name] = match_columns(portfolio, loaded)
+        formats = parse_source(connection, loaded, source, matched[name])
         reading[name] = {
-            "files": {file.file.name: file.table.reading for file in loaded.files},
             "columns": matched[name],
-            "formats": parse_source(connection, loaded, source, matched[name]),
-            "rows_in_files": loaded.rows + sum(len(file.malformed) for file in loaded.files),
+            "files": {
+                file.file.name: file.table.reading
+                | {
+                    "rows": file.rows + len(file.malformed),
+                    "formats": {column: forms[number] for column, forms in formats.items()},
+                }
+                for number, file in enumerate(loaded.files)
+            },
             "rows_after_query": loaded.rows_after_query,
         }
         sources.append(loaded)
     shape = _find_shape(connection, matched["policies"], matched["claims"])
     set_context(connection, portfolio, shape)
+    _find_repeated_claims(connection, portfolio, sources[-1])
     _validate(connection, shape)
     _check_limits(connection)
+    for loaded in sources:
+        amount = (
+            "amount"
+            if loaded.name == "claims"
+            else "claim_amount"
+            if shape.has_row_counts
+            else "premium"
+        )
+        set_filler_aside(connection, loaded, ROW_TABLES[loaded.name], amount)
+    reconciliation = reconcile(connection, sources)
     records = Records(
         shape,
-        reconcile(connection, sources),
-        pl.concat(rejected_rows(connection, loaded) for loaded in sources),
+        reconciliation,
+        pl.concat(rejected_rows(connection, loaded, reconciliation) for loaded in sources),
         reading,
-        _notes(connection),
-        _warnings(connection, portfolio, shape),
+        find_suspicions(
+            connection, sources, has_row_counts=shape.has_row_counts, is_thorough=is_thorough
+        ),
+        _notes(connection, sources),
+        list(_warnings(portfolio, sources, reconciliation)),
     )
     return records, sources
 
@@ -129,6 +162,33 @@ def _find_shape(connection: Connection, policies: dict[str, str], claims: dict[s
     )
 
 
+def _find_repeated_claims(connection: Connection, portfolio: Portfolio, loaded: Loaded) -> None:
+    rule = portfolio.claims.repeated_claims if portfolio.claims else "paid_again"
+    has_several = rule != "paid_again" and sum(not file.repeats for file in loaded.files) > 1
+    if has_several and not loaded.keeps_records:
+        raise InputError(
+            "claims.query: with several files it must keep the column _record, so that a claim "
+            "that "
+            'is in more than one can be found. Or set repeated_claims = "paid_again" to count '
+            "every row."
+        )
+    set_variables(connection, {"has_several_claim_files": has_several})
+    create(connection, "records/repeated_claims")
+    if rule is None and (
+        rows := connection.execute("from repeated_claims order by record limit 1").fetchall()
+    ):
+        (found,) = rows
+        row = located_rows(connection, loaded, f"select {found[0]} as record, '' as reason").row(
+            0, named=True
+        )
+        raise InputError(
+            f"{row['file']} line {row['line']}: this claim comes again in "
+            f"{loaded.files[found[2]].file.name}. "
+            'Under [claims], set repeated_claims = "restated" if the later file replaces it, or '
+            '"paid_again" if it is a further payment.'
+        )
+
+
 def _validate(connection: Connection, shape: Shape) -> None:
     connection.execute(f"create type outcome as enum ({', '.join(map(literal, OUTCOMES))})")
     create(connection, "records/policy_rows")
@@ -150,28 +210,63 @@ def _check_limits(connection: Connection) -> None:
         )
     crowded = connection.execute(
         "select policy_id from claims group by all having count(*) > ?", [MAX_CLAIMS_PER_POLICY]
-    ).fetchone()
+    ).fetchall()
     if crowded:
         raise InputError(
-            f"claims: policy {crowded[0]} is over the limit of {MAX_CLAIMS_PER_POLICY:,} claims. "
-            "Check the policy_id column."
+            f"claims: policy {crowded[0][0]} is over the limit of {MAX_CLAIMS_PER_POLICY:,} "
+            "claims. Check the policy_id column."
         )
 
 
-def _notes(connection: Connection) -> list[str]:
+def _notes(connection: Connection, sources: list[Loaded]) -> list[str]:
     (nil,) = first_row(
         connection,
         """select (select count(*) from claims where amount <= 0)
         + (select coalesce(sum(claim_count), 0) from policies where claim_amount <= 0)""",
     )
-    return [f"{counted(nil, 'claim')} of zero or less counted as costing nothing."] if nil else []
+    notes = [f"{counted(nil, 'claim')} of zero or less counted as costing nothing."] if nil else []
+    files = [file for loaded in sources for file in loaded.files]
+    return notes + [
+        f"{file.file.name} has the same rows as {file.repeats}, and is not counted again."
+        for file in files
+        if file.repeats
+    ]
 
 
-def _warnings(connection: Connection, portfolio: Portfolio, shape: Shape) -> list[str]:
-    warnings = []
-    if not shape.has_policies and not portfolio.observation_start:
-        warnings.append(
+def _warnings(
+    portfolio: Portfolio, sources: list[Loaded], reconciliation: pl.DataFrame
+) -> Iterator[str]:
+    if not portfolio.policies and not portfolio.observation_start:
+        yield (
             "Observation is taken to start with the first loss. Set observation_start if it "
             "began earlier."
         )
-    return warnings
+    for loaded in sources:
+        rows = dict(
+            reconciliation.filter(source=loaded.name)
+            .group_by("disposition")
+            .agg(pl.col("row_count").sum())
+            .rows()
+        )
+        if (share := rows.get("rejected", 0) / max(sum(rows.values()), 1)) > NOTABLE_REJECTED_SHARE:
+            yield (
+                f"{share:.1%} of the rows of {loaded.name} are rejected, and play no part in the "
+                "figures. riskmodels check shows why."
+            )
+        guessed = [
+            f.file.name for f in loaded.files if f.table.reading.get("encoding") == GUESSED_ENCODING
+        ]
+        if guessed and not portfolio.sources[loaded.name].encoding:
+            yield (
+                f"{guessed[0]} is not UTF-8, and was read as {GUESSED_ENCODING}. Set "
+                f"{loaded.name}.encoding to confirm or correct that."
+            )
+        if (
+            portfolio.claims
+            and loaded.name == "policies"
+            and "claimcount" in map(column_key, loaded.columns)
+        ):
+            yield (
+                "The claim_count column of the policies is not used, since there is a [claims] "
+                "source."
+            )

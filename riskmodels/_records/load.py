@@ -2,15 +2,16 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import duckdb
 
-from riskmodels._records.containers import TextTable, open_table
+from riskmodels._records.containers import open_table
 from riskmodels._records.database import Connection, first_row, identifier
 from riskmodels._records.files import InputFile
-from riskmodels._records.header import column_key, column_names
+from riskmodels._records.header import column_key, column_names, malformed_outcome
+from riskmodels._records.table import TextTable
 from riskmodels._settings import Source
 from riskmodels.errors import InputError
 
@@ -26,6 +27,8 @@ class LoadedFile:
     first_record: int
     rows: int
     malformed: list[tuple[int, str]]  # row number and text of rows with the wrong fields
+    typed: frozenset[str]
+    repeats: str | None = None  # the earlier file that has just the same rows
 
 
 @dataclass
@@ -33,7 +36,8 @@ class Loaded:
     name: str
     files: list[LoadedFile] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)
-    typed: set[str] = field(default_factory=set)
+    typed_by_query: set[str] = field(default_factory=set)
+    keeps_records: bool = True
     rows_after_query: int | None = None
 
     @property
@@ -50,6 +54,15 @@ class Loaded:
     def rows(self) -> int:
         return sum(file.rows for file in self.files)
 
+    @property
+    def repeated_rows(self) -> int:
+        return sum(file.rows for file in self.files if file.repeats)
+
+    def is_typed(self, number: int, column: str) -> bool:
+        """Whether the column held real numbers in that file."""
+        files = [self.files[number]] if self.keeps_records else self.files
+        return column in self.typed_by_query or all(column in file.typed for file in files)
+
 
 def load_source(
     connection: Connection,
@@ -65,7 +78,8 @@ def load_source(
         try:
             table = open_table(connection, file, source, wanted, scratch / f"{name}-{number}")
             loaded.files.append(_append(connection, loaded, file, table, wanted))
-        except (duckdb.InvalidInputException, duckdb.BinderException) as error:
+            connection.execute("detach database if exists extract")
+        except (duckdb.ProgrammingError, duckdb.DataError) as error:
             reason = str(error).splitlines()[0]
             raise InputError(
                 f"{file.name}: cannot be read; it may be cut short or damaged. Export it again. "
@@ -75,7 +89,14 @@ def load_source(
         raise InputError(
             f"{loaded.place}: there is a header but no rows. Export the records again."
         )
-    view = f"select rowid as {RECORD}, * from {name}_read"
+    if len(files) > 1:
+        _mark_repeats(connection, loaded)
+    kept = "".join(
+        f" and rowid not between {f.first_record} and {f.first_record + f.rows - 1}"
+        for f in loaded.files
+        if f.repeats
+    )
+    view = f"select rowid as {RECORD}, * from {name}_read where true{kept}"
     if source.query:
         _apply_query(connection, loaded, view, source.query)
     else:
@@ -98,15 +119,31 @@ def _append(
         for column in added:
             connection.execute(f"alter table {target} add column {identifier(column)} varchar")
     loaded.columns += added
-    loaded.typed |= {
+    typed = frozenset(
         ours for ours, its in zip(columns, table.header, strict=True) if its in table.typed
-    }
+    )
     names = ", ".join(map(identifier, columns))
     (rows,) = first_row(
         connection, f"insert into {target} ({names}) {table.query}", table.parameters
     )
     malformed = _take_malformed(connection, file, table) if table.csv else []
-    return LoadedFile(file, table, columns, loaded.rows, rows, malformed)
+    return LoadedFile(file, table, columns, loaded.rows, rows, malformed, typed)
+
+
+def _mark_repeats(connection: Connection, loaded: Loaded) -> None:
+    """A file that is delivered twice has the same rows, however it was named, packed or sorted."""
+    first_with: dict[tuple[int, int], str] = {}
+    query = (
+        f"select count(*), sum(hash({', '.join(map(identifier, loaded.columns))})) from "
+        f"{loaded.name}_read where rowid between ? and ?"
+    )
+    for number, file in enumerate(loaded.files):
+        content = first_row(
+            connection, query, [file.first_record, file.first_record + file.rows - 1]
+        )
+        if file.rows and content in first_with:
+            loaded.files[number] = replace(file, repeats=first_with[content])
+        first_with.setdefault(content, file.file.name)
 
 
 def _aligned_columns(loaded: Loaded, names: list[str], wanted: set[str], file: str) -> list[str]:
@@ -147,7 +184,7 @@ def _take_malformed(
                 "Close or remove that quote."
             )
         is_cut = row == text.lines and not text.ends_in_newline and kind != "TOO MANY COLUMNS"
-        if is_cut and not content.lower().lstrip('" ').startswith(("total", "grand total", "\x1a")):
+        if is_cut and malformed_outcome(content) == "malformed_row":
             raise InputError(
                 f"{file.name}: the file stops in the middle of line {row}, so it was probably "
                 "cut short. Fetch it again."
@@ -180,8 +217,9 @@ def _apply_query(connection: Connection, loaded: Loaded, view: str, query: str) 
 
 def _reshaped_columns(connection: Connection, loaded: Loaded) -> str:
     types = {name: kind for name, kind, *_ in connection.execute("describe reshaped").fetchall()}
-    record = RECORD if types.pop(RECORD, None) else "null"
+    loaded.keeps_records = bool(types.pop(RECORD, None))
+    record = RECORD if loaded.keeps_records else "null"
     loaded.columns = list(types)
-    loaded.typed |= {name for name, kind in types.items() if kind != "VARCHAR"}
+    loaded.typed_by_query = {name for name, kind in types.items() if kind != "VARCHAR"}
     as_text = [f"cast({identifier(name)} as varchar) as {identifier(name)}" for name in types]
     return ", ".join([f"cast({record} as bigint) as {RECORD}", *as_text])

@@ -1,6 +1,6 @@
 """What can become of a row that is read, and what to do about it."""
 
-from riskmodels._records.parse import DATES, NUMBERS
+from riskmodels._records.formats import DATES, NUMBERS
 
 ACCEPTED = "accepted"
 
@@ -9,6 +9,11 @@ SET_ASIDE = {
     "starts_after_valuation": "The term starts after the valuation date.",
     "occurs_after_valuation": "The loss is after the valuation date.",
     "reported_after_valuation": "The claim was not yet reported on the valuation date.",
+    "restated_later": "A later file restates the claim.",
+    "repeated_file": "An earlier file has just the same rows.",
+    "blank_row": "The row is empty.",
+    "totals_row": "The row is a total of the others.",
+    "header_row": "The row repeats the column names.",
     "removed_by_query": "The query returned fewer rows than it read.",
 }
 
@@ -41,7 +46,13 @@ REJECTED = {
     ),
     "no_policy": "No accepted policy row has this id. Ids are text, so 007 is not 7.",
     "not_covered": "The policy did not cover that day or year. Check for missing terms.",
-    **{f"invalid_{c}": "The value is not a date. Correct it, or set date_format." for c in DATES},
+    **{
+        f"invalid_{c}": (
+            "The value is not a date. Correct it, or set date_format: two-digit years need %y, "
+            'and serial numbers "excel".'
+        )
+        for c in DATES
+    },
     **{
         f"invalid_{c}": "The value is not a number in range. Correct it, or set decimal_mark."
         for c in NUMBERS

@@ -1,9 +1,12 @@
 """Accounting for every row read: the reconciliation, and each rejected row with its line."""
 
+from collections import Counter
+
 import polars as pl
 
 from riskmodels._records.database import Connection, fetch, identifier, literal, read_sql
 from riskmodels._records.delimited import find_lines
+from riskmodels._records.header import malformed_outcome
 from riskmodels._records.load import RECORD, Loaded, LoadedFile
 from riskmodels._records.outcomes import ACCEPTED, REJECTED, SET_ASIDE
 from riskmodels.errors import InputError
@@ -23,16 +26,23 @@ REJECTED_SCHEMA = pl.Schema(
 def reconcile(connection: Connection, sources: list[Loaded]) -> pl.DataFrame:
     unparsed = []
     for loaded in sources:
-        malformed = sum(len(file.malformed) for file in loaded.files)
-        kept = loaded.rows if loaded.rows_after_query is None else loaded.rows_after_query
-        for outcome, rows in (
-            ("malformed_row", malformed),
-            ("removed_by_query", loaded.rows - kept),
-        ):
+        counts = Counter(
+            malformed_outcome(text) for file in loaded.files for _, text in file.malformed
+        )
+        counts["repeated_file"] = loaded.repeated_rows
+        if loaded.rows_after_query is not None:
+            counts["removed_by_query"] = (
+                loaded.rows - loaded.repeated_rows - loaded.rows_after_query
+            )
+        for outcome, rows in counts.items():
             if rows > 0:
                 unparsed.append({"source": loaded.name, "outcome": outcome, "row_count": rows})
     parsed = fetch(connection, read_sql("records/outcomes"))
     table = pl.concat([parsed, pl.DataFrame(unparsed, schema=parsed.schema)])
+    amount = pl.col("amount")
+    table = table.group_by("source", "outcome").agg(
+        pl.col("row_count").sum(), pl.when(amount.count() > 0).then(amount.sum())
+    )
     kinds = (
         {ACCEPTED: ACCEPTED}
         | dict.fromkeys(SET_ASIDE, "set_aside")
@@ -42,19 +52,31 @@ def reconcile(connection: Connection, sources: list[Loaded]) -> pl.DataFrame:
     return table.sort(pl.col("source") != "policies", pl.col("outcome") != ACCEPTED, "outcome")
 
 
-def rejected_rows(connection: Connection, loaded: Loaded) -> pl.DataFrame:
+def rejected_rows(
+    connection: Connection, loaded: Loaded, reconciliation: pl.DataFrame
+) -> pl.DataFrame:
+    reasons = reconciliation.filter(source=loaded.name, disposition="rejected")["outcome"]
+    if reasons.is_empty():
+        return pl.DataFrame(schema=REJECTED_SCHEMA)
+    query = f"""select record, outcome::varchar as reason from {ROW_TABLES[loaded.name]}
+        where outcome in ({", ".join(f"{literal(reason)}::outcome" for reason in reasons)})"""
+    return located_rows(connection, loaded, query, with_malformed=True)
+
+
+def located_rows(
+    connection: Connection, loaded: Loaded, query: str, *, with_malformed: bool = False
+) -> pl.DataFrame:
+    """The file, line and text of the rows whose `record` and `reason` a query gives."""
     values = ", ".join(f"{literal(name)}, t.{identifier(name)}" for name in loaded.columns)
     rows = fetch(
         connection,
-        f"""select t.{RECORD} as record, t._row + 1 as line, r.outcome::varchar as reason,
+        f"""select t.{RECORD} as record, t._row + 1 as line, r.reason,
             json_object({values})::varchar as row_text
-        from {loaded.table} as t inner join {ROW_TABLES[loaded.name]} as r on t._row = r.record
-        where r.outcome <> 'accepted' and r.outcome::varchar in ?""",
-        [list(REJECTED)],
+        from {loaded.table} as t inner join ({query}) as r on t._row = r.record""",
     )
     # A query that drops the record column leaves only the row's place in its result.
     located = [rows.filter(pl.col("record").is_null()).with_columns(file=pl.lit("(query)"))]
-    located += [_locate(file, rows) for file in loaded.files]
+    located += [_locate(file, rows, with_malformed=with_malformed) for file in loaded.files]
     return pl.concat(
         part.with_columns(source=pl.lit(loaded.name))
         .select(*REJECTED_SCHEMA)
@@ -64,23 +86,23 @@ def rejected_rows(connection: Connection, loaded: Loaded) -> pl.DataFrame:
     )
 
 
-def _locate(file: LoadedFile, rows: pl.DataFrame) -> pl.DataFrame:
+def _locate(file: LoadedFile, rows: pl.DataFrame, *, with_malformed: bool) -> pl.DataFrame:
     rows = rows.filter(
         pl.col("record").is_between(file.first_record, file.first_record + file.rows, "left")
     )
     positions = (rows["record"] - file.first_record).to_list()
     lines = [position + file.table.first_line for position in positions]
-    malformed_lines: list[int] = []
-    if file.table.csv and (positions or file.malformed):
-        numbers = [number for number, _ in file.malformed]
-        lines, malformed_lines = find_lines(*file.table.csv, file.rows, numbers, positions)
-    return pl.DataFrame(
-        {
-            "line": lines + malformed_lines,
-            "reason": rows["reason"].to_list() + ["malformed_row"] * len(file.malformed),
-            "row_text": rows["row_text"].to_list() + [text for _, text in file.malformed],
-        }
-    ).with_columns(file=pl.lit(file.file.name))
+    found = list(zip(rows["reason"], rows["row_text"], strict=True))
+    if file.table.csv and (positions or (with_malformed and file.malformed)):
+        lines, malformed_lines = find_lines(
+            *file.table.csv, file.rows, [number for number, _ in file.malformed], positions
+        )
+        for line, (_, text) in zip(malformed_lines, file.malformed, strict=True):
+            if with_malformed and malformed_outcome(text) in REJECTED:
+                lines.append(line)
+                found.append((malformed_outcome(text), text))
+    table = pl.DataFrame(found, {"reason": pl.String, "row_text": pl.String}, orient="row")
+    return table.with_columns(line=pl.Series(lines, dtype=pl.Int64), file=pl.lit(file.file.name))
 
 
 def check_rejects(
@@ -90,7 +112,11 @@ def check_rejects(
     for loaded in sources:
         outcomes = reconciliation.filter(source=loaded.name)
         counts = dict(outcomes.select("outcome", "row_count").iter_rows())
-        total = sum(counts.values()) - counts.get("removed_by_query", 0)
+        total = (
+            sum(counts.values())
+            - counts.get("removed_by_query", 0)
+            - counts.get("repeated_file", 0)
+        )
         bad = rejected.filter(source=loaded.name)
         if ACCEPTED not in counts:
             listed = ", ".join(f"{rows:,} {outcome}" for outcome, rows in counts.items())

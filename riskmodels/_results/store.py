@@ -27,6 +27,10 @@ def new_run_id() -> str:
 @contextmanager
 def staging(output: Path, run_id: str) -> Iterator[Path]:
     """A private folder beside the runs, removed afterwards. Those of dead runs go first."""
+    if "?" in str(output):
+        raise InputError(
+            f"output: DuckDB cannot write under {output}, as it has a ?. Choose another folder."
+        )
     root = output / STAGING
     try:
         root.mkdir(parents=True, exist_ok=True)

@@ -71,10 +71,18 @@ def lattice_weights(
     Each level has twice the steps of the one before. All come from one set of evaluations.
     """
     coarsest = 1 << (levels - 1)
-    means = cell_means(
-        lambda waits: wait_cdfs(law, elapsed, waits, tilted=tilted), span / steps, steps + coarsest
+    cells, step = steps + coarsest, span / steps
+    # With many claims in the horizon, the cdf is 1 on nearly all of it.
+    probes = 2.0 ** np.arange(8, np.log2(cells))
+    is_over = (
+        (wait_cdfs(law, elapsed, probes * step, tilted=False)[0] == 1).all(axis=0)
+        if cells > 2048
+        else []
     )
-    _mend_kinks(means, law, elapsed, span / steps, tilted=tilted)
+    needed = int(min(probes[is_over], default=cells))
+    means = cell_means(lambda waits: wait_cdfs(law, elapsed, waits, tilted=tilted), step, needed)
+    means = np.pad(means, [(0, 0), (0, 0), (0, cells - needed)], mode="edge")
+    _mend_kinks(means, law, elapsed, step, tilted=tilted)
     weights = []
     for level in range(levels):
         weights.append(np.diff(means[..., : (steps >> level) + 1], prepend=0))

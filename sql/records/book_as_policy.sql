@@ -14,6 +14,7 @@ select
     cast(0 as double) as prior_years,
     cast(null as integer) as claim_count,
     cast(null as decimal(28, 10)) as claim_amount,
+    true as is_dated,
     cast('accepted' as outcome) as outcome
 from parsed_claims
 where unreadable is null and amount is not null

@@ -3,6 +3,7 @@ with typed as (
     select
         * exclude (policy_id),
         case when getvariable('has_policies') then policy_id else 'book' end as policy_id,
+        record in (select r.record from repeated_claims as r) as is_restated,
         whole_number(year, 1850, 2200) as calendar_year,
         case
             when getvariable('has_loss_dates') then loss_date else make_date(calendar_year, 1, 1)
@@ -38,7 +39,7 @@ conflicts as (
         policy_id,
         claim_id
     from typed
-    where claim_id is not null
+    where claim_id is not null and not is_restated
     group by policy_id, claim_id
     having min(earliest_day) <> max(earliest_day)
 )
@@ -52,8 +53,10 @@ select
     typed.amount,
     typed.claim_class,
     typed.event_id,
+    earliest_day is not null as is_dated,
     cast(
         case
+            when is_restated then 'restated_later'
             when typed.policy_id is null then 'missing_policy_id'
             when unreadable is not null then 'invalid_' || unreadable
             when year is not null and calendar_year is null then 'invalid_year'

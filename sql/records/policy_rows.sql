@@ -32,6 +32,7 @@ select
         as prior_years,
     whole_number(claim_count, 0, 1000000) as claim_count,
     claim_amount,
+    first_day is not null as is_dated,
     cast(
         case
             when policy_id is null then 'missing_policy_id'

@@ -68,9 +68,9 @@ def test_empirical_rows_allow_for_part_years_and_flag_their_fallback(tmp_path):
         (0, 3, 0.75, pytest.approx(2.5 / 3.5), "cell"),
         (2, 1, 0.25, pytest.approx(1 / 3.5), "cell"),
     ]
-    assert table.filter(age=40, from_state=2).select(columns).rows() == [
-        (2, 0, None, 1, "all_ages")
-    ]
+    assert table.filter(age=40, from_state=2).select("periods", "raw_probability", "basis").row(
+        0
+    ) == (0, None, "all_states")
     unseen = table.filter(age=40, from_state=1)
     assert set(unseen["basis"]) == {"all_states"}
     assert (unseen["probability_low"] < unseen["probability"]).all()

@@ -43,7 +43,11 @@ def test_markov_costs_from_the_counts_of_table_1():
         rewards=SimpleNamespace(scales=lambda segment, ages: np.ones((*ages.shape, 1)) * per_claim),
         sizes={"all": SimpleNamespace(size=ClaimSize(stats.expon()))},
     )
-    estimates = replace(NOTHING, empirical=fit_empirical(pl.DataFrame(rows), ["all"]), costs=costs)
+    fit = fit_empirical(pl.DataFrame(rows), ["all"])
+    # In a run the top state goes on claiming. In the paper it does not.
+    assert fit.chances[0, 0, -1, 0] < 0.9
+    fit.chances[0, 0, -1] = [1, 0, 0, 0, 0]
+    estimates = replace(NOTHING, empirical=fit, costs=costs)
     cells = pl.DataFrame(
         {**ONE_POLICY, "years_observed": 0, "past_exposure_years": 0.0, "state": range(10)}
     )

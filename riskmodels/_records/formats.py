@@ -1,0 +1,167 @@
+"""Deciding each column's date or number format from all of its values.
+
+A file's column goes by its own values. If none of them settles it, it goes by the file's other
+columns, and then by the source's other files, provided that these agree. Otherwise the run stops.
+"""
+
+from dataclasses import dataclass, field
+
+from riskmodels._records.database import Connection, first_row
+from riskmodels._records.load import Loaded
+from riskmodels._settings import Source
+from riskmodels.errors import InputError
+
+DATES = ("start_date", "end_date", "birth_date", "loss_date", "report_date")
+# These never run into thousands, so their mark can only be the decimal one.
+SMALL_NUMBERS = ("age", "exposure", "prior_years")
+NUMBERS = (
+    "premium",
+    "claim_amount",
+    "amount",
+    "year",
+    "prior_claims",
+    "claim_count",
+    *SMALL_NUMBERS,
+)
+DAY_FIRST, MONTH_FIRST, SERIAL = "day first", "month first", ", or Excel serial"
+
+# For each standard column, its format in each file.
+Formats = dict[str, list[str]]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Examples of the values in one file's column."""
+
+    proofs: dict[str, str] = field(default_factory=dict)  # by the only reading that fits them
+    ambiguous: str | None = None
+    currencies: frozenset[str] = frozenset()
+
+
+def decide_formats(
+    connection: Connection, text: str, loaded: Loaded, source: Source, matched: dict[str, str]
+) -> Formats:
+    formats: Formats = {}
+    numbers = {
+        (n, c): survey
+        for c in matched
+        if c in NUMBERS
+        for n, survey in _survey(connection, text, c).items()
+    }
+    _check_currencies(connection, loaded, text, numbers, "currency" in matched)
+    written = {
+        (n, c): survey for (n, c), survey in numbers.items() if not loaded.is_typed(n, matched[c])
+    }
+    dates = (
+        {}
+        if source.date_format
+        else {
+            (n, c): survey
+            for c in matched
+            if c in DATES
+            for n, survey in _survey(connection, text, c).items()
+        }
+    )
+    for column in (column for column in matched if column in DATES + NUMBERS):
+        formats[column] = []
+        for number, file in enumerate(loaded.files):
+            place = f"{loaded.place if source.query else file.file.name}: column {matched[column]}"
+            if column in DATES:
+                remedy = f'set date_format = "%d/%m/%Y" or "%m/%d/%Y" under [{loaded.name}]'
+                given = None if source.date_format == "excel" else source.date_format
+                form = given or _decide(place, dates, number, column, remedy) or "unambiguous"
+                form += SERIAL * (file.table.has_serial_dates or source.date_format == "excel")
+            elif loaded.is_typed(number, matched[column]):
+                form = "."
+            else:
+                remedy = f'set decimal_mark = "." or "," under [{loaded.name}]'
+                form = source.decimal_mark or _decide(place, written, number, column, remedy) or "."
+            formats[column].append(form)
+    return formats
+
+
+def _survey(connection: Connection, text: str, column: str) -> dict[int, Survey]:
+    """Plain values, which are nearly all, skip the slow parsers."""
+    if column in DATES:
+        readings, first, second = (
+            (DAY_FIRST, MONTH_FIRST),
+            "parse_date(value, true)",
+            "parse_date(value, false)",
+        )
+        values, currency = (
+            f"select distinct file_number, {column}_text as value from {text} where not "
+            "is_iso_date(value)",
+            "null",
+        )
+    else:
+        readings, first, second = (".", ","), "parse_number(value, '.')", "parse_number(value, ',')"
+        values, currency = (
+            f"""select file_number, min({column}_text) as value from {text}
+            group by file_number, number_kind({column}_text)""",
+            "currency_of(value)",
+        )
+    rows = connection.execute(
+        f"""select
+            file_number,
+            min(value) filter (a is not null and b is null),
+            min(value) filter (a is null and b is not null),
+            min(value) filter (a <> b),
+            list(distinct currency) filter (currency is not null and coalesce(a, b) is not null)
+        from (select *, {first} as a, {second} as b, {currency} as currency from ({values}))
+        group by file_number"""
+    ).fetchall()
+    return {
+        number: Survey(
+            {r: value for r, value in zip(readings, proofs, strict=True) if value},
+            ambiguous,
+            frozenset(currencies or ()),
+        )
+        for number, *proofs, ambiguous, currencies in rows
+    }
+
+
+def _decide(
+    place: str, surveys: dict[tuple[int, str], Survey], number: int, column: str, remedy: str
+) -> str | None:
+    own = surveys.get((number, column), Survey())
+    if len(own.proofs) > 1:
+        raise InputError(
+            f"{place} mixes formats: {' and '.join(own.proofs.values())}. Correct them, or "
+            f"{remedy}."
+        )
+    if own.proofs or not own.ambiguous:
+        return next(iter(own.proofs), None)
+    if column in SMALL_NUMBERS:
+        return "," if "," in own.ambiguous else "."
+    in_file = {
+        reading for (n, _), survey in surveys.items() if n == number for reading in survey.proofs
+    }
+    nearby = in_file or {reading for survey in surveys.values() for reading in survey.proofs}
+    if len(nearby) != 1:
+        raise InputError(
+            f"{place} is ambiguous: {own.ambiguous} reads two ways. To say which, {remedy}."
+        )
+    return nearby.pop()
+
+
+def _check_currencies(
+    connection: Connection,
+    loaded: Loaded,
+    text: str,
+    numbers: dict[tuple[int, str], Survey],
+    has_column: bool,
+) -> None:
+    groups = [{currency for survey in numbers.values() for currency in survey.currencies}]
+    if has_column:
+        query = (
+            f"select list(distinct upper(currency_text)) from {text} where currency_text is not "
+            "null"
+        )
+        groups.append(set(first_row(connection, query)[0] or ()))
+    for currencies in groups:
+        if len(currencies) > 1:
+            raise InputError(
+                f"{loaded.place}: amounts are in several currencies: "
+                f"{', '.join(sorted(currencies))}. Convert them to one, in the extract or in "
+                f"{loaded.name}.query."
+            )

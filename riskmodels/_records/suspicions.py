@@ -1,0 +1,99 @@
+"""Rows that are used as they stand, but look wrong."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from riskmodels._records.database import Connection, first_row, identifier, read_sql
+from riskmodels._records.load import Loaded
+from riskmodels._records.reconcile import ROW_TABLES, located_rows
+from riskmodels._text import counted
+
+EXAMPLES = 3
+
+# By the name of its query: the source, what is odd, and what comes of it.
+SUSPICIONS = {
+    "improbable_age": (
+        "policies",
+        "with an age under 16 or over 105",
+        "Check for placeholder birth dates.",
+    ),
+    "rounded_ids": (
+        "policies",
+        "with an id like 1.23E+15",
+        "A spreadsheet has cut its digits, which merges policies. Export ids as text.",
+    ),
+    "prior_claims_without_years": (
+        "policies",
+        "with prior_claims but no prior_years",
+        "Such policies look riskier than they are.",
+    ),
+    "counts_on_long_terms": (
+        "policies",
+        "counting the claims of over a year",
+        "They all go to its first year. Split the terms by year.",
+    ),
+    "report_before_loss": (
+        "claims",
+        "reported before the loss",
+        "The lag is taken as zero. Check the dates and date_format.",
+    ),
+    "leading_zeros": (
+        "claims",
+        "matching a policy only without leading zeros",
+        "They are rejected. Pad the ids with lpad in query.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    message: str
+    examples: pl.DataFrame
+
+
+def find_suspicions(
+    connection: Connection, sources: list[Loaded], *, has_row_counts: bool, is_thorough: bool
+) -> list[Suspicion]:
+    """A run leaves out the checks on policy rows that cannot change its figures."""
+    found = []
+    for loaded in sources:
+        queries = {
+            read_sql(f"suspicions/{name}"): words
+            for name, (source, *words) in SUSPICIONS.items()
+            if source == loaded.name and (is_thorough or name != "improbable_age")
+        }
+        if (is_counted := loaded.name == "claims" or has_row_counts) or is_thorough:
+            effect = (
+                "Their claims count again. Remove any that are slips."
+                if is_counted
+                else "Each day is still counted once."
+            )
+            queries[_duplicates(loaded)] = ["repeating an earlier row exactly", effect]
+        for query, (oddity, advice) in queries.items():
+            connection.execute(f"create or replace temp table suspects as {query}")
+            if count := first_row(connection, "select count(*) from suspects")[0]:
+                examples = located_rows(
+                    connection,
+                    loaded,
+                    f"select record, '' as reason from suspects order by record limit {EXAMPLES}",
+                )
+                found.append(
+                    Suspicion(
+                        f"{loaded.name}: {counted(count, 'row')} {oddity}. {advice}", examples
+                    )
+                )
+    return found
+
+
+def _duplicates(loaded: Loaded) -> str:
+    content = f"hash({', '.join(f't.{identifier(column)}' for column in loaded.columns)})"
+    return f"""
+        with accepted as (
+            select r.record, {content} as content
+            from {ROW_TABLES[loaded.name]} as r inner join {loaded.table} as t on r.record = t._row
+            where r.outcome = 'accepted'
+        )
+        select record from accepted
+        where content in (select content from accepted group by content having count(*) > 1)
+        qualify record > min(record) over (partition by content)"""
