@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run test lint bench calibration
+.PHONY: run test lint bench calibration dictionary
 
 run: $(INSTALLED)
 	$(BIN)/riskmodels run data/sample/portfolio.toml
@@ -23,6 +23,9 @@ bench: $(INSTALLED)
 
 calibration: $(INSTALLED)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/calibration.py
+
+dictionary: $(INSTALLED)
+	$(BIN)/python -m riskmodels._results.dictionary > docs/tables.md
 
 # The marker is written last, so an interrupted install is taken up again.
 $(INSTALLED): pyproject.toml constraints.txt

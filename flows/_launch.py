@@ -1,27 +1,32 @@
 """Run the portfolio flow from the command line."""
 
 import os
-from datetime import date
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
-from riskmodels._settings import load_portfolio
+from riskmodels._settings import Portfolio
 from riskmodels.flows._server import prefect_server
 
 
-def run_flow(portfolio_file: Path, valuation_date: date | None, output: Path | None) -> Path:
-    """Run a portfolio as a Prefect flow run, and return the published folder."""
-    # A mistake in the file should not have to wait for a server.
-    load_portfolio(portfolio_file, valuation_date=valuation_date, output=output)
+@contextmanager
+def flow_runner(
+    *, force: bool = False, make_latest: bool = False
+) -> Iterator[Callable[[Portfolio], Path]]:
+    """Yield a function that runs a portfolio as a flow run, and returns the published folder."""
     # The command shows progress and errors itself. The server still gets Prefect's logs.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
 
     with prefect_server(while_starting=lambda: import_module("riskmodels.flows.portfolio")):
         from riskmodels.flows.portfolio import portfolio_run
 
-        folder = portfolio_run(
-            str(portfolio_file.absolute()),
-            valuation_date,
-            str(output.absolute()) if output else None,
+        yield lambda portfolio: Path(
+            portfolio_run(
+                str(portfolio.file),
+                str(portfolio.valuation_date),
+                str(portfolio.output_folder),
+                force=force,
+                make_latest=make_latest,
+            )
         )
-    return Path(folder)

@@ -16,7 +16,12 @@ from riskmodels.flows._server import wait_until_recorded
 
 @flow(name="portfolio-run", persist_result=False)
 def portfolio_run(
-    portfolio_file: str, valuation_date: date | None = None, output: str | None = None
+    portfolio_file: str,
+    valuation_date: date | str | None = None,
+    output: str | None = None,
+    *,
+    force: bool = False,
+    make_latest: bool = False,
 ) -> str:
     """Read a portfolio's records, fit and project the models, and return the published folder."""
     portfolio = load_portfolio(
@@ -44,7 +49,7 @@ def portfolio_run(
         stage_flow()
 
     try:
-        return str(run_portfolio(portfolio, run_stage))
+        return str(run_portfolio(portfolio, run_stage, force=force, make_latest=make_latest))
     finally:
         if task_runs:
             wait_until_recorded(task_runs[-1])

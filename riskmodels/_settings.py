@@ -19,6 +19,7 @@ from pydantic import (
     model_validator,
 )
 
+from riskmodels._dates import resolve_date
 from riskmodels._limits import MAX_HORIZON_YEARS, MAX_PORTFOLIO_BYTES
 from riskmodels.errors import InputError
 
@@ -127,7 +128,7 @@ class Assumptions(Section):
 
     @model_validator(mode="after")
     def _check_interest(self) -> Self:
-        if self.yield_curve and self.model_fields_set & {"interest_rate", "ho_lee"}:
+        if self.yield_curve and (self.interest_rate or self.ho_lee):
             raise ValueError(
                 "yield_curve replaces interest_rate and ho_lee; remove one or the other"
             )
@@ -176,6 +177,13 @@ class Estimation(Section):
     claim_limit: Annotated[float, Field(gt=0)] | None = None
 
 
+class Publishing(Section):
+    policy_data: bool = True
+    large_move: Annotated[float, Field(gt=0)] = 0.25
+    on_large_move: Literal["warn", "block", "ignore"] = "warn"
+    keep_runs: Annotated[int, Field(ge=1)] | None = None
+
+
 class Engine(Section):
     memory_limit: Annotated[str, Field(pattern=r"^(?i)\d+(\.\d+)? ?[MGT]i?B$")] = "2GB"
     threads: Annotated[int, Field(ge=1)] | None = None
@@ -195,6 +203,7 @@ class Portfolio(Section):
     premiums: Premiums = Premiums()
     scenarios: dict[str, Scenario] = {}
     ruin: Ruin | None = None
+    publishing: Publishing = Publishing()
     engine: Engine = Engine()
 
     _file: Path
@@ -245,12 +254,24 @@ def suggest(word: str, known: tuple[str, ...] | list[str]) -> str:
 
 
 def load_portfolio(
-    path: Path, *, valuation_date: date | None = None, output: Path | None = None
+    path: Path,
+    *,
+    valuation_date: date | str | None = None,
+    output: Path | None = None,
+    today: date | None = None,
 ) -> Portfolio:
-    """Read and check a portfolio file. The keywords override its keys."""
+    """Read and check a portfolio file. The first two keywords override its keys.
+
+    A valuation date that is a rule, such as last_month_end, counts back from `today`.
+    """
     keys = _read_toml(path)
     if valuation_date:
         keys["valuation_date"] = valuation_date
+    if isinstance(rule := keys.get("valuation_date"), str):
+        try:
+            keys["valuation_date"] = resolve_date(rule, today or date.today())
+        except ValueError as error:
+            raise InputError(f"{path}: valuation_date: {error}") from None
     if output:
         keys["output"] = str(output.absolute())
     try:
@@ -279,6 +300,8 @@ def _read_text(path: Path) -> str:
             f"{path}: too large to be a portfolio file. Give the path of the TOML file."
         )
     text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    # Text pasted from a document can have no-break spaces around its equals signs.
+    text = re.sub(r"(?m)^([\w.]+)[ \xa0]*=[ \xa0]*", r"\1 = ", text)
     return re.sub(r"\r\n?", "\n", text)
 
 

@@ -11,3 +11,7 @@ class ModelError(ValueError):
 
 class AccuracyWarning(UserWarning):
     """A result missed its tolerance. The message gives the estimated error."""
+
+
+class AuditError(Exception):
+    """A run's results contradict each other, so it was not published."""

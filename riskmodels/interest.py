@@ -96,6 +96,9 @@ class Curve(Interest):
         years = np.arange(1, len(forces) + 1)
         return cls(years, np.expm1(np.cumsum(forces) / years))
 
+    def _spot_rates(self) -> tuple[list[float], list[float]]:
+        return self._times[1:].tolist(), np.expm1(-self._logs[1:] / self._times[1:]).tolist()
+
     def _log_price(self, times: Floats) -> Floats:
         slope = np.diff(self._logs)[-1] / np.diff(self._times)[-1]
         beyond = np.maximum(times - self._times[-1], 0)

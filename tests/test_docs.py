@@ -6,6 +6,10 @@ import re
 import pytest
 from support import ROOT
 
+from riskmodels._records.outcomes import REJECTED, SET_ASIDE
+from riskmodels._results.dictionary import data_dictionary
+from riskmodels._settings import Portfolio, Scenario, _known_keys
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
     f"{page.stem}-{number}": code
@@ -36,3 +40,29 @@ def test_examples_give_the_figures_shown(name):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_data_dictionary_is_current():
+    assert (ROOT / "docs/tables.md").read_text("utf-8") == data_dictionary(), "run make dictionary"
+
+
+def test_every_outcome_of_a_row_is_explained():
+    page = (ROOT / "docs/records.md").read_text("utf-8")
+    lines = {
+        outcome: next(
+            (line for line in page.splitlines() if line.startswith("|") and f"`{outcome}`" in line),
+            "",
+        )
+        for outcome in SET_ASIDE | REJECTED
+    }
+    assert [
+        outcome
+        for outcome, remedy in (SET_ASIDE | REJECTED).items()
+        if remedy not in lines[outcome]
+    ] == []
+
+
+def test_every_setting_is_described():
+    page = (ROOT / "docs/portfolio.md").read_text("utf-8")
+    names = {key.split(".")[-1] for key in _known_keys(Portfolio)} | set(Scenario.model_fields)
+    assert [name for name in names if not re.search(rf"`\[?{name}\b", page)] == []

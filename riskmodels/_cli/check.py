@@ -9,6 +9,7 @@ import polars as pl
 
 from riskmodels._cli.terminal import progress, say, show_table
 from riskmodels._records import database
+from riskmodels._records.database import plain_faults
 from riskmodels._records.files import find_files
 from riskmodels._records.ingest import ingest
 from riskmodels._records.outcomes import REJECTED
@@ -22,6 +23,7 @@ def check(options: Namespace) -> None:
     portfolio = load_portfolio(options.portfolio, valuation_date=options.valuation_date)
     with (
         progress(),
+        plain_faults(),
         tempfile.TemporaryDirectory(prefix="riskmodels-") as scratch,
         closing(database.connect(portfolio.engine, Path(scratch) / "spill")) as connection,
     ):

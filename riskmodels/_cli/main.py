@@ -1,6 +1,7 @@
 """Arguments and exit statuses. Commands are imported only when run, so that help is instant."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -9,17 +10,22 @@ from importlib import import_module
 from pathlib import Path
 
 from riskmodels import __version__
+from riskmodels._dates import resolve_date
 from riskmodels._text import printable
-from riskmodels.errors import InputError, ModelError
+from riskmodels.errors import AuditError, InputError, ModelError
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
 def _date(text: str) -> date:
     try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a date like 2024-12-31") from None
+        return resolve_date(text, date.today())
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _dates(text: str) -> list[date]:
+    return [_date(part) for part in text.split(",")]
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -45,10 +51,27 @@ def build_parser() -> argparse.ArgumentParser:
             added.add_argument(
                 "--output", type=Path, metavar="DIR", help="in place of the file's output folder"
             )
+        if "run" in options:
+            added.add_argument(
+                "--run", default="latest", help="a run id or valuation date, in place of latest"
+            )
         return added
 
-    run = command(
-        "run", "read the records, run the models and publish the tables", "date", "output"
+    run = command("run", "read the records, run the models and publish the tables", "output")
+    run.add_argument(
+        "--valuation-date",
+        type=_dates,
+        action="extend",
+        metavar="DATE[,DATE...]",
+        help="in place of the file's; each date is a run",
+    )
+    run.add_argument(
+        "--force",
+        action="store_true",
+        help="publish even if nothing has changed, or a large move would block it",
+    )
+    run.add_argument(
+        "--make-latest", action="store_true", help="move latest even to an earlier valuation date"
     )
     run.add_argument("--direct", action="store_true", help="run without Prefect and its server")
 
@@ -66,9 +89,29 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("check", "read and reconcile the records; publish nothing", "date")
 
-    query = command("query", "query the latest run, read-only", "output")
+    query = command("query", "query the latest run, read-only", "output", "run")
+    query.add_argument(
+        "--all-runs", action="store_true", help="query every run's tables together, and the history"
+    )
     query.add_argument("sql", metavar="SQL")
     query.add_argument("--csv", type=Path, metavar="FILE", help="write the result there, in full")
+
+    export = command("export", "write the latest run's tables as CSV", "output", "run")
+    export.add_argument("folder", type=Path, metavar="DIR")
+    export.add_argument(
+        "--table", action="append", metavar="NAME", help="only this one; may be repeated"
+    )
+
+    command("runs", "list the runs", "output")
+
+    diff = command("diff", "say what moved between two runs, and why", "output")
+    diff.add_argument(
+        "first",
+        nargs="?",
+        metavar="A",
+        help="a run id or valuation date; default: the run before B",
+    )
+    diff.add_argument("second", nargs="?", default="latest", metavar="B", help="default: latest")
 
     simulate = command("simulate", "write a synthetic book and its portfolio file")
     simulate.add_argument("folder", type=Path, metavar="DIR")
@@ -80,6 +123,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that the locale cannot show
     options = build_parser().parse_args(arguments)
     # The matrices are small, and on a busy machine threads make them many times slower.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -90,7 +135,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # The reader, such as head, has had enough. Python would complain again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except OSError as error:
+    except (OSError, AuditError) as error:
         return _fail(str(error), FAILED)
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)

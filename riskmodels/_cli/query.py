@@ -2,14 +2,22 @@
 
 from argparse import Namespace
 from contextlib import closing
+from pathlib import Path
 
 import duckdb
 
 from riskmodels._cli.terminal import say, show_table
-from riskmodels._records.database import OFFLINE
+from riskmodels._records.database import (
+    OFFLINE,
+    Connection,
+    bare_connection,
+    exact_path,
+    identifier,
+    literal,
+)
 from riskmodels._results.export import write_csv
-from riskmodels._results.manifest import read_manifest
-from riskmodels._results.store import latest_run
+from riskmodels._results.history import HISTORY_FILE
+from riskmodels._results.store import find_run, list_runs
 from riskmodels._results.warehouse import WAREHOUSE_FILE
 from riskmodels._settings import load_portfolio
 from riskmodels.errors import InputError
@@ -18,12 +26,10 @@ MOST_ROWS_SHOWN = 1000
 
 
 def query(options: Namespace) -> None:
-    folder = latest_run(load_portfolio(options.portfolio, output=options.output).output_folder)
-    read_manifest(folder)
+    output = load_portfolio(options.portfolio, output=options.output).output_folder
+    folder = find_run(output, options.run)
     try:
-        with closing(
-            duckdb.connect(str(folder / WAREHOUSE_FILE), read_only=True, config=OFFLINE)
-        ) as connection:
+        with closing(_every_run(output) if options.all_runs else _warehouse(folder)) as connection:
             if options.csv:
                 write_csv(connection, options.sql.rstrip("; \n"), options.csv)
                 return
@@ -38,3 +44,25 @@ def query(options: Namespace) -> None:
             f"Only the first {MOST_ROWS_SHOWN:,} rows are shown. Use --csv for all of them.",
             "yellow",
         )
+
+
+def _warehouse(folder: Path) -> Connection:
+    return duckdb.connect(str(folder / WAREHOUSE_FILE), read_only=True, config=OFFLINE)
+
+
+def _every_run(output: Path) -> Connection:
+    """Views that stack each table over all runs, whatever columns their versions had."""
+    files: dict[str, list[Path]] = {}
+    for file in [
+        *output.glob(HISTORY_FILE),
+        *(file for folder, _ in list_runs(output) for file in folder.glob("*.parquet")),
+    ]:
+        files.setdefault(file.stem, []).append(file)
+    connection = bare_connection()
+    for name, paths in files.items():
+        listed = ", ".join(literal(exact_path(path)) for path in paths)
+        connection.execute(
+            f"create view {identifier(name)} as from read_parquet([{listed}], union_by_name = "
+            "true, hive_partitioning = false)"
+        )
+    return connection

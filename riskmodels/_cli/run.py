@@ -1,24 +1,39 @@
 """`riskmodels run`."""
 
 from argparse import Namespace
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 
-from riskmodels._cli.terminal import progress
-from riskmodels._settings import load_portfolio
+from riskmodels._cli.terminal import progress, say
+from riskmodels._settings import Portfolio, load_portfolio
 
 
 def run(options: Namespace) -> None:
-    portfolio = load_portfolio(
-        options.portfolio, valuation_date=options.valuation_date, output=options.output
-    )
-    with progress():
-        if options.direct:
-            from riskmodels._pipeline import run_portfolio
+    # A mistake in the file should not have to wait for a server, or for an earlier date's run.
+    portfolios = [
+        load_portfolio(options.portfolio, valuation_date=day, output=options.output)
+        for day in options.valuation_date or [None]
+    ]
+    portfolios.sort(key=lambda portfolio: portfolio.valuation_date)
+    earlier = set(portfolios[0].output_folder.glob("runs/*"))
+    with progress(), _runner(options) as run_one:
+        folders = [run_one(portfolio) for portfolio in portfolios]
 
-            folder = run_portfolio(portfolio)
-        else:
-            from riskmodels.flows._launch import run_flow
-
-            folder = run_flow(options.portfolio, options.valuation_date, options.output)
     from riskmodels._cli.summary import show_summary
 
-    show_summary(folder)
+    for number, folder in enumerate(folders):
+        if number:
+            say()
+        show_summary(folder, is_new=folder not in earlier)
+
+
+def _runner(options: Namespace) -> AbstractContextManager[Callable[[Portfolio], Path]]:
+    choices = {"force": options.force, "make_latest": options.make_latest}
+    if options.direct:
+        from riskmodels._pipeline import run_portfolio
+
+        return nullcontext(lambda portfolio: run_portfolio(portfolio, **choices))
+    from riskmodels.flows._launch import flow_runner
+
+    return flow_runner(**choices)

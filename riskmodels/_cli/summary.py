@@ -14,6 +14,7 @@ from riskmodels._results.published import (
     describe_skipped,
     read_table,
 )
+from riskmodels._results.store import LATEST, find_run
 from riskmodels._text import counted, figure
 
 COLUMNS = {
@@ -31,7 +32,7 @@ RUIN_WORDS = {
 }
 
 
-def show_summary(folder: Path) -> None:
+def show_summary(folder: Path, *, is_new: bool) -> None:
     manifest = read_manifest(folder)
     say(f"Valuation at {manifest['valuation_date']}", "bold")
     for line in _records_lines(folder):
@@ -54,7 +55,15 @@ def show_summary(folder: Path) -> None:
     for warning in manifest["warnings"]:
         say(f"! {warning}", "yellow")
     say()
-    say(f"Published {_nearby(folder)}")
+    if not is_new:
+        say(f"Nothing has changed since run {folder.name}, so no new run was made.")
+    elif manifest["evidence_from"]:
+        say(f"The records are as in run {manifest['evidence_from']}, so its evidence was reused.")
+    output = folder.parent.parent
+    is_latest = find_run(output) == folder
+    say(f"Tables and report.html: {_nearby(output / LATEST if is_latest else folder)}")
+    if not is_latest:
+        say("latest stays with a later valuation date. --make-latest moves it here.")
 
 
 def _records_lines(folder: Path) -> Iterator[str]:

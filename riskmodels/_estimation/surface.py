@@ -3,7 +3,7 @@
     log rate = curve(age) + level(segment) + slope(segment) * age
 
 The curve's roughness, the levels and the slopes are each penalised, so thin segments are drawn to
-the book. The data choose the three penalties, by the Fellner-Schall update, which maximises the
+the book. The data choose the penalties, by the Fellner-Schall update, which maximises the
 marginal likelihood. Ages outside the data take the rate of the nearest age inside.
 """
 
@@ -21,7 +21,9 @@ from riskmodels._numerics.arrays import Floats, Integers
 Derivatives = Callable[[Floats], tuple[Floats, Floats]]
 
 # Each penalty has the weight of one observation at this spread, so that none can collapse.
-PRIOR_SPREADS = (0.002, 0.1, 0.01)
+PRIOR_SPREADS = (0.02, 0.001, 0.1, 0.01)
+# Rates bend far more over the first ages, so those have a roughness of their own.
+YOUNG_AGES = 12
 MAX_ITERATIONS = 200
 
 
@@ -117,11 +119,13 @@ def _log_rates(coefficients: Floats, segments: int, ages: int) -> Floats:
 def _penalties(segments: int, ages: int) -> tuple[list[Floats], Floats, Floats]:
     first, second = (np.diff(np.eye(ages), n, axis=0) for n in (1, 2))
     flat, none, each = np.zeros((ages, ages)), np.zeros((segments, segments)), np.eye(segments)
+    young, older = second[:YOUNG_AGES], second[YOUNG_AGES:]
     penalties = [
-        linalg.block_diag(second.T @ second, none, none),
+        linalg.block_diag(young.T @ young, none, none),
+        linalg.block_diag(older.T @ older, none, none),
         linalg.block_diag(flat, each, none),
         linalg.block_diag(flat, none, each),
     ]
     # A faint pull towards a flat curve keeps ages with no claims finite.
     fixed = linalg.block_diag(4 * first.T @ first + np.eye(ages) / (100 * ages), none, none)
-    return penalties, np.array([len(second), segments, segments], dtype=float), fixed
+    return penalties, np.array([len(young), len(older), segments, segments], dtype=float), fixed

@@ -79,8 +79,8 @@ class _Expected(Interest):
 def _shifted(interest: Interest, shift: float) -> Interest:
     """With `shift` added to every annual spot rate or, under Ho-Lee-Merton, to today's rate."""
     if isinstance(interest, Curve):
-        maturities = interest._times[1:]
-        return Curve(maturities, interest.discount(maturities) ** (-1 / maturities) - 1 + shift)
+        maturities, rates = interest._spot_rates()
+        return Curve(maturities, np.add(rates, shift))
     assert isinstance(interest, Flat | HoLee)
     moved = Flat(rate=float(np.expm1(interest.force)) + shift)
     return replace(interest, force=moved.force) if isinstance(interest, HoLee) else moved

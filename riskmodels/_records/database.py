@@ -1,6 +1,7 @@
 """DuckDB connections, and running the files under sql/ on them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import duckdb
 import polars as pl
 
 from riskmodels._settings import Engine
+from riskmodels.errors import InputError
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -16,6 +18,10 @@ OFFLINE: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
 }
+
+
+def bare_connection() -> Connection:
+    return duckdb.connect(config=OFFLINE)
 
 
 def connect(engine: Engine, spill_folder: Path) -> Connection:
@@ -69,3 +75,19 @@ def literal(text: str) -> str:
 def exact_path(path: Path) -> str:
     """DuckDB's readers take every path as a glob, so mask its wildcards."""
     return "".join(f"[{c}]" if c in "*?[" else c for c in path.as_posix())
+
+
+@contextmanager
+def plain_faults() -> Iterator[None]:
+    """DuckDB has its own types for a full disk, a lack of memory and Ctrl-C."""
+    try:
+        yield
+    except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+        raise OSError(str(error)) from None
+    except duckdb.OutOfMemoryException as error:
+        raise InputError(
+            "engine.memory_limit is too low for these records; raise it. "
+            f"({str(error).splitlines()[0]})"
+        ) from None
+    except duckdb.InterruptException:
+        raise KeyboardInterrupt from None

@@ -2,6 +2,7 @@
 
 import glob
 import hashlib
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,11 +16,24 @@ class InputFile:
     name: str  # as messages and tables show it: relative to the portfolio file where possible
     sha256: str
     size_bytes: int
-    modified_ns: int
+    stamp: tuple[int, ...]  # changes whenever the file is written or replaced
 
-    def has_changed(self) -> bool:
-        status = self.path.stat()
-        return (status.st_size, status.st_mtime_ns) != (self.size_bytes, self.modified_ns)
+
+def _stamp(status: os.stat_result) -> tuple[int, ...]:
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
+def check_unchanged(files: dict[str, list[InputFile]]) -> None:
+    for file in (file for found in files.values() for file in found):
+        if _stamp(file.path.stat()) != file.stamp:
+            raise OSError(
+                f"{file.name}: it changed while it was being read. Run again once it is complete."
+            )
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def find_files(portfolio: Portfolio, source: str) -> list[InputFile]:
@@ -51,12 +65,11 @@ def find_curve(portfolio: Portfolio) -> InputFile | None:
 def describe(path: Path, base: Path) -> InputFile:
     try:
         status = path.stat()
-        with path.open("rb") as stream:
-            digest = hashlib.file_digest(stream, "sha256").hexdigest()
+        digest = file_digest(path)
     except PermissionError:
         raise InputError(f"{path}: cannot be read. Check its permissions.") from None
     name = path.relative_to(base) if path.is_relative_to(base) else path
-    return InputFile(path, name.as_posix(), digest, status.st_size, status.st_mtime_ns)
+    return InputFile(path, name.as_posix(), digest, status.st_size, _stamp(status))
 
 
 def _expand(portfolio: Portfolio, pattern: str) -> list[Path]:

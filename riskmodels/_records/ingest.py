@@ -88,6 +88,7 @@ def ingest(
                 for number, file in enumerate(loaded.files)
             },
             "rows_after_query": loaded.rows_after_query,
+            "rows_to_account_for": loaded.rows_to_account_for,
         }
         sources.append(loaded)
     shape = _find_shape(connection, matched["policies"], matched["claims"])
@@ -105,16 +106,20 @@ def ingest(
         )
         set_filler_aside(connection, loaded, ROW_TABLES[loaded.name], amount)
     reconciliation = reconcile(connection, sources)
+    suspicions = find_suspicions(
+        connection, sources, has_row_counts=shape.has_row_counts, is_thorough=is_thorough
+    )
     records = Records(
         shape,
         reconciliation,
         pl.concat(rejected_rows(connection, loaded, reconciliation) for loaded in sources),
         reading,
-        find_suspicions(
-            connection, sources, has_row_counts=shape.has_row_counts, is_thorough=is_thorough
-        ),
+        suspicions,
         _notes(connection, sources),
-        list(_warnings(portfolio, sources, reconciliation)),
+        [
+            *_warnings(portfolio, sources, reconciliation),
+            *(s.message for s in suspicions if not is_thorough),
+        ],
     )
     return records, sources
 

@@ -58,6 +58,12 @@ class Loaded:
     def repeated_rows(self) -> int:
         return sum(file.rows for file in self.files if file.repeats)
 
+    @property
+    def rows_to_account_for(self) -> int:
+        """Those in the files, and any more that a query made of them."""
+        parsed = max(self.rows, self.repeated_rows + (self.rows_after_query or 0))
+        return parsed + sum(len(file.malformed) for file in self.files)
+
     def is_typed(self, number: int, column: str) -> bool:
         """Whether the column held real numbers in that file."""
         files = [self.files[number]] if self.keeps_records else self.files

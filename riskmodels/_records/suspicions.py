@@ -18,6 +18,11 @@ SUSPICIONS = {
         "with an age under 16 or over 105",
         "Check for placeholder birth dates.",
     ),
+    "similar_segments": (
+        "policies",
+        "with a segment that differs from a larger one only in case, accents or a full stop",
+        "They form a segment of their own.",
+    ),
     "rounded_ids": (
         "policies",
         "with an id like 1.23E+15",

@@ -1,7 +1,6 @@
 """Turning a text file, however it was saved, into UTF-8 with one kind of line end."""
 
 import codecs
-import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,6 +19,10 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 GUESSED_ENCODING = "cp1252"
+# Undecodable bytes become a noncharacter, which no text holds, so that their line can be named.
+FAULT, MARK_FAULTS = "\uffff", "riskmodels.mark"
+codecs.register_error(MARK_FAULTS, lambda error: (FAULT, getattr(error, "end", 0)))
+CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
 @dataclass(frozen=True)
@@ -69,8 +72,12 @@ def _scan(path: Path, name: str, encoding: str) -> tuple[Text, bool]:
     newlines = returns = pairs = 0
     tail = b""
     for chunk in _chunks(path):
-        if b"\0" in chunk or re.search(rb"[\x01-\x08\x0e-\x19]", chunk[:4096]):
-            raise InputError(f"{name}: this is binary data, not text. Export the records as CSV.")
+        if found := CONTROL.search(chunk, 0, 4096) or (b"\0" in chunk and CONTROL.search(chunk)):
+            line = newlines + chunk.count(b"\n", 0, found.start()) + 1
+            raise InputError(
+                f"{name}: line {line} holds binary data, not text. Remove it, or export the "
+                "records as CSV."
+            )
         if not chunk.isascii():
             decoder.decode(chunk)
         newlines += chunk.count(b"\n")
@@ -97,15 +104,17 @@ def _has_utf8_letters(path: Path) -> bool:
 
 
 def _transcode(path: Path, name: str, encoding: str, copy: Path) -> None:
-    try:
-        with (
-            io.TextIOWrapper(path.open("rb"), encoding=encoding, newline=None) as source,
-            copy.open("w", encoding="utf-8", newline="\n") as target,
-        ):
-            while chunk := source.read(CHUNK_BYTES):
-                target.write(chunk)
-    except UnicodeError as error:
-        raise InputError(
-            f"{name}: not valid {encoding} text ({getattr(error, 'reason', error)}). It may be cut "
-            "short or mix encodings. Export it again as UTF-8, or set encoding."
-        ) from None
+    lines = 1
+    with (
+        path.open(encoding=encoding, errors=MARK_FAULTS, newline=None) as source,
+        copy.open("w", encoding="utf-8", newline="\n") as target,
+    ):
+        while chunk := source.read(CHUNK_BYTES):
+            if (place := chunk.find(FAULT)) >= 0:
+                line = lines + chunk.count("\n", 0, place)
+                raise InputError(
+                    f"{name}: line {line} is not valid {encoding} text. The file may be binary, "
+                    "be cut short or mix encodings. Export it again as UTF-8, or set encoding."
+                )
+            lines += chunk.count("\n")
+            target.write(chunk)

@@ -24,7 +24,7 @@ def open_sheet(
     counts_from_1904 = _inspect(path, file)
     try:
         book = fastexcel.read_excel(path.read_bytes())
-        name = _choose_sheet(book, file, source.sheet)
+        name = _choose_sheet(book, file, source.sheet, wanted)
         batch, errors = book.load_sheet(
             name, header_row=None, skip_rows=0, dtypes="string"
         ).to_arrow_with_errors()
@@ -43,9 +43,7 @@ def open_sheet(
     # A failed formula must not pass for a blank, which can mean "still in force".
     for row, column in (error.offset_position for error in (errors.errors if errors else [])):
         cells[row, column] = "#ERROR"
-    index, _ = find_header(
-        [[cell or "" for cell in row] for row in cells.head(ROWS_SEARCHED).rows()], wanted
-    )
+    index, _ = find_header(_head(cells), wanted)
     header, typed = [cell or "" for cell in cells.row(index)], set()
     for title, values, numbers in zip(
         header, cells.get_columns(), is_number.get_columns(), strict=True
@@ -71,6 +69,10 @@ def open_sheet(
     )
 
 
+def _head(cells: pl.DataFrame) -> list[list[str]]:
+    return [[cell or "" for cell in row] for row in cells.head(ROWS_SEARCHED).rows()]
+
+
 def _inspect(path: Path, file: InputFile) -> bool:
     """Refuse a workbook that would not fit in memory. Say if its dates count from 1904."""
     with reading_archive(file), zipfile.ZipFile(path) as archive:
@@ -93,17 +95,25 @@ def _inspect(path: Path, file: InputFile) -> bool:
     return bool(re.search(rb'date1904="(1|true)"', b"".join(heads)))
 
 
-def _choose_sheet(book: fastexcel.ExcelReader, file: InputFile, wanted: str | None) -> str:
-    names = book.sheet_names
-    if wanted:
-        chosen = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
+def _choose_sheet(
+    book: fastexcel.ExcelReader, file: InputFile, given: str | None, wanted: Collection[str]
+) -> str:
+    """The sheet named; else the only one with the wanted columns; else the only one with cells."""
+    chosen = names = book.sheet_names
+    if given:
+        chosen = [name for name in names if name.strip().casefold() == given.strip().casefold()]
     elif len(names) > 1:
-        sheets = (book.load_sheet(name, header_row=None, n_rows=1) for name in names)
-        chosen = [
-            sheet.name for sheet in sheets if sheet.total_height and sheet.visible == "visible"
+        heads = {
+            name: _head(
+                book.load_sheet(
+                    name, header_row=None, n_rows=ROWS_SEARCHED, dtypes="string"
+                ).to_polars()
+            )
+            for name in names
+        }
+        chosen = [name for name, rows in heads.items() if find_header(rows, wanted)[1] > 1] or [
+            name for name, rows in heads.items() if rows
         ]
-    else:
-        chosen = names
     if len(chosen) != 1:
         raise InputError(
             f'{file.name}: the sheets are {", ".join(names)}. Name one with sheet = "..." beside '

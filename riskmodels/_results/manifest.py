@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import riskmodels
+from riskmodels._records.files import file_digest
 from riskmodels.errors import InputError
 
 MANIFEST_FILE = "manifest.json"
@@ -20,6 +21,13 @@ def package_versions() -> dict[str, str]:
         for name in ("duckdb", "numpy", "polars", "prefect", "pyarrow", "scipy")
     }
     return {"riskmodels": riskmodels.__version__, "python": platform.python_version(), **stack}
+
+
+def file_digests(folder: Path) -> dict[str, str]:
+    files = sorted(
+        path for path in folder.rglob("*") if path.is_file() and path.name != MANIFEST_FILE
+    )
+    return {path.relative_to(folder).as_posix(): file_digest(path) for path in files}
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:

@@ -8,6 +8,7 @@ from importlib import resources
 SQL_TYPES = {
     "text": "VARCHAR",
     "date": "DATE",
+    "time": "TIMESTAMP",
     "boolean": "BOOLEAN",
     "integer": "INTEGER",
     "count": "BIGINT",
@@ -53,4 +54,6 @@ def _read_registry() -> dict[str, Table]:
 
 
 TABLES = _read_registry()
+HISTORY = TABLES.pop("history")  # it spans runs, so is in none of them
+RECORD_TABLES = [name for name, table in TABLES.items() if table.is_record]
 RESULT_TABLES = {name: table for name, table in TABLES.items() if not table.is_record}

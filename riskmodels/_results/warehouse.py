@@ -1,6 +1,6 @@
 """Writing a run's tables: into the warehouse, and from there to Parquet."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from riskmodels._records.database import Connection, identifier, literal
-from riskmodels._results.registry import RESULT_TABLES, TABLES
+from riskmodels._results.registry import RESULT_TABLES, TABLES, Table
 
 WAREHOUSE_FILE = "warehouse.duckdb"
 
@@ -41,29 +41,37 @@ def registered(connection: Connection, name: str, frame: pl.DataFrame) -> Iterat
         connection.unregister(name)
 
 
+def typed_columns(table: Table, available: Sequence[str], constants: Mapping[str, str] = {}) -> str:
+    """A select list with the registry's columns and types. Those not available are null."""
+    values = {name: identifier(name) for name in available} | dict(constants)
+    return ", ".join(
+        f"{values.get(c.name, 'null')}::{c.sql_type} as {identifier(c.name)}" for c in table.columns
+    )
+
+
 def insert(
     connection: Connection, name: str, relation: str, run_id: str, valuation_date: date
 ) -> None:
-    """Fill a table from the like-named columns of a relation. Those it lacks stay null."""
+    """Fill a table from the like-named columns of a relation."""
     table = TABLES[name]
-    stamps = {"run_id": literal(run_id), "valuation_date": f"date '{valuation_date}'"}
-    available = {
-        row[0]: identifier(row[0])
-        for row in connection.execute(f"describe from {relation}").fetchall()
-    }
-    values = ", ".join((available | stamps).get(column.name, "null") for column in table.columns)
+    described = connection.execute(f"describe from {relation}").fetchall()
+    stamps = {"run_id": literal(run_id), "valuation_date": f"'{valuation_date}'"}
+    values = typed_columns(table, [row[0] for row in described], stamps)
     order = "" if table.is_personal else " order by all"
     connection.execute(f"insert into warehouse.{name} select {values} from {relation}{order}")
 
 
 def write_parquet(connection: Connection, folder: Path) -> None:
     for name in RESULT_TABLES:
-        path = literal(str(folder / f"{name}.parquet"))
-        # Version 1 keeps to the encodings that Tableau and Power BI read.
-        connection.execute(
-            f"copy warehouse.{name} to {path} (format parquet, compression snappy, "
-            "parquet_version v1)"
-        )
+        copy_to_parquet(connection, f"warehouse.{name}", folder / f"{name}.parquet")
+
+
+def copy_to_parquet(connection: Connection, relation: str, path: Path) -> None:
+    # Version 1 keeps to the encodings that Tableau and Power BI read.
+    connection.execute(
+        f"copy {relation} to {literal(str(path))} (format parquet, compression snappy, "
+        "parquet_version v1)"
+    )
 
 
 def close_warehouse(connection: Connection) -> None:

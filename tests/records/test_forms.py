@@ -171,7 +171,7 @@ def assert_same(tmp_path_factory):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form(tmp_path, assert_same, form):
-    sheet = 'sheet = "data"' * form.startswith("xlsx")
+    sheet = 'sheet = "data"' * (form == "xlsx")
     assert_same(
         write_portfolio(
             tmp_path, *map(FORMS[form], BOOK.values()), in_policies=sheet, in_claims=sheet

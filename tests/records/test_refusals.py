@@ -59,7 +59,9 @@ def workbook(fill):
         ),
         (archive(a=CLAIMS, b=HEADER + "7,2022-01-01,5\n"), "holds a, b", 'member = "b"', 5),
         (
-            workbook(lambda book, _: book.add_worksheet("Old").write(0, 0, "x")),
+            workbook(
+                lambda book, _: book.add_worksheet("Old").write_row(0, 0, ["amount", "loss_date"])
+            ),
             "Sheet1, Old",
             'sheet = "Sheet1"',
             Decimal("1.234"),
@@ -208,6 +210,13 @@ def test_broken_and_oversized_files_exit_2_under_a_cap_on_memory_and_time(tmp_pa
         assert (name, status) == (name, 2)
         assert "claims.csv" in message
         assert words in message, name
+
+
+def test_a_guessed_code_page_and_a_misspelt_segment_are_pointed_out(cli, tmp_path):
+    panel = "policy_id,year,claim_count,segment\n1,2024,0,Café\n2,2024,0,Café\n3,2024,0,cafe.\n"
+    out = cli("check", write_portfolio(tmp_path, panel.encode("cp1252"), None)).out
+    assert "read as cp1252" in out
+    assert "1 row with a segment that differs" in out
 
 
 def test_too_many_segments_are_refused(cli, tmp_path):

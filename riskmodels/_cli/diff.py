@@ -1,0 +1,55 @@
+"""`riskmodels diff`."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from riskmodels._cli.terminal import say, show_table
+from riskmodels._results.diff import explain_move
+from riskmodels._results.manifest import read_manifest
+from riskmodels._results.store import find_run, list_runs
+from riskmodels._settings import load_portfolio
+from riskmodels.errors import InputError
+
+
+def diff(options: Namespace) -> None:
+    output = load_portfolio(options.portfolio, output=options.output).output_folder
+    second = find_run(output, options.second)
+    if options.first:
+        first = find_run(output, options.first)
+    else:
+        in_order = [
+            folder
+            for folder, _ in sorted(list_runs(output), key=lambda run: run[1]["valuation_date"])
+        ]
+        if second == in_order[0]:
+            raise InputError(
+                f"{output}: there is no run before the latest. Name two runs, or make another."
+            )
+        first = in_order[in_order.index(second) - 1]
+
+    old, new = read_manifest(first), read_manifest(second)
+    say(f"Expected cost, from {first.name} to {second.name}", "bold")
+    for source in new["inputs"]:
+        if old["inputs"].get(source) != new["inputs"][source]:
+            say(f"The files of {source} changed.")
+    for change in _changes(old["settings"], new["settings"]):
+        say(change)
+    say()
+    parts = pl.col("records", "estimates", "assumptions", "software")
+    table = explain_move(first, second).with_columns(
+        pl.when(parts.abs() > 1e-5 * pl.col("after")).then(parts).otherwise(0).name.keep()
+    )
+    if not table["software"].abs().sum():
+        table = table.drop("software")
+    show_table([name.capitalize() for name in table.columns], table.iter_rows())
+
+
+def _changes(old: Any, new: Any, key: str = "") -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _changes(old.get(name), new.get(name), f"{key}.{name}")
+    elif old != new and key != ".output":
+        yield f"{key[1:]}: {old} -> {new}"

@@ -1,0 +1,31 @@
+"""`riskmodels export`."""
+
+from argparse import Namespace
+from contextlib import closing
+
+from riskmodels._cli.terminal import say
+from riskmodels._records.database import bare_connection, exact_path, literal
+from riskmodels._results.export import write_csv
+from riskmodels._results.store import find_run
+from riskmodels._settings import load_portfolio, suggest
+from riskmodels._text import counted
+from riskmodels.errors import InputError
+
+
+def export(options: Namespace) -> None:
+    folder = find_run(
+        load_portfolio(options.portfolio, output=options.output).output_folder, options.run
+    )
+    files = {file.stem: file for file in sorted(folder.glob("*.parquet"))}
+    names = options.table or list(files)
+    for name in names:
+        if name not in files:
+            raise InputError(f"there is no table {name}; {suggest(name, list(files))}")
+    options.folder.mkdir(parents=True, exist_ok=True)
+    with closing(bare_connection()) as connection:
+        for name in names:
+            query = (
+                f"from read_parquet({literal(exact_path(files[name]))}, hive_partitioning = false)"
+            )
+            write_csv(connection, query, options.folder / f"{name}.csv")
+    say(f"Wrote {counted(len(names), 'table')} of run {folder.name} to {options.folder}.")

@@ -1,0 +1,64 @@
+"""The steps from files to evidence, or from an earlier run that read the same files."""
+
+import logging
+
+from riskmodels._pipeline.state import Run
+from riskmodels._records.curve import read_curve
+from riskmodels._records.evidence import gather_history
+from riskmodels._records.files import check_unchanged, find_curve, find_files
+from riskmodels._records.ingest import ingest, release_text, set_context
+from riskmodels._records.reconcile import check_rejects
+from riskmodels._results import reuse, store
+from riskmodels.errors import InputError
+
+logger = logging.getLogger("riskmodels")
+
+
+def read_records(run: Run) -> None:
+    portfolio, output = run.portfolio, run.portfolio.output_folder
+    run.connect()
+    run.files = {name: find_files(portfolio, name) for name in portfolio.sources}
+    if curve_file := find_curve(portfolio):
+        run.files["yield_curve"] = [curve_file]
+        run.curve = read_curve(run.connection, curve_file, run.scratch)
+    run.keys = reuse.keys_of(portfolio, run.files)
+
+    if not run.force and (same := reuse.unchanged_run(output, portfolio.valuation_date, run.keys)):
+        logger.info("Nothing has changed since run %s", same.name)
+        run.published = store.adopt(
+            same, portfolio.publishing.keep_runs, make_latest=run.make_latest
+        )
+    elif found := reuse.load_evidence(run.connection, output, run.keys, run.scratch):
+        run.reused_run, run.records, run.history = found
+        logger.info("Reusing the evidence of run %s", run.reused_run)
+        set_context(run.connection, portfolio, run.records.shape)
+    else:
+        _ingest(run)
+
+
+def _ingest(run: Run) -> None:
+    try:
+        run.records, sources = ingest(run.connection, run.portfolio, run.files, run.scratch)
+        check_rejects(
+            sources,
+            run.records.reconciliation,
+            run.records.rejected,
+            run.portfolio.max_rejected_share,
+        )
+    except InputError:
+        # A file that is still being written looks like bad data, but is worth another try.
+        check_unchanged(run.files)
+        raise
+    check_unchanged(run.files)
+    release_text(run.connection)
+
+
+def gather_evidence(run: Run) -> None:
+    if not run.reused_run:
+        run.history = gather_history(run.connection, run.portfolio)
+    run.tables |= {
+        "reconciliation": run.records.reconciliation,
+        "rejected_records": run.records.rejected,
+    }
+    run.notes += run.records.notes
+    run.warnings += run.records.warnings

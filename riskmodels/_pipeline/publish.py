@@ -1,0 +1,86 @@
+"""The steps from answers to a published run."""
+
+import shutil
+from dataclasses import asdict
+from datetime import UTC, datetime
+
+from riskmodels._pipeline.state import Run
+from riskmodels._report import page
+from riskmodels._results import reuse, store, warehouse
+from riskmodels._results.audit import audit_warehouse, large_moves
+from riskmodels._results.manifest import Manifest, file_digests, package_versions, write_manifest
+from riskmodels._results.policy_values import define_policy_values
+from riskmodels._results.registry import RECORD_TABLES, TABLES
+from riskmodels.errors import InputError
+
+
+def write_tables(run: Run) -> None:
+    connection, stamp = run.connection, (run.run_id, run.portfolio.valuation_date)
+    has_policy_data = run.portfolio.publishing.policy_data
+    connection.execute("detach database if exists warehouse")
+    shutil.rmtree(run.folder, ignore_errors=True)
+    run.folder.mkdir()
+    warehouse.create_warehouse(connection, run.folder)
+    for name, frame in run.tables.items():
+        if not frame.is_empty() and (has_policy_data or not TABLES[name].is_personal):
+            with warehouse.registered(connection, "frame", frame) as relation:
+                warehouse.insert(connection, name, relation, *stamp)
+    if has_policy_data:
+        define_policy_values(connection, run.by_cell, has_lapses=run.book.basis.has_lapses)
+        for name in ("policy_values", *RECORD_TABLES):
+            warehouse.insert(connection, name, f"temp.{name}", *stamp)
+    warehouse.write_parquet(connection, run.folder)
+    reuse.save_evidence(run.folder, run.records, run.history, run.curve)
+
+
+def audit(run: Run) -> None:
+    settings = run.portfolio.publishing
+    audit_warehouse(run.connection, run.records.reading, has_policy_data=settings.policy_data)
+    warehouse.close_warehouse(run.connection)
+    previous = store.previous_run(run.portfolio.output_folder, run.portfolio.valuation_date)
+    if previous and settings.on_large_move != "ignore":
+        moves = large_moves(previous, run.folder, settings.large_move)
+        if moves and settings.on_large_move == "block" and not run.force:
+            raise InputError(
+                f"{' '.join(moves)} Nothing was published. If the records are right, run again "
+                "with --force."
+            )
+        run.warnings += moves
+
+
+def write_report(run: Run) -> None:
+    page.write_report(run.folder, _manifest(run))
+
+
+def publish(run: Run) -> None:
+    folder = run.portfolio.output_folder / store.RUNS / run.run_id
+    if not folder.exists():
+        write_manifest(run.folder, _manifest(run) | {"files": file_digests(run.folder)})
+        store.move_into_place(run.folder, folder)
+    run.published = store.adopt(
+        folder, run.portfolio.publishing.keep_runs, make_latest=run.make_latest
+    )
+
+
+def _manifest(run: Run) -> Manifest:
+    portfolio = run.portfolio
+    return {
+        "run_id": run.run_id,
+        "valuation_date": portfolio.valuation_date.isoformat(),
+        "created_at": datetime.now(UTC).isoformat(timespec="microseconds"),
+        "inputs": {
+            name: [{"file": f.name, "sha256": f.sha256, "size_bytes": f.size_bytes} for f in files]
+            for name, files in run.files.items()
+        },
+        "reading": run.records.reading,
+        "shape": asdict(run.records.shape),
+        "settings": portfolio.model_dump(mode="json"),
+        "seed": portfolio.seed,
+        "versions": package_versions(),
+        "keys": asdict(run.keys),
+        "evidence_from": run.reused_run,
+        "seconds": run.seconds,
+        "skipped": run.skipped,
+        "notes": run.notes,
+        "warnings": list(dict.fromkeys(run.warnings)),
+    }

@@ -1,0 +1,58 @@
+"""What the steps of a run hand to each other."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import polars as pl
+
+from riskmodels._estimation.estimates import Estimates
+from riskmodels._projection.book import Book
+from riskmodels._records import database
+from riskmodels._records.evidence import History
+from riskmodels._records.files import InputFile
+from riskmodels._records.ingest import Records
+from riskmodels._results.reuse import Keys
+from riskmodels._settings import Portfolio
+from riskmodels.interest import Curve
+
+
+@dataclass
+class Run:
+    portfolio: Portfolio
+    run_id: str
+    scratch: Path
+    force: bool
+    make_latest: bool
+
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)
+    curve: Curve | None = None
+    reused_run: str | None = None
+    published: Path | None = None
+
+    # Each of these is set by one step, and read by later ones.
+    connection: database.Connection = field(init=False)
+    files: dict[str, list[InputFile]] = field(init=False)
+    keys: Keys = field(init=False)
+    records: Records = field(init=False)
+    history: History = field(init=False)
+    estimates: Estimates = field(init=False)
+    book: Book = field(init=False)
+    by_cell: dict[str, pl.DataFrame] = field(init=False)
+
+    @property
+    def folder(self) -> Path:
+        """Where the run is built."""
+        return self.scratch / "run"
+
+    def connect(self) -> None:
+        """Start with an empty database."""
+        self.disconnect()
+        self.connection = database.connect(self.portfolio.engine, self.scratch / "spill")
+
+    def disconnect(self) -> None:
+        if hasattr(self, "connection"):
+            self.connection.close()

@@ -1,0 +1,87 @@
+"""Checks before publishing: that the tables agree with each other, and with the run before."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from riskmodels._records.database import Connection, identifier, read_sql, set_variables, sql_names
+from riskmodels._results.published import read_table
+from riskmodels._results.registry import RESULT_TABLES, Table
+from riskmodels._text import figure
+from riskmodels.errors import AuditError
+
+
+def audit_queries() -> dict[str, str]:
+    """Each finds the rows that break its rule."""
+    queries = {name.split("/")[-1]: read_sql(name) for name in sql_names("audits")}
+    for name, table in RESULT_TABLES.items():
+        queries |= {f"{name}: {rule}": query for rule, query in _registry_audits(table).items()}
+    return queries
+
+
+def _registry_audits(table: Table) -> dict[str, str]:
+    key = ", ".join(map(identifier, table.key))
+    floats = [identifier(column.name) for column in table.columns if column.sql_type == "DOUBLE"]
+    queries = {}
+    if not table.may_repeat:
+        queries["keys are unique"] = (
+            f"select {key} from {table.name} group by all having count(*) > 1"
+        )
+    if floats:
+        # One NaN or infinity spoils the sum, and summing is the quickest way through a column.
+        total = " + ".join(f"coalesce(sum({column}), 0)" for column in floats)
+        queries["numbers are finite"] = (
+            f"select {total} as total from {table.name} having not isfinite(total)"
+        )
+    return queries
+
+
+def audit_warehouse(
+    connection: Connection, reading: dict[str, Any], *, has_policy_data: bool
+) -> None:
+    read = {f"{source}_rows_read": None for source in ("policies", "claims")}
+    for source, facts in reading.items():
+        read[f"{source}_rows_read"] = facts["rows_to_account_for"]
+    # A cursor does not see the working tables, which have the same names.
+    with connection.cursor() as cursor:
+        cursor.execute("use warehouse")
+        set_variables(cursor, read | {"has_policy_data": has_policy_data})
+        failures = {
+            name: rows
+            for name, query in audit_queries().items()
+            if (rows := cursor.execute(f"from (\n{query}\n) limit 3").fetchall())
+        }
+    if failures:
+        listed = "".join(f"\n  {name}: {rows}" for name, rows in failures.items())
+        raise AuditError(
+            "The results failed their audit, so nothing was published. This is a fault in "
+            f"riskmodels.{listed}"
+        )
+
+
+def _measures(folder: Path) -> dict[str, float]:
+    accepted = read_table(folder, "reconciliation").filter(outcome="accepted")
+    costs = (
+        read_table(folder, "portfolio_values").filter(horizon_years=1).drop_nulls("expected_cost")
+    )
+    costs = costs.group_by("model", maintain_order=True).agg(pl.col("expected_cost").sum())
+    return {
+        **{
+            f"accepted rows of {source}": rows
+            for source, rows in accepted.select("source", "row_count").rows()
+        },
+        "exposure": float(read_table(folder, "transition_counts")["exposure_years"].sum()),
+        **{f"next year's {model} cost": cost for model, cost in costs.rows()},
+    }
+
+
+def large_moves(previous: Path, folder: Path, limit: float) -> list[str]:
+    """A figure that the new run lacks has moved to zero."""
+    before, after = _measures(previous), _measures(folder)
+    moves = [
+        f"{name} from {figure(old)} to {figure(after.get(name, 0))}"
+        for name, old in before.items()
+        if abs(after.get(name, 0) - old) > limit * old
+    ]
+    return [f"Large moves since run {previous.name}: {'; '.join(moves)}."] if moves else []

@@ -1,0 +1,116 @@
+"""Why the expected cost moved between two runs.
+
+The change is made in three steps, whose effects therefore add up: first the new policies in force
+take the old estimates and assumptions, then the new estimates, then the new assumptions.
+"""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from riskmodels._estimation.estimates import Estimates, estimate
+from riskmodels._numerics.arrays import Floats
+from riskmodels._projection.basis import base_basis
+from riskmodels._projection.cells import with_lapses
+from riskmodels._projection.values import MODELS, project
+from riskmodels._records.evidence import Evidence, as_floats
+from riskmodels._records.ingest import Shape
+from riskmodels._results.manifest import read_manifest
+from riskmodels._results.published import read_table
+from riskmodels._results.reuse import read_evidence, read_saved_curve
+from riskmodels._settings import Portfolio
+from riskmodels.errors import InputError
+from riskmodels.interest import Curve
+
+CELLS = [name for name, _ in MODELS.values()]
+
+
+@dataclass(frozen=True)
+class _Side:
+    portfolio: Portfolio
+    shape: Shape
+    evidence: Evidence
+    curve: Curve | None
+    published: dict[str, Floats]  # by model, the cost of the first year and of the whole horizon
+
+    def fit(self, assumptions_of: "_Side") -> Estimates:
+        portfolio = self.portfolio.model_copy(
+            update={"assumptions": assumptions_of.portfolio.assumptions}
+        )
+        return estimate(self.evidence, self.shape, portfolio)
+
+
+def _load(folder: Path) -> _Side:
+    manifest = read_manifest(folder)
+    values = read_table(folder, "portfolio_values").drop_nulls("expected_cost")
+    totals = (
+        values.group_by("model", "horizon_years")
+        .agg(pl.col("expected_cost").sum())
+        .sort("model", "horizon_years")
+    )
+    return _Side(
+        Portfolio.model_validate(manifest["settings"]),
+        Shape(**manifest["shape"]),
+        as_floats(read_evidence(folder)),
+        read_saved_curve(folder),
+        {
+            model: part["expected_cost"].to_numpy()[[0, -1]]
+            for (model,), part in totals.partition_by("model", as_dict=True).items()
+        },
+    )
+
+
+def _costs(
+    policies: _Side, estimates: Estimates, assumptions: _Side, segments: set[str]
+) -> dict[str, Floats]:
+    cells = {
+        name: policies.evidence[name].filter(pl.col("segment").is_in(list(segments)))
+        for name in CELLS
+    }
+    estimates = replace(estimates, evidence={**estimates.evidence, **cells})
+    basis = base_basis(assumptions.portfolio, estimates, assumptions.curve)
+    totals: dict[str, Floats] = {model: np.zeros(2) for model in MODELS}
+    for staying in project(estimates, basis, order=1):
+        part = with_lapses(staying, estimates, basis)
+        totals[part.model] += part.policies @ part.cumulants[0][:, [0, -1]]
+    return totals
+
+
+def explain_move(first: Path, second: Path) -> pl.DataFrame:
+    """`software` is what is left if this version would not give the runs' published figures."""
+    old, new = _load(first), _load(second)
+    if not (models := [model for model in old.published if model in new.published]):
+        raise InputError(
+            f"runs {first.name} and {second.name} have no model with costs in common. Choose "
+            "other runs."
+        )
+    old_fit, between, new_fit = old.fit(old), new.fit(old), new.fit(new)
+    segments = set(between.segments)
+    # A new segment, or a new clock, has no old estimates. All of its cost is down to the records.
+    known = segments & set(old_fit.segments) if old.shape.has_ages == new.shape.has_ages else set()
+    kept, added = _costs(new, old_fit, old, known), _costs(new, between, old, segments - known)
+    stages: list[dict[str, Floats]] = [
+        _costs(old, old_fit, old, set(old_fit.segments)),
+        {model: kept[model] + added[model] for model in MODELS},
+        _costs(new, between, old, segments),
+        _costs(new, new_fit, new, segments),
+    ]
+    rows = []
+    for model in models:
+        for index, horizon in enumerate(("first year", "whole horizon")):
+            before, after = old.published[model][index], new.published[model][index]
+            parts = np.diff([stage[model][index] for stage in stages])
+            rows.append((model, horizon, before, *parts, after - before - parts.sum(), after))
+    names = [
+        "model",
+        "horizon",
+        "before",
+        "records",
+        "estimates",
+        "assumptions",
+        "software",
+        "after",
+    ]
+    return pl.DataFrame(rows, names, orient="row")

@@ -1,0 +1,55 @@
+"""history.parquet: the headline figures of every run, which outlive the run folders."""
+
+from contextlib import closing
+from datetime import date, datetime
+from pathlib import Path
+
+import polars as pl
+
+from riskmodels._records import database
+from riskmodels._results.atomic import flush
+from riskmodels._results.manifest import Manifest
+from riskmodels._results.published import book_values
+from riskmodels._results.registry import HISTORY
+from riskmodels._results.warehouse import copy_to_parquet, registered, typed_columns
+from riskmodels.errors import InputError
+
+HISTORY_FILE = "history.parquet"
+
+
+def update_history(output: Path, runs: list[tuple[Path, Manifest]], work: Path) -> None:
+    path = output / HISTORY_FILE
+    try:
+        parts = [pl.read_parquet(path.read_bytes())] if path.exists() else []
+    except pl.exceptions.PolarsError:
+        raise InputError(
+            f"{path}: is damaged. Restore it, or remove it to have it rebuilt from the runs."
+        ) from None
+    known = set(parts[0]["run_id"]) if parts else set()
+    new = [_headlines(folder, manifest) for folder, manifest in runs if folder.name not in known]
+    if not new:
+        return
+    created = pl.col("created_at")
+    table = pl.concat([*parts, *new], how="diagonal_relaxed").with_columns(
+        is_current=created == created.max().over("valuation_date")
+    )
+    with (
+        closing(database.bare_connection()) as connection,
+        registered(connection, "history", table),
+    ):
+        query = (
+            f"select {typed_columns(HISTORY, table.columns)} from history order by created_at, "
+            "model, horizon_years"
+        )
+        copy_to_parquet(connection, f"({query})", work / HISTORY_FILE)
+    flush(work / HISTORY_FILE)
+    (work / HISTORY_FILE).replace(path)
+
+
+def _headlines(folder: Path, manifest: Manifest) -> pl.DataFrame:
+    return book_values(folder).with_columns(
+        run_id=pl.lit(folder.name),
+        valuation_date=pl.lit(date.fromisoformat(manifest["valuation_date"])),
+        created_at=pl.lit(datetime.fromisoformat(manifest["created_at"]).replace(tzinfo=None)),
+        warnings=len(manifest["warnings"]),
+    )
