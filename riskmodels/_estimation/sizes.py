@@ -193,8 +193,10 @@ def size_warnings(fit: SizeFit, segment: str) -> list[str]:
             f"{law} has a mean of {size.moment(1):,.6g} against {fit.sample.mean:,.6g} observed. "
             "It is rescaled to the observed mean, but its shape fits poorly."
         )
-    largest = fit.sample.low.max() + fit.sample.threshold
-    if (chance := fit.sample.claims * size.survival(largest)) < IMPLAUSIBLE:
+    largest = min(fit.sample.low.max() + fit.sample.threshold, size.limit)
+    if (
+        chance := fit.sample.claims * (1 - size.nil_probability) * size.law.sf(largest)
+    ) < IMPLAUSIBLE:
         warnings.append(
             f"{law} is too light in the far tail: it gives a chance of {chance:.0e} to a claim as "
             "large "

@@ -109,8 +109,11 @@ def _fetch_sorted(connection: Connection, name: str) -> pl.DataFrame:
 
 
 def as_floats(evidence: Evidence) -> Evidence:
-    """Money and exposure are exact up to here, where they enter a model."""
+    """Money and exposure are exact up to here, where they enter a model.
+
+    The last digit of a sum depends on how a column is chunked, so each is made one chunk.
+    """
     return {
-        name: table.with_columns(pl.col(pl.Decimal).cast(pl.Float64))
+        name: table.rechunk().with_columns(pl.col(pl.Decimal).cast(pl.Float64))
         for name, table in evidence.items()
     }

@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from collections import defaultdict
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,28 +14,36 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from support import PLAIN, ingested, synthetic
 
+from riskmodels._estimation.credibility import fit_credibility
 from riskmodels._estimation.estimates import estimate
+from riskmodels._estimation.gaps import Histogram, fit_family
+from riskmodels._estimation.matrices import claim_rates
 from riskmodels._estimation.tables import estimate_tables
 from riskmodels._projection.backtest import backtest_tables
-from riskmodels._records.evidence import gather_history
+from riskmodels._records.evidence import as_floats, gather_evidence, gather_history
+from riskmodels._settings import Estimation
 
 SIMULATIONS, POLICIES = 200, 10_000
 WEIBULL = replace(PLAIN, gap_shape=0.8, age_effect=0, risk_shape=None)
 SLOW = replace(PLAIN, report_lag_days=240)
 
 
-def tables(base, seed, extra="", *, with_backtest=False):
-    with tempfile.TemporaryDirectory() as folder:
-        path = synthetic(Path(folder), POLICIES, seed, base=base, extra=f"[estimation]\n{extra}")
-        with ingested(path) as (connection, portfolio, records):
-            history = gather_history(connection, portfolio)
+@contextmanager
+def book(base, seed):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ingested(synthetic(Path(folder), POLICIES, seed, base=base)) as opened,
+    ):
+        yield opened
+
+
+def tables(seed):
+    with book(PLAIN, seed) as (connection, portfolio, records):
+        history = gather_history(connection, portfolio)
     estimates = estimate(history.current, records.shape, portfolio)
-    scores = (
-        backtest_tables(history.earlier, estimates, records.shape, portfolio)
-        if with_backtest
-        else {}
+    return estimate_tables(estimates, portfolio) | backtest_tables(
+        history.earlier, estimates, records.shape, portfolio
     )
-    return estimate_tables(estimates, portfolio) | scores
 
 
 def covered(table, column, truth):
@@ -49,7 +58,7 @@ def with_true_rates(table):
 
 
 def coverage(seed):
-    found = tables(PLAIN, seed, with_backtest=True)
+    found = tables(seed)
     rates = with_true_rates(found["claim_rates"])
     yield "claim rate, all ages and segments", covered(rates, "claim_rate", rates["truth"])
     for name, truth in (("risk_shape", 2), ("claim_inflation", 0.03), ("fgm_theta", 0)):
@@ -69,33 +78,40 @@ def coverage(seed):
         "chance of no claim at the youngest age",
         covered(first, "probability", (1 + first["truth"] / 2) ** -2),
     )
-    book = found["backtest_breakdown"].filter(model="markov", dimension="book")
-    yield "back-test, claims", covered(book, "claims_ratio", 1)
-    yield "back-test, cost", covered(book, "cost_ratio", 1)
+    scores = found["backtest_breakdown"].filter(model="markov", dimension="book")
+    yield "back-test, claims", covered(scores, "claims_ratio", 1)
+    yield "back-test, cost", covered(scores, "cost_ratio", 1)
 
-    fits = tables(WEIBULL, seed, 'gap_family = "weibull"')["interarrival_fits"].filter(
-        family="weibull"
-    )
-    for column, truth in (
-        ("shape", 0.8),
-        ("scale_years", pl.Series(map(WEIBULL.gap_scale_years, fits["segment"]))),
-    ):
-        yield (
-            f"Weibull {column}",
-            ((fits[column] - truth).abs() <= 1.96 * fits[f"{column}_standard_error"]).mean(),
+    with book(WEIBULL, seed) as (connection, portfolio, _):
+        gaps = gather_evidence(connection, portfolio, portfolio.valuation_date)["gap_counts"]
+    for (segment,), counts in gaps.partition_by("segment", as_dict=True).items():
+        fit = fit_family(Histogram(counts), "weibull").maximum
+        errors = np.exp(fit.parameters) - [WEIBULL.gap_scale_years(segment), 0.8]
+        yield from zip(
+            ("Weibull scale", "Weibull shape"),
+            abs(errors) <= 1.96 * fit.errors * np.exp(fit.parameters),
+            strict=True,
         )
 
 
 def frequency_bias(seed):
-    for name, setting in (("corrected", "true"), ("uncorrected", "false")):
-        rates = with_true_rates(
-            tables(SLOW, seed, f"correct_late_reporting = {setting}")["claim_rates"]
-        )
-        yield (
-            name,
-            rates["claim_rate"].dot(rates["exposure_years"])
-            / rates["truth"].dot(rates["exposure_years"]),
-        )
+    with book(SLOW, seed) as (connection, portfolio, _):
+        for name, setting in (("corrected", True), ("uncorrected", False)):
+            chosen = portfolio.model_copy(
+                update={"estimation": Estimation(correct_late_reporting=setting)}
+            )
+            counts = as_floats(gather_evidence(connection, chosen, portfolio.valuation_date))[
+                "transitions"
+            ]
+            segments = sorted(set(counts["segment"]))
+            rates = with_true_rates(
+                claim_rates(counts, segments, fit_credibility(counts, segments))
+            )
+            yield (
+                name,
+                rates["claim_rate"].dot(rates["exposure_years"])
+                / rates["truth"].dot(rates["exposure_years"]),
+            )
 
 
 def over_seeds(study):

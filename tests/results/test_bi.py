@@ -1,0 +1,72 @@
+"""What BI tools need of the files, read from the files themselves."""
+
+import csv
+import shutil
+import struct
+
+import duckdb
+import pyarrow as pa
+import pyarrow.parquet as pq
+from support import ROOT
+
+from riskmodels._results.registry import RESULT_TABLES, TABLES
+
+PLAIN_TYPES = {
+    pa.string(),
+    pa.date32(),
+    pa.timestamp("us"),
+    pa.bool_(),
+    pa.int32(),
+    pa.int64(),
+    pa.float64(),
+    pa.decimal128(28, 10),
+}
+
+
+def test_parquet_footers_show_only_what_tableau_and_power_bi_read(sample_run):
+    files = [*sample_run.glob("*.parquet"), sample_run.parent.parent / "history.parquet"]
+    assert len(files) == len(RESULT_TABLES) + 1
+    for file in map(pq.ParquetFile, files):
+        assert set(file.schema_arrow.types) <= PLAIN_TYPES
+        for group in map(file.metadata.row_group, range(file.num_row_groups)):
+            for chunk in map(group.column, range(group.num_columns)):
+                assert chunk.compression == "SNAPPY"
+                assert set(chunk.encodings) <= (
+                    {"PLAIN"}
+                    if chunk.physical_type == "BOOLEAN"
+                    else {"PLAIN", "PLAIN_DICTIONARY", "RLE_DICTIONARY"}
+                )
+
+
+def test_the_warehouse_stands_alone_in_the_format_of_duckdb_1_0(sample_run, tmp_path, monkeypatch):
+    moved = shutil.copy(sample_run / "warehouse.duckdb", tmp_path / "moved.duckdb")
+    assert not list(sample_run.glob("*.wal"))
+    assert struct.unpack("<4sQ", moved.read_bytes()[8:20]) == (b"DUCK", 64)
+    monkeypatch.chdir(tmp_path)
+    with duckdb.connect(moved, read_only=True) as warehouse:
+        assert dict(
+            warehouse.execute("select table_name, comment from duckdb_tables()").fetchall()
+        ) == {n: t.row for n, t in TABLES.items()}
+        assert warehouse.execute(
+            "select count(*) from duckdb_columns() where not internal and comment is null"
+        ).fetchall() == [(0,)]
+        assert warehouse.execute("select count(*) from policies").fetchall() == [(20_000,)]
+
+
+def test_export_writes_every_table_as_csv(cli, sample_run, tmp_path):
+    assert (
+        cli(
+            "export",
+            ROOT / "data/sample/portfolio.toml",
+            tmp_path,
+            "--output",
+            sample_run.parent.parent,
+        ).status
+        == 0
+    )
+    assert {file.stem for file in tmp_path.iterdir()} == set(RESULT_TABLES)
+    with (tmp_path / "portfolio_values.csv").open(newline="", encoding="utf-8") as stream:
+        costs = [float(row["expected_cost"]) for row in csv.DictReader(stream)]
+    assert (
+        costs == pq.read_table(sample_run / "portfolio_values.parquet")["expected_cost"].to_pylist()
+    )
