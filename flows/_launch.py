@@ -24,8 +24,8 @@ def flow_runner(
         yield lambda portfolio: Path(
             portfolio_run(
                 str(portfolio.file),
-                str(portfolio.valuation_date),
-                str(portfolio.output_folder),
+                valuation_date=str(portfolio.valuation_date),
+                output=str(portfolio.output_folder),
                 force=force,
                 make_latest=make_latest,
             )

@@ -1,7 +1,8 @@
 """The local Prefect server's process, which `_server` starts as a script in its Prefect home.
 
-It prints the address of its API when ready, and stops when its standard input closes. The
-operating system closes that pipe however the parent ends, so the server is never orphaned.
+Its argument is the port. It prints the address of its API when ready, and stops when its
+standard input closes. The operating system closes that pipe however the parent ends, so the
+server is never orphaned.
 """
 
 import gc
@@ -35,6 +36,12 @@ def main() -> None:
     has_database = threading.Event()
     threading.Thread(target=_stop_with_parent, args=(server, has_database), daemon=True).start()
 
+    # Port 0 is chosen and claimed in one step, so that no other run can take it in between.
+    listener = socket.create_server(("127.0.0.1", int(sys.argv[1])))
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+    os.environ["PREFECT_SERVER_UI_API_URL"] = url
+
     # Loading makes millions of lasting objects, which the collector would scan again and again.
     gc.disable()
     server.config.load()
@@ -48,10 +55,6 @@ def main() -> None:
     lock.execute("begin exclusive")
     has_database.set()
 
-    # Port 0 is chosen and claimed in one step, so that no other run can take it in between.
-    listener = socket.create_server(("127.0.0.1", 0))
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
     def announce() -> None:
         deadline = time.monotonic() + START_SECONDS
         with closing(lock):
@@ -60,7 +63,7 @@ def main() -> None:
                     print("TimeoutError: it never became ready", file=sys.stderr, flush=True)
                     os._exit(1)
                 time.sleep(0.02)
-        print(f"http://127.0.0.1:{listener.getsockname()[1]}/api", file=address_pipe, flush=True)
+        print(url, file=address_pipe, flush=True)
 
     threading.Thread(target=announce, daemon=True).start()
     # A failed start exits through here, and must not wait for the database's threads.

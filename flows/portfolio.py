@@ -1,55 +1,110 @@
 """A portfolio run as Prefect sees it: a subflow for each stage and a task for each step."""
 
+import errno
+import logging
+import os
 from collections.abc import Callable
 from datetime import date
 from pathlib import Path
+from typing import Any, cast
 from uuid import UUID
 
-from prefect import flow, task
+from prefect import State, flow, task
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import task_run
+from prefect.states import Completed
 
 from riskmodels._pipeline import Stage, Step, run_portfolio
 from riskmodels._settings import load_portfolio
+from riskmodels.flows._calendar import scheduled_day
+from riskmodels.flows._display import forwarded_logs, show_results
 from riskmodels.flows._server import wait_until_recorded
 
+__all__ = ["portfolio_run"]
 
-@flow(name="portfolio-run", persist_result=False)
+_logger = logging.getLogger("riskmodels")
+
+_RETRY_SECONDS = [2.0, 10.0, 60.0]
+# Matched as text, because DuckDB and polars give no error number. The last is Windows's.
+_FULL_DISK = (os.strerror(errno.ENOSPC), os.strerror(errno.EDQUOT), "not enough space on the disk")
+
+
+# Retries are always stated, since a profile's default would repeat bad data too.
+@flow(name="portfolio-run", persist_result=False, retries=0)
 def portfolio_run(
-    portfolio_file: str,
-    valuation_date: date | str | None = None,
-    output: str | None = None,
+    portfolio_file: str | Path,
     *,
+    valuation_date: str | date | None = None,
+    output: str | Path | None = None,
     force: bool = False,
     make_latest: bool = False,
 ) -> str:
-    """Read a portfolio's records, fit and project the models, and return the published folder."""
-    portfolio = load_portfolio(
-        Path(portfolio_file), valuation_date=valuation_date, output=Path(output) if output else None
-    )
+    """Read a portfolio's records, fit and project the models, and return the published folder.
+
+    Args:
+        portfolio_file: The portfolio file, on the machine that does the run.
+        valuation_date: In place of the file's: a date, or a rule such as last_month_end, which
+            counts back from the run's scheduled time in the schedule's time zone.
+        output: In place of the file's output folder.
+        force: Publish even if nothing has changed, or a large move would block it.
+        make_latest: Move latest even to an earlier valuation date.
+    """
+    stages: list[Stage] = []
     task_runs: list[UUID] = []
 
-    # Steps share a DuckDB connection, which Prefect can neither hash nor store as a parameter,
-    # so they reach it by closure. A failed step may have changed the database, so the
-    # profile's default retries must not repeat it.
     def run_stage(stage: Stage, perform: Callable[[Step], None]) -> None:
-        def run_step(step: Step) -> None:
-            @task(name=step.name, task_run_name=step.name, cache_policy=NO_CACHE, retries=0)
-            def step_task() -> None:
-                task_runs.append(UUID(task_run.id))
-                perform(step)
-
-            step_task()
-
         @flow(name=stage.name, flow_run_name=stage.name, persist_result=False, retries=0)
         def stage_flow() -> None:
             for step in stage.steps:
-                run_step(step)
+                _run_step(step, perform, task_runs)
 
+        stages.append(stage)
         stage_flow()
 
-    try:
-        return str(run_portfolio(portfolio, run_stage, force=force, make_latest=make_latest))
-    finally:
-        if task_runs:
-            wait_until_recorded(task_runs[-1])
+    with forwarded_logs():
+        portfolio = load_portfolio(
+            Path(portfolio_file).expanduser(),
+            valuation_date=valuation_date,
+            output=Path(output).expanduser() if output else None,
+            today=scheduled_day(),
+        )
+        try:
+            folder = run_portfolio(portfolio, run_stage, force=force, make_latest=make_latest)
+            show_results(portfolio, folder)
+        finally:
+            if task_runs:
+                wait_until_recorded(task_runs[-1])
+
+    if len(stages) > 1:
+        name, outcome = "Completed", f"published {folder}"
+    else:
+        name, outcome = "Unchanged", f"nothing has changed since {folder}"
+    message = f"Valuation at {portfolio.valuation_date}: {outcome}"
+    # Prefect records the state, and hands its data to the caller.
+    return cast(str, Completed(name=name, message=message, data=str(folder)))
+
+
+def _run_step(step: Step, perform: Callable[[Step], None], task_runs: list[UUID]) -> None:
+    # Steps share a DuckDB connection, which Prefect can neither hash nor store as a parameter,
+    # so they reach it by closure.
+    @task(
+        name=step.name,
+        task_run_name=step.name,
+        cache_policy=NO_CACHE,
+        retries=len(_RETRY_SECONDS) if step.can_retry else 0,
+        retry_delay_seconds=_RETRY_SECONDS,
+        retry_condition_fn=_may_pass,
+    )
+    def step_task() -> None:
+        task_runs.append(UUID(task_run.id))
+        perform(step)
+
+    step_task()
+
+
+def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
+    error = state.data
+    if not isinstance(error, OSError) or any(words in str(error) for words in _FULL_DISK):
+        return False
+    _logger.warning("Will try again: %s", error)
+    return True

@@ -28,6 +28,17 @@ def _dates(text: str) -> list[date]:
     return [_date(part) for part in text.split(",")]
 
 
+def _rule(text: str) -> str:
+    _date(text)
+    return text
+
+
+def _port(text: str) -> int:
+    if not text.isdecimal() or not 0 < int(text) < 2**16:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 1 to 65535")
+    return int(text)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="riskmodels",
@@ -74,6 +85,22 @@ def build_parser() -> argparse.ArgumentParser:
         "--make-latest", action="store_true", help="move latest even to an earlier valuation date"
     )
     run.add_argument("--direct", action="store_true", help="run without Prefect and its server")
+
+    schedule = command("schedule", "run on a schedule, until stopped", "output")
+    schedule.add_argument("--cron", required=True, help='when, as in "0 2 * * *" for 02:00 daily')
+    schedule.add_argument(
+        "--timezone", default="UTC", metavar="ZONE", help="such as Europe/Rome; default: UTC"
+    )
+    schedule.add_argument(
+        "--valuation-date",
+        type=_rule,
+        metavar="RULE",
+        help="in place of the file's: a date, or a rule such as last_month_end",
+    )
+    schedule.add_argument("--name", help="of the deployment; default: from the folder and file")
+    schedule.add_argument(
+        "--port", type=_port, metavar="N", help="of the local server; default: any that is free"
+    )
 
     init = command("init", "write a commented portfolio file for these extracts")
     init.add_argument("files", type=Path, nargs="+", metavar="FILE")

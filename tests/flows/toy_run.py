@@ -1,34 +1,54 @@
-"""Run the real flow and server over toy steps: python toy_run.py PORTFOLIO [fail | hang]."""
+"""Run the real flow and server over toy steps: python toy_run.py PORTFOLIO SCRIPT...
 
+Each script is a run. It names a step, and what happens on each try: "load:io,io" fails twice.
+"""
+
+import errno
 import logging
+import os
 import sys
 import time
 from pathlib import Path
 
-from riskmodels import _pipeline
 from riskmodels._pipeline import Stage, Step
+from riskmodels._settings import load_portfolio
 from riskmodels.errors import InputError
-from riskmodels.flows._launch import run_flow
+from riskmodels.flows._launch import flow_runner
+
+STAGE = Stage("ingest", (Step("load", print, can_retry=True), Step("fit", print)))
+FULL = os.strerror(errno.ENOSPC)
+FAULTS = {
+    "io": OSError(errno.EIO, "the share is away"),
+    "full": OSError(errno.ENOSPC, FULL),
+    "duckdb-full": OSError(f'IO Error: Could not write file "spill": {FULL}'),
+    "data": InputError("claims.csv: no usable rows"),
+    "bug": KeyError("age"),
+}
 
 
 def perform(step):
-    print(step.name, flush=True)
-    if step.name == "fit" and "fail" in sys.argv:
-        raise InputError("claims.csv: no usable rows")
-    if step.name == "fit" and "hang" in sys.argv:
-        time.sleep(120)
+    print(step.name, end=" ", flush=True)
+    if step.name == faulty and faults:
+        if (fault := faults.pop(0)) == "hang":
+            print(flush=True)
+            time.sleep(120)
+        raise FAULTS[fault]
 
 
-def run_portfolio(portfolio, run_stage):
-    for stage, steps in {"ingest": ["load", "parse"], "estimation": ["fit", "select"]}.items():
-        run_stage(Stage(stage, tuple(Step(name, print) for name in steps)), perform)
+def run_portfolio(portfolio, run_stage, **_):
+    run_stage(STAGE, perform)
     return portfolio.output_folder
 
 
-_pipeline.run_portfolio = run_portfolio
-logging.getLogger("riskmodels").addHandler(logging.StreamHandler(sys.stdout))
-try:
-    print(run_flow(Path(sys.argv[1]), None, None).name)
-except InputError as error:
-    print(f"InputError: {error}")
-    sys.exit(2)
+logging.getLogger("riskmodels").addHandler(logging.NullHandler())
+with flow_runner() as run:
+    from riskmodels.flows import portfolio as flow
+
+    flow.run_portfolio, flow._RETRY_SECONDS = run_portfolio, [0.01] * 3
+    for script in sys.argv[2:]:
+        faulty, _, listed = script.partition(":")
+        faults = listed.split(",")
+        try:
+            print(run(load_portfolio(Path(sys.argv[1]))).name)
+        except Exception as error:
+            print(type(error).__name__)
