@@ -187,6 +187,24 @@ class Publishing(Section):
 class Engine(Section):
     memory_limit: Annotated[str, Field(pattern=r"^(?i)\d+(\.\d+)? ?[MGT]i?B$")] = "2GB"
     threads: Annotated[int, Field(ge=1)] | None = None
+    workers: Annotated[int, Field(ge=1, le=256)] | None = None
+    scheduler: Annotated[str, Field(min_length=1)] | None = None
+    shards: Annotated[int, Field(ge=1, le=10_000)] | None = None
+
+    @model_validator(mode="after")
+    def _check_cluster(self) -> Self:
+        if self.workers and self.scheduler:
+            raise ValueError("workers are started here, and a scheduler has its own; give only one")
+        return self
+
+    @property
+    def uses_dask(self) -> bool:
+        return bool(self.workers or self.scheduler)
+
+    @property
+    def shard_count(self) -> int:
+        """Zero for no sharding."""
+        return self.shards or (4 * (self.workers or 4) if self.uses_dask else 0)
 
 
 class Portfolio(Section):

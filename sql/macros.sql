@@ -13,34 +13,46 @@ from_day + cast((to_day - from_day) // 2 as integer);
 create or replace temp macro age_on(day, birth_date, stated_age, stated_on) as
 coalesce(whole_years(birth_date, day), stated_age + whole_years(stated_on, day));
 
+create or replace temp macro age_in(period, first_day, birth_date, stated_age, stated_on) as
+age_on(anniversary(first_day, period), birth_date, stated_age, stated_on);
+
+-- The start of a day, in policy years since the first day. The day lies in or just after the period.
+create or replace temp macro policy_years(first_day, period, day) as
+period + (day - anniversary(first_day, period)) / (anniversary(first_day, period + 1) - anniversary(first_day, period));
+
+-- From running totals by period, which stop at the last period with a claim.
+create or replace temp macro total_before(totals, period) as
+if(totals is null or period = 0, 0, totals[least(period, len(totals))]);
+
+-- At an earlier date, a count on a term that was still running would reveal the future.
+create or replace temp macro is_hidden(end_date) as
+getvariable('has_row_counts') and getvariable('as_of') < getvariable('valuation_date') and end_date > getvariable('as_of');
+
 -- Decimals add up to the same total in any order; doubles do not.
 create or replace temp macro exact(value) as
 cast(value as decimal(18, 12));
 
+create or replace temp macro squared(cost) as
+cast(cast(cost as double) ** 2 as decimal(38, 6));
+
 create or replace temp macro trimmed(text) as
-nullif(
-    case
-        when ascii(text) between 33 and 126 and ascii(right(text, 1)) between 33 and 126 then text
-        else regexp_replace(text, '^[\s\pZ\x{FEFF}\x{200B}]+|[\s\pZ\x{FEFF}\x{200B}]+$', '', 'g')
-    end,
-    ''
-);
+nullif(regexp_replace(text, '^[\s\pZ\x{FEFF}\x{200B}]+|[\s\pZ\x{FEFF}\x{200B}]+$', '', 'g'), '');
 
 -- Some systems write ="007" to keep a spreadsheet from dropping the zeros.
-create or replace temp macro unwrapped(text) as
-if(text like '="%"', nullif(text[3:-2], ''), text);
+create or replace temp macro clean_id(text) as
+case
+    when regexp_full_match(text, '[!-<>-~](.*[!-~])?') then text
+    else nullif(regexp_replace(trimmed(text), '^="(.*)"$', '\1'), '')
+end;
 
 -- Where a number or date is expected, these words mean that there is none.
 create or replace temp macro unless_blank(text) as
-case
-    when ascii(text) between 48 and 57 then text
-    when upper(text) not in ('NA', 'N/A', '#N/A', 'NULL', '\N', '.') then text
-end;
+nullif(regexp_replace(text, '(?i)^(NA|#?N/A|NULL|\\N|\.)$', ''), '');
 
 -- Dates ---------------------------------------------------------------------------------------
 
 create or replace temp macro is_iso_date(text) as
-text like '____-__-__' and strlen(text) = 10 and ascii(text) between 49 and 57;
+regexp_full_match(text, '\d{4}-\d\d-\d\d');
 
 create or replace temp macro without_time(text) as
 regexp_replace(
@@ -103,7 +115,7 @@ regexp_full_match(text, '-?\d{1,15}(\.\d\d?)?');
 
 -- Values of one kind are read alike, so a survey of formats needs only one of each.
 create or replace temp macro number_kind(text) as
-if(is_plain_number(text), if('.' in text, '1.1', '1'), translate(text, '23456789', '11111111'));
+translate(text, '23456789', '11111111');
 
 create or replace temp macro currency_pattern() as
 '[A-Z]{0,2}\p{Sc}|EUR|USD|GBP|CHF|DKK|SEK|NOK|PLN|CZK'
@@ -170,11 +182,18 @@ case when value between lowest and highest and value = floor(value) then cast(va
 
 -- unreported_days[n] is how many days' worth of claims are still to be reported, among all days
 -- that lie n - 1 or more days before the as-of date.
-create or replace temp macro unreported_through(day) as
-coalesce(getvariable('unreported_days')[getvariable('as_of') - day + 1], 0);
+create or replace temp macro unreported_at(days_before) as
+if(days_before < getvariable('longest_lag'), getvariable('unreported_days')[days_before + 1], 0);
 
 create or replace temp macro reported_days(from_day, to_day) as
-to_day - from_day + 1 - unreported_through(to_day) + unreported_through(from_day - 1);
+to_day - from_day + 1 - unreported_at(getvariable('as_of') - to_day) + unreported_at(getvariable('as_of') - from_day + 1);
+
+-- The same between two positions in a stretch, whose end is known both as a position and as a date.
+create or replace temp macro unreported_years(position, end_position, end_date) as
+unreported_at(getvariable('as_of') - end_date + cast((end_position - position) * 365.25 as integer)) / 365.25;
+
+create or replace temp macro reported_years(from_position, to_position, end_position, end_date) as
+to_position - from_position - unreported_years(to_position, end_position, end_date) + unreported_years(from_position, end_position, end_date);
 
 -- Bands ---------------------------------------------------------------------------------------
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from riskmodels._pipeline import ingest, models, publish
 from riskmodels._pipeline.state import Run
 from riskmodels._records.database import plain_faults
+from riskmodels._records.shards import MapShards, map_in_turn
 from riskmodels._results import store
 from riskmodels._settings import Portfolio
 from riskmodels.errors import AccuracyWarning
@@ -76,6 +77,7 @@ def run_portfolio(
     *,
     force: bool = False,
     make_latest: bool = False,
+    map_shards: MapShards = map_in_turn,
 ) -> Path:
     """Run every stage through `run_stage`, and return the published folder.
 
@@ -83,7 +85,7 @@ def run_portfolio(
     """
     run_id = store.new_run_id()
     with store.staging(portfolio.output_folder, run_id) as scratch:
-        run = Run(portfolio, run_id, scratch, force, make_latest)
+        run = Run(portfolio, run_id, scratch, force, make_latest, map_shards)
         try:
             for stage in STAGES:
                 if not run.published:

@@ -3,6 +3,7 @@
 import logging
 
 from riskmodels._pipeline.state import Run
+from riskmodels._records import shards
 from riskmodels._records.curve import read_curve
 from riskmodels._records.evidence import gather_history
 from riskmodels._records.files import check_unchanged, find_curve, find_files
@@ -54,7 +55,9 @@ def _ingest(run: Run) -> None:
 
 
 def gather_evidence(run: Run) -> None:
-    if not run.reused_run:
+    if run.portfolio.engine.shard_count and not run.reused_run:
+        _gather_from_shards(run)
+    elif not run.reused_run:
         run.history = gather_history(run.connection, run.portfolio)
     run.tables |= {
         "reconciliation": run.records.reconciliation,
@@ -62,3 +65,17 @@ def gather_evidence(run: Run) -> None:
     }
     run.notes += run.records.notes
     run.warnings += run.records.warnings
+
+
+def _gather_from_shards(run: Run) -> None:
+    if run.portfolio.engine.uses_dask and run.map_shards is shards.map_in_turn:
+        logger.warning(
+            "Dask runs through Prefect, so with --direct the shards are done here, in turn."
+        )
+    run.shards = shards.split(
+        run.connection, run.portfolio, run.records.shape, run.scratch / "shards"
+    )
+    run.history = shards.add_up(run.map_shards(shards.shard_history, run.shards))
+    if run.portfolio.publishing.policy_data:
+        for name in ("policy_periods", "policy_states"):
+            shards.view_files(run.connection, name, [shard.file(name) for shard in run.shards])

@@ -3,13 +3,15 @@
 import shutil
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import partial
 
 from riskmodels._pipeline.state import Run
+from riskmodels._records.shards import view_files
 from riskmodels._report import page
 from riskmodels._results import reuse, store, warehouse
 from riskmodels._results.audit import audit_warehouse, large_moves
 from riskmodels._results.manifest import Manifest, file_digests, package_versions, write_manifest
-from riskmodels._results.policy_values import define_policy_values
+from riskmodels._results.policy_values import define_policy_values, save_cells, value_shard
 from riskmodels._results.registry import RECORD_TABLES, TABLES
 from riskmodels.errors import InputError
 
@@ -26,11 +28,22 @@ def write_tables(run: Run) -> None:
             with warehouse.registered(connection, "frame", frame) as relation:
                 warehouse.insert(connection, name, relation, *stamp)
     if has_policy_data:
-        define_policy_values(connection, run.by_cell, has_lapses=run.book.basis.has_lapses)
+        _value_policies(run)
         for name in ("policy_values", *RECORD_TABLES):
             warehouse.insert(connection, name, f"temp.{name}", *stamp)
     warehouse.write_parquet(connection, run.folder)
     reuse.save_evidence(run.folder, run.records, run.history, run.curve)
+
+
+def _value_policies(run: Run) -> None:
+    has_lapses = run.book.basis.has_lapses
+    save_cells(run.by_cell, run.scratch)
+    if run.shards:
+        run.map_shards(partial(value_shard, cells=run.scratch, has_lapses=has_lapses), run.shards)
+        files = [shard.file("policy_values") for shard in run.shards]
+        view_files(run.connection, "policy_values", files)
+    else:
+        define_policy_values(run.connection, run.scratch, has_lapses=has_lapses)
 
 
 def audit(run: Run) -> None:

@@ -11,6 +11,7 @@ from riskmodels._records import database
 from riskmodels._records.evidence import History
 from riskmodels._records.files import InputFile
 from riskmodels._records.ingest import Records
+from riskmodels._records.shards import MapShards, Shard
 from riskmodels._results.reuse import Keys
 from riskmodels._settings import Portfolio
 from riskmodels.interest import Curve
@@ -23,12 +24,14 @@ class Run:
     scratch: Path
     force: bool
     make_latest: bool
+    map_shards: MapShards
 
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
+    shards: list[Shard] = field(default_factory=list)
     curve: Curve | None = None
     reused_run: str | None = None
     published: Path | None = None

@@ -13,7 +13,28 @@ from riskmodels._settings import Portfolio
 Evidence = Mapping[str, pl.DataFrame]
 
 # Tables with a row per policy or claim, in the order that they depend on each other.
-WORKING_TABLES = ("losses", "policy_periods", "claim_gaps", "open_gaps", "policy_states")
+WORKING_TABLES = {
+    "stretches": "view",
+    "linked_stretches": "table",
+    "losses": "view",
+    "period_losses": "table",
+    "claim_gaps": "table",
+    "policy_losses": "table",
+    "histories": "view",
+    "policy_periods": "view",
+    "period_counts": "table",
+    "policy_ends": "table",
+    "policy_states": "view",
+}
+
+SPENT_TABLES = (
+    "earlier_states",
+    "later_years",
+    "events",
+    "claim_gaps",
+    "period_losses",
+    "period_counts",
+)
 
 # Each table's key. Its other columns are sums.
 KEYS = {
@@ -74,31 +95,46 @@ def a_year_before(day: date) -> date:
     return following.replace(following.year - 1, day=following.day - is_leap_day) - timedelta(1)
 
 
-def gather_history(connection: Connection, portfolio: Portfolio) -> History:
+def count_lags(connection: Connection, portfolio: Portfolio) -> dict[date, pl.DataFrame]:
+    """Report lags come first, since the rest of the evidence allows for them."""
+    lags = {}
+    for as_of in (a_year_before(portfolio.valuation_date), portfolio.valuation_date):
+        set_variables(connection, {"as_of": as_of})
+        lags[as_of] = _fetch_sorted(connection, "report_lags")
+    return lags
+
+
+def gather_history(
+    connection: Connection, portfolio: Portfolio, lags: dict[date, pl.DataFrame] | None = None
+) -> History:
     """The working tables stay on the connection, as of the valuation date."""
-    cutoff = a_year_before(portfolio.valuation_date)
-    earlier = gather_evidence(connection, portfolio, cutoff)
-    connection.execute("alter table policy_states rename to earlier_states")
-    current = gather_evidence(connection, portfolio, portfolio.valuation_date)
-    set_variables(connection, {"cutoff": cutoff, "claim_limit": portfolio.estimation.claim_limit})
+    lags, cutoff = (
+        lags or count_lags(connection, portfolio),
+        a_year_before(portfolio.valuation_date),
+    )
+    earlier = gather_evidence(connection, portfolio, cutoff, lags[cutoff])
+    create(connection, "evidence/earlier_states")
+    current = gather_evidence(
+        connection, portfolio, portfolio.valuation_date, lags[portfolio.valuation_date]
+    )
+    set_variables(connection, {"claim_limit": portfolio.estimation.claim_limit})
     create(connection, "evidence/later_years")
     create(connection, "evidence/events")
     current |= {name: _fetch_sorted(connection, name) for name in CURRENT_ONLY}
-    connection.execute("drop table earlier_states; drop table later_years; drop table events")
+    connection.execute("; ".join(f"drop table {name}" for name in SPENT_TABLES))
     return History(current, earlier)
 
 
 def gather_evidence(
-    connection: Connection, portfolio: Portfolio, as_of: date
+    connection: Connection, portfolio: Portfolio, as_of: date, lags: pl.DataFrame | None = None
 ) -> dict[str, pl.DataFrame]:
     """Count what was known on a date."""
-    set_variables(connection, {"as_of": as_of})
-    lags = _fetch_sorted(connection, "report_lags")
+    set_variables(connection, {"as_of": as_of, "cutoff": a_year_before(as_of)})
+    lags = _fetch_sorted(connection, "report_lags") if lags is None else lags
     unreported = unreported_days(lags) if portfolio.estimation.correct_late_reporting else [0.0]
-    set_variables(connection, {"unreported_days": unreported})
-    create(connection, "evidence/observed_cover", "view")
-    for name in WORKING_TABLES:
-        create(connection, f"evidence/{name}")
+    set_variables(connection, {"unreported_days": unreported, "longest_lag": len(unreported)})
+    for name, kind in WORKING_TABLES.items():
+        create(connection, f"evidence/{name}", kind)
     return {"report_lags": lags} | {name: _fetch_sorted(connection, name) for name in FOR_FITTING}
 
 
@@ -111,9 +147,11 @@ def _fetch_sorted(connection: Connection, name: str) -> pl.DataFrame:
 def as_floats(evidence: Evidence) -> Evidence:
     """Money and exposure are exact up to here, where they enter a model.
 
-    The last digit of a sum depends on how a column is chunked, so each is made one chunk.
+    The last digit of a sum depends on a column's chunks and sort flags, so both are reset.
     """
     return {
-        name: table.rechunk().with_columns(pl.col(pl.Decimal).cast(pl.Float64))
+        name: pl.DataFrame(table.rechunk().to_arrow()).with_columns(
+            pl.col(pl.Decimal).cast(pl.Float64)
+        )
         for name, table in evidence.items()
     }

@@ -81,25 +81,17 @@ def decide_formats(
 
 
 def _survey(connection: Connection, text: str, column: str) -> dict[int, Survey]:
-    """Plain values, which are nearly all, skip the slow parsers."""
     if column in DATES:
-        readings, first, second = (
-            (DAY_FIRST, MONTH_FIRST),
-            "parse_date(value, true)",
-            "parse_date(value, false)",
-        )
-        values, currency = (
-            f"select distinct file_number, {column}_text as value from {text} where not "
-            "is_iso_date(value)",
-            "null",
-        )
+        readings, parser, marks = (DAY_FIRST, MONTH_FIRST), "parse_date", ("true", "false")
+        values = f"select distinct file_number, {column}_text as value from {text}"
     else:
-        readings, first, second = (".", ","), "parse_number(value, '.')", "parse_number(value, ',')"
-        values, currency = (
-            f"""select file_number, min({column}_text) as value from {text}
-            group by file_number, number_kind({column}_text)""",
-            "currency_of(value)",
-        )
+        readings, parser, marks = (".", ","), "parse_number", ("'.'", "','")
+        values = f"""select file_number, min(coalesce({column}_plain, {column}_text)) as value
+            from {text} group by file_number, '.' in {column}_plain, number_kind({column}_text)"""
+    connection.execute(f"create or replace temp table kinds as {values}")
+    if not first_row(connection, "select count(value) from kinds")[0]:
+        return {}
+    first, second = (f"{parser}(value, {mark})" for mark in marks)
     rows = connection.execute(
         f"""select
             file_number,
@@ -107,7 +99,7 @@ def _survey(connection: Connection, text: str, column: str) -> dict[int, Survey]
             min(value) filter (a is null and b is not null),
             min(value) filter (a <> b),
             list(distinct currency) filter (currency is not null and coalesce(a, b) is not null)
-        from (select *, {first} as a, {second} as b, {currency} as currency from ({values}))
+        from (select *, {first} as a, {second} as b, currency_of(value) as currency from kinds)
         group by file_number"""
     ).fetchall()
     return {

@@ -143,6 +143,8 @@ def release_text(connection: Connection) -> None:
         connection.execute(
             f"drop table if exists {name}_read; drop table if exists {name}_reshaped"
         )
+    # Order mattered only for numbering the records.
+    connection.execute("drop table claim_rows; set preserve_insertion_order = false")
 
 
 def _find_shape(connection: Connection, policies: dict[str, str], claims: dict[str, str]) -> Shape:
@@ -197,13 +199,24 @@ def _find_repeated_claims(connection: Connection, portfolio: Portfolio, loaded: 
 def _validate(connection: Connection, shape: Shape) -> None:
     connection.execute(f"create type outcome as enum ({', '.join(map(literal, OUTCOMES))})")
     create(connection, "records/policy_rows")
+    create(connection, "records/typed_claims")
     if not shape.has_policies:
         create(connection, "records/book_as_policy", "view")
         connection.execute("insert into policy_rows by name from book_as_policy")
     create(connection, "records/policies", "view")
-    create(connection, "records/cover")
-    create(connection, "records/claim_rows")
-    create(connection, "records/claims")
+    find_cover(connection, claimants="typed_claims")
+    for name in ("claim_rows", "claims", "placed_losses"):
+        create(connection, f"records/{name}")
+    connection.execute("drop table typed_claims; drop table claimant_cover")
+
+
+def find_cover(connection: Connection, claimants: str) -> None:
+    """From `policies`, and a table with the ids of those that claim."""
+    connection.execute(f"create temp view claimants as select policy_id from {claimants}")
+    create(connection, "records/several_rows")
+    create(connection, "records/joined_cover")
+    create(connection, "records/cover", "view")
+    create(connection, "records/claimant_cover")
 
 
 def _check_limits(connection: Connection) -> None:

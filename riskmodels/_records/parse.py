@@ -15,10 +15,7 @@ def parse_source(
     connection: Connection, loaded: Loaded, source: Source, matched: dict[str, str]
 ) -> Formats:
     """Define `parsed_<source>`, with every standard column typed. Return the formats used."""
-    selection = ", ".join(
-        f"{_cleaned(name, matched.get(name))} as {name}_text"
-        for name in STANDARD_COLUMNS[loaded.name]
-    )
+    selection = ", ".join(_texts(name, matched.get(name)) for name in STANDARD_COLUMNS[loaded.name])
     later_files = "".join(
         f" + coalesce({RECORD} >= {file.first_record}, false)::integer" for file in loaded.files[1:]
     )
@@ -42,10 +39,13 @@ def create_parsed_view(
     """`unreadable` names a row's first value that is there but cannot be parsed."""
     columns = STANDARD_COLUMNS[name]
     if text is None:
-        blanks = ", ".join(f"null::varchar as {column}_text" for column in columns)
+        blanks = ", ".join(_texts(column, None) for column in columns)
         text = f"(select 0::bigint as record, 0 as file_number, {blanks} where false)"
     values = ", ".join(f"{_parsed(column, formats.get(column))} as {column}" for column in columns)
-    failures = "".join(f" when {c} is null and {c}_text is not null then '{c}'" for c in formats)
+    failures = "".join(
+        f" when {c} is null and coalesce({c}_plain, {c}_text) is not null then '{c}'"
+        for c in formats
+    )
     connection.execute(
         f"""create or replace temp view parsed_{name} as
         select record, file_number, {", ".join(columns)},
@@ -54,11 +54,18 @@ def create_parsed_view(
     )
 
 
-def _cleaned(standard: str, column: str | None) -> str:
+def _texts(standard: str, column: str | None) -> str:
+    """A date or number that is written plainly, as nearly all are, goes to `_plain` and skips the
+    cleaning and the slow parsers. Any other value goes to `_text`.
+    """
     if column is None:
-        return "null::varchar"
-    value = f"trimmed({identifier(column)})"
-    return f"unless_blank({value})" if standard in DATES + NUMBERS else f"unwrapped({value})"
+        return f"null::varchar as {standard}_plain, null::varchar as {standard}_text"
+    raw = identifier(column)
+    if standard not in DATES + NUMBERS:
+        return f"clean_id({raw}) as {standard}_text"
+    is_plain = f"is_iso_date({raw})" if standard in DATES else f"is_plain_number({raw})"
+    return f"""if({is_plain}, {raw}, null) as {standard}_plain,
+        if({raw} is null or {is_plain}, null, unless_blank(trimmed({raw}))) as {standard}_text"""
 
 
 def _parsed(column: str, by_file: list[str] | None) -> str:
@@ -78,13 +85,21 @@ def _parsed(column: str, by_file: list[str] | None) -> str:
 
 
 def _parser(column: str, form: str) -> str:
-    text = f"{column}_text"
-    if column in NUMBERS:
-        return f"parse_number({text}, {literal(form)})"
-    written = form.removesuffix(SERIAL)
-    parser = (
-        f"parse_date_as({text}, {literal(written)})"
-        if "%" in written
-        else f"parse_date({text}, {written == DAY_FIRST})"
-    )
-    return f"coalesce({parser}, parse_serial_date({text}))" if written != form else parser
+    plain, text, written = f"{column}_plain", f"{column}_text", form.removesuffix(SERIAL)
+    if form == ",":
+        return f"parse_number(coalesce({plain}, {text}), ',')"
+    if form == ".":
+        quick, slow = f"{plain}::decimal(28, 10)", f"parse_number({text}, '.')"
+    elif "%" in written:
+        quick, slow = (
+            f"parse_date_as({plain}, {literal(written)})",
+            f"parse_date_as({text}, {literal(written)})",
+        )
+    else:
+        quick, slow = (
+            f"plausible_date(try_cast({plain} as date))",
+            f"parse_date({text}, {written == DAY_FIRST})",
+        )
+    if written != form:
+        slow = f"coalesce({slow}, parse_serial_date({text}))"
+    return f"if({text} is null, {quick}, {slow})"

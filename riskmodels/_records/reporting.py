@@ -27,5 +27,5 @@ def reported_shares(report_lags: pl.DataFrame) -> Floats:
 
 
 def unreported_days(report_lags: pl.DataFrame) -> list[float]:
-    """The list that the macro `unreported_through` reads."""
+    """The list that the macro `unreported_at` reads."""
     return [float(days) for days in (1 - reported_shares(report_lags))[::-1].cumsum()[::-1]]

@@ -1,9 +1,11 @@
 """The one step after the evidence that touches each policy: handing it its cell's values."""
 
+from pathlib import Path
+
 import polars as pl
 
 from riskmodels._records.database import Connection, create, set_variables
-from riskmodels._results.warehouse import registered
+from riskmodels._records.shards import Shard, view_files
 
 _FIGURES = (
     "expected_claims",
@@ -21,15 +23,26 @@ _KEYS: dict[str, dict[str, type[pl.DataType]]] = {
 }
 
 
-def define_policy_values(
-    connection: Connection, by_cell: dict[str, pl.DataFrame], *, has_lapses: bool
-) -> None:
-    """Leave the view `policy_values`. A skipped model has no cells, and gives nulls."""
+def save_cells(by_cell: dict[str, pl.DataFrame], folder: Path) -> None:
+    """As files, so that workers can read them. A skipped model has no cells, and gives nulls."""
     for model, keys in _KEYS.items():
         schema = pl.Schema({"segment": pl.String, "age": pl.Int32})
         schema.update(pl.Schema(keys) | pl.Schema(dict.fromkeys(_FIGURES, pl.Float64)))
         cells = by_cell.get(model, pl.DataFrame(schema=schema)).select(*schema).cast(schema)
-        with registered(connection, "cells", cells):
-            connection.execute(f"create or replace temp table {model}_cells as from cells")
+        with (folder / f"{model}_cells.parquet").open("wb") as file:
+            cells.write_parquet(file)
+
+
+def define_policy_values(connection: Connection, folder: Path, *, has_lapses: bool) -> None:
+    """Leave the view `policy_values`, from `policy_states` and the cells in the folder."""
+    for model in _KEYS:
+        view_files(connection, f"{model}_cells", [folder / f"{model}_cells.parquet"], "table")
     set_variables(connection, {"has_lapses": has_lapses})
     create(connection, "results/policy_values", "view")
+
+
+def value_shard(shard: Shard, *, cells: Path, has_lapses: bool) -> None:
+    with shard.opened() as connection:
+        view_files(connection, "policy_states", [shard.file("policy_states")])
+        define_policy_values(connection, cells, has_lapses=has_lapses)
+        shard.save(connection, "policy_values")

@@ -18,7 +18,8 @@ def create_warehouse(connection: Connection, folder: Path) -> None:
     connection.execute(
         f"attach {literal(str(folder / WAREHOUSE_FILE))} as warehouse (storage_version 'v1.0.0')"
     )
-    statements = []
+    # Trying these two on every column takes much of the writing time, and saves little room.
+    statements = ["set disabled_compression_methods = 'fsst,alprd'"]
     for name, table in TABLES.items():
         columns = ", ".join(f"{identifier(c.name)} {c.sql_type}" for c in table.columns)
         statements += [
@@ -70,7 +71,7 @@ def copy_to_parquet(connection: Connection, relation: str, path: Path) -> None:
     # Version 1 keeps to the encodings that Tableau and Power BI read.
     connection.execute(
         f"copy {relation} to {literal(str(path))} (format parquet, compression snappy, "
-        "parquet_version v1)"
+        "parquet_version v1, write_bloom_filter false)"
     )
 
 

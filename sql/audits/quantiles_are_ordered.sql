@@ -6,5 +6,6 @@ select
     level
 from portfolio_risk
 qualify
-    value_at_risk < lag(value_at_risk) over (partition by segment, model, horizon_years order by level)
+    value_at_risk
+    < lag(value_at_risk) over (partition by segment, model, horizon_years order by level)
     or value_at_risk > tail_value_at_risk

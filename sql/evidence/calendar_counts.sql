@@ -2,11 +2,11 @@
 select
     segment,
     age_band(age) as age_band,
-    cast(year(period_start) as integer) as year,
-    least(period_number, 3) as tenure,
-    sum(exact(reported_exposure_years)) as reported_exposure_years,
-    sum(to_state - from_state) as claims,
-    count(has_aged) as later_periods,
-    count(*) filter (where not has_aged) as unaged_periods
-from policy_periods
+    year,
+    tenure,
+    sum(reported_exposure_years) as reported_exposure_years,
+    sum(periods * (to_state - from_state)) as claims,
+    sum(if(tenure > 0, periods, 0)) as later_periods,
+    sum(unaged_periods) as unaged_periods
+from period_counts
 group by all

@@ -1,9 +1,9 @@
 -- One row per day before the as-of date: its claims, and how the number of policies covered
--- changes on reaching that day from the day after.
+-- changes on reaching that day from the day after. It is needed only without report dates.
 with events as (
-    select end_date as day, exact(covered_share) as cover_change, 0 as claims from observed_cover
+    select end_date as day, exact(covered_share) as cover_change, 0 as claims from stretches
     union all
-    select start_date - 1 as day, -exact(covered_share) as cover_change, 0 as claims from observed_cover
+    select start_date - 1 as day, -exact(covered_share) as cover_change, 0 as claims from stretches
     union all
     select loss_date as day, 0 as cover_change, claim_count as claims from losses
 )
@@ -13,5 +13,5 @@ select
     sum(cover_change) as cover_change,
     sum(claims) as claims
 from events
-where getvariable('has_loss_dates')
+where getvariable('has_loss_dates') and not getvariable('has_report_dates')
 group by day

@@ -1,8 +1,18 @@
 -- As size_counts, for main claims and by-claims, by the class of the main claim.
 with sizes as (
-    select claim_class, false as is_by_claim, loss_date, cost from events
+    select
+        claim_class,
+        false as is_by_claim,
+        loss_date,
+        cost
+    from events
     union all
-    select claim_class, true as is_by_claim, loss_date, by_cost as cost from events
+    select
+        claim_class,
+        true as is_by_claim,
+        loss_date,
+        by_cost as cost
+    from events
     where claims > 1
 )
 
@@ -14,6 +24,6 @@ select
     count(*) as claims,
     sum(getvariable('as_of') - loss_date) as days_before,
     sum(cost) as cost,
-    sum(cast(cast(cost as double) ** 2 as decimal(38, 6))) as cost_squared
+    sum(squared(cost)) as cost_squared
 from sizes
 group by all

@@ -5,7 +5,10 @@ with ordered as (
         *,
         coalesce(
             event_id,
-            cast(if(getvariable('has_events'), -rowid - 1, loss_date - date '1800-01-01') as varchar) || chr(0)
+            cast(
+                if(getvariable('has_events'), -rowid - 1, loss_date - date '1800-01-01') as varchar
+            )
+            || chr(0)
         ) as event
     from claims
     where getvariable('has_classes') and getvariable('has_loss_dates')

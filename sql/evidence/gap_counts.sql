@@ -11,9 +11,10 @@ group by all
 union all
 select
     gap_segment as segment,
-    is_first,
+    is_first_gap as is_first,
     true as is_censored,
     gap_days,
     count(*) as gaps
-from open_gaps
+from policy_ends
+where getvariable('has_loss_dates')
 group by all

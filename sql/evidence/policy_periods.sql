@@ -1,76 +1,43 @@
--- One row per policy year with a covered day up to the as-of date.
+-- One row per policy year with a covered day up to the as-of date. Each comes from one stretch
+-- alone, with no sort or join, so that the rows can stream past however many there are.
 with numbered as (
     select
         *,
-        cast(
-            unnest(
-                range(whole_years(first_day, start_date), whole_years(first_day, end_date) + 1)
-            ) as integer
-        ) as period_number
-    from observed_cover
-),
-
-pieces as (
-    select
-        *,
-        anniversary(first_day, period_number) as period_start,
-        anniversary(first_day, period_number + 1) - 1 as period_end,
-        greatest(start_date, period_start) as from_day,
-        least(end_date, period_end) as to_day
-    from numbered
+        -- The usual policy is a year older in each period. A leap-day birthday can break that.
+        if(month(birth_date) = 2 and day(birth_date) = 29, null, whole_years(birth_date, first_day)) as entry_age,
+        cast(year(first_day) as integer) as first_year,
+        anniversary(first_day, final_period + 1) <= getvariable('as_of') as has_final_period_ended,
+        unnest(range(first_own_period, last_period + 1)) as number
+    from histories
+    where covered_share > 0
 ),
 
 periods as (
     select
-        policy_id,
-        period_number,
-        min(period_start) as period_start,
-        min(period_end) as period_end,
-        arg_min(segment, from_day) as segment,
-        arg_min(age_on(period_start, birth_date, age, term_start), from_day) as age,
-        min(prior_claims) as prior_claims,
-        min(prior_years) as prior_years,
-        sum(exact(covered_share * (to_day - from_day + 1) / (period_end - period_start + 1)))
-            as exposure,
-        sum(
-            exact(covered_share * reported_days(from_day, to_day) / (period_end - period_start + 1))
-        ) as reported_exposure
-    from pieces
-    group by policy_id, period_number
-),
-
-period_losses as (
-    select
-        policy_id,
-        period_number,
-        cast(sum(claim_count) as integer) as claim_count,
-        sum(cost) as cost
-    from losses
-    group by policy_id, period_number
+        *,
+        cast(number as integer) as period_number,
+        greatest(from_position, number) as period_from,
+        least(to_position, number + 1) as period_to,
+        number = last_period as is_shared
+    from numbered
 )
 
 select
     policy_id,
     period_number,
-    period_start,
-    period_end,
+    anniversary(first_day, period_number) as period_start,
+    anniversary(first_day, period_number + 1) - 1 as period_end,
+    first_year + period_number as year,
     segment,
-    age,
-    cast(floor(prior_years) + row_number() over by_period - 1 as integer) as years_observed,
-    cast(least(exposure, 1) as double) as exposure_years,
-    cast(least(reported_exposure, 1) as double) as reported_exposure_years,
-    prior_years
-    + cast(sum(reported_exposure) over by_period - reported_exposure as double)
-        as past_exposure_years,
-    cast(
-        prior_claims
-        + sum(coalesce(claim_count, 0)) over by_period
-        - coalesce(claim_count, 0) as integer
-    ) as from_state,
-    cast(prior_claims + sum(coalesce(claim_count, 0)) over by_period as integer) as to_state,
-    cast(coalesce(cost, 0) as decimal(28, 10)) as cost,
-    age - period_number >= lag(age - period_number) over by_period as has_aged,
-    lead(period_number) over by_period is null as is_latest
+    if(entry_age is null, age_in(period_number, first_day, birth_date, age, term_start), entry_age + period_number) as age,
+    cast(floor(prior_years) as integer) + periods_before + period_number - first_own_period as years_observed,
+    least(covered_share * (period_to - period_from) + if(is_shared, extra_years, 0), 1) as exposure_years,
+    greatest(covered_share * reported_years(period_from, period_to, to_position, end_date) + if(is_shared, extra_reported_years, 0), 0) as reported_exposure_years,
+    prior_years + years_before + covered_share * reported_years(from_position, period_from, to_position, end_date) as past_exposure_years,
+    prior_claims + total_before(claims_by_period, period_number) as from_state,
+    prior_claims + total_before(claims_by_period, period_number + 1) as to_state,
+    coalesce(cost_by_period[period_number + 1], 0) as cost,
+    if(previous_entry_age is not null and period_number = first_own_period, previous_entry_age > age_in(period_number, first_day, birth_date, age, term_start) - period_number, false) as is_unaged,
+    period_number < final_period or has_final_period_ended as has_ended,
+    period_number = final_period and has_final_period_ended as is_lapsed
 from periods
-left join period_losses using (policy_id, period_number)
-window by_period as (partition by policy_id order by period_number rows unbounded preceding)

@@ -12,9 +12,17 @@ with known as (
 ),
 
 events as (
-    select lag_days as days, 1 as lags, 0 as losses from known
+    select
+        lag_days as days,
+        1 as lags,
+        0 as losses
+    from known
     union all
-    select days_before as days, 0 as lags, 1 as losses from known
+    select
+        days_before as days,
+        0 as lags,
+        1 as losses
+    from known
 )
 
 select

@@ -7,7 +7,7 @@ select
     count(*) as claims,
     sum(getvariable('as_of') - loss_date) as days_before,
     sum(cost) as cost,
-    sum(cast(cast(cost as double) ** 2 as decimal(38, 6))) as cost_squared
+    sum(squared(cost)) as cost_squared
 from losses
 where claim_count = 1 and cost is not null
 group by all

@@ -1,6 +1,6 @@
 -- Claims with no policies: one row, as in policy_rows, that makes the book a single policy.
 select
-    cast(null as bigint) as record,
+    cast(-1 as bigint) as record,
     'book' as policy_id,
     coalesce(getvariable('observation_start'), min(loss_date), getvariable('valuation_date'))
         as start_date,
@@ -16,5 +16,5 @@ select
     cast(null as decimal(28, 10)) as claim_amount,
     true as is_dated,
     cast('accepted' as outcome) as outcome
-from parsed_claims
+from typed_claims
 where unreadable is null and amount is not null

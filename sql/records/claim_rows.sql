@@ -1,21 +1,6 @@
 -- One row per claim row read, typed, with what became of it.
-with typed as (
-    select
-        * exclude (policy_id),
-        case when getvariable('has_policies') then policy_id else 'book' end as policy_id,
-        record in (select r.record from repeated_claims as r) as is_restated,
-        whole_number(year, 1850, 2200) as calendar_year,
-        case
-            when getvariable('has_loss_dates') then loss_date else make_date(calendar_year, 1, 1)
-        end as earliest_day,
-        case
-            when getvariable('has_loss_dates') then loss_date else make_date(calendar_year, 12, 31)
-        end as latest_day
-    from parsed_claims
-),
-
 -- A claim known only by its year is put on the covered day nearest to 1 July.
-placed as (
+with placed as (
     select
         typed.record,
         min(
@@ -29,8 +14,8 @@ placed as (
             )
         ) filter (where cover.start_date <= latest_day and cover.end_date >= earliest_day)
             as covered_day
-    from typed
-    inner join cover on typed.policy_id = cover.policy_id
+    from typed_claims as typed
+    inner join claimant_cover as cover on typed.policy_id = cover.policy_id
     group by typed.record
 ),
 
@@ -38,7 +23,7 @@ conflicts as (
     select
         policy_id,
         claim_id
-    from typed
+    from typed_claims as typed
     where claim_id is not null and not is_restated
     group by policy_id, claim_id
     having min(earliest_day) <> max(earliest_day)
@@ -76,6 +61,6 @@ select
             else 'accepted'
         end as outcome
     ) as outcome
-from typed
+from typed_claims as typed
 left join placed on typed.record = placed.record
 left join conflicts on typed.policy_id = conflicts.policy_id and typed.claim_id = conflicts.claim_id

@@ -12,7 +12,7 @@ select
         end
     ) as amount
 from policy_rows
-where record is not null
+where getvariable('has_policies')
 group by all
 union all
 select

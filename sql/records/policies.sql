@@ -1,5 +1,6 @@
 -- One row per accepted policy row. end_date is the last covered day, or null while in force.
 select
+    record,
     policy_id,
     start_date,
     end_date,

@@ -10,7 +10,13 @@ with segments as (
 misspelt as (
     select segment
     from segments
-    qualify row_number() over (partition by rtrim(lower(strip_accents(segment)), '.') order by row_count desc, segment asc) > 1
+    qualify
+        row_number()
+            over (
+                partition by rtrim(lower(strip_accents(segment)), '.')
+                order by row_count desc, segment asc
+            )
+        > 1
 )
 
 select record

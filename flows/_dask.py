@@ -1,0 +1,79 @@
+"""Shards as Prefect tasks on Dask: on workers started here, or on a scheduler elsewhere."""
+
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
+
+from riskmodels._records.shards import Shard
+from riskmodels._settings import Engine
+from riskmodels.errors import InputError
+
+PATIENCE_SECONDS = 10
+
+
+@task(name="shard", cache_policy=NO_CACHE, persist_result=False, retries=0)
+def _on_shard(work: Callable[[], Any]) -> Any:
+    return work()
+
+
+def map_on_dask(function: Callable[[Shard], Any], shards: Sequence[Shard]) -> list[Any]:
+    """Dask itself hands a dead worker's shards to another."""
+
+    @flow(
+        name="shards",
+        flow_run_name="shards",
+        persist_result=False,
+        retries=0,
+        task_runner=_task_runner(shards[0].portfolio.engine),
+    )
+    def shards_flow() -> None:
+        # Bound in a closure, so that Prefect does not take the shard apart as a parameter.
+        futures = [_on_shard.submit(lambda shard=shard: function(shard)) for shard in shards]  # type: ignore[misc]
+        results.extend(future.result() for future in futures)
+
+    results: list[Any] = []
+    shards_flow()
+    return results
+
+
+def check_cluster(engine: Engine) -> None:
+    """Fail before any file is read, and not after."""
+    try:
+        import prefect_dask  # noqa: F401
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "engine: Dask is not installed. Install riskmodels with its dask extra."
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    if not engine.scheduler:
+        return
+    try:
+        with Client(engine.scheduler, timeout=PATIENCE_SECONDS, set_as_default=False) as client:  # type: ignore[no-untyped-call]
+            client.wait_for_workers(1, timeout=6 * PATIENCE_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"engine.scheduler: no Dask scheduler with a worker answers at {engine.scheduler} "
+            f"({error}). Start one, or correct the address."
+        ) from None
+
+
+def _task_runner(engine: Engine) -> Any:
+    from prefect_dask.task_runners import DaskTaskRunner
+
+    if engine.scheduler:
+        return DaskTaskRunner(address=engine.scheduler)
+    # Threads would look up a route to an outside address. DuckDB has its own threads and limit.
+    local = {
+        "processes": True,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "threads_per_worker": 1,
+        "memory_limit": 0,
+    }
+    return DaskTaskRunner(
+        cluster_kwargs={**local, "n_workers": engine.workers, "silence_logs": logging.CRITICAL}
+    )

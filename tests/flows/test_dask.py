@@ -1,0 +1,114 @@
+"""Runs on a real Dask scheduler with two worker processes, all on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+
+import pytest
+from polars.testing import assert_frame_equal
+from support import PLAIN, run_of, synthetic
+
+from riskmodels._results.published import read_table
+from riskmodels._results.registry import RESULT_TABLES
+from riskmodels._results.reuse import read_evidence
+from riskmodels._settings import Engine
+from riskmodels.errors import InputError
+from riskmodels.flows import _dask
+
+pytest.importorskip("prefect_dask")
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def assert_same_run(one, other):
+    for moment in ("current", "earlier"):
+        expected = read_evidence(one, moment)
+        assert read_evidence(other, moment).keys() == expected.keys()
+        for name, table in read_evidence(other, moment).items():
+            assert_frame_equal(table, expected[name], check_exact=True)
+    for name, table in RESULT_TABLES.items():
+        tables = (
+            read_table(folder, name).drop("run_id").sort(table.key) for folder in (one, other)
+        )
+        assert_frame_equal(*tables, rel_tol=1e-9, abs_tol=0)
+
+
+@pytest.fixture
+def book(tmp_path):
+    segments = (replace(PLAIN.segments[0], share=1),)
+    path = synthetic(
+        tmp_path, 2000, horizon=1, segments=segments, report_lag_days=30, by_claim_probability=0.1
+    )
+    return path, run_of(path, output=tmp_path / "alone")
+
+
+def test_shards_in_one_process_change_nothing(book):
+    path, alone = book
+    path.write_text(path.read_text() + "[engine]\nshards = 3\n")
+    assert_same_run(alone, run_of(path))
+
+
+def test_a_cluster_changes_nothing_even_if_a_worker_is_killed(book, tmp_path):
+    path, alone = book
+    environment = {name: value for name, value in os.environ.items() if "PREFECT_" not in name}
+    environment |= {"PREFECT_HOME": str(tmp_path / "prefect"), "DO_NOT_TRACK": "1"}
+    with ExitStack() as stack:
+
+        def start(*arguments, output=subprocess.DEVNULL):
+            process = stack.enter_context(
+                subprocess.Popen(
+                    [sys.executable, "-m", *map(str, arguments)],
+                    env=environment,
+                    stdout=output,
+                    stderr=output,
+                    text=True,
+                )
+            )
+            stack.callback(process.kill)
+            return process
+
+        contact = tmp_path / "scheduler.json"
+        start("dask", "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", contact)
+        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        workers = [
+            start("dask", "worker", address, *LOOPBACK, "--nthreads", 1, "--no-nanny")
+            for _ in range(2)
+        ]
+        path.write_text(path.read_text() + f'[engine]\nscheduler = "{address}"\nshards = 4\n')
+
+        def run(output, is_killing):
+            process = start("riskmodels", "run", path, "--output", output, output=subprocess.PIPE)
+            if is_killing:
+                # One shard is done, so the others are under way.
+                wait_for(lambda: list(output.glob(".staging/*/shards/policy_periods-*")))
+                workers[0].kill()
+            _, errors = process.communicate(timeout=180)
+            assert process.returncode == 0, errors
+            assert all(line.startswith("[") for line in errors.splitlines()), errors
+            assert_same_run(alone, output / "latest")
+
+        run(tmp_path / "both", is_killing=False)
+        run(tmp_path / "one", is_killing=True)
+
+
+def test_an_unreachable_scheduler_is_named(monkeypatch):
+    monkeypatch.setattr(_dask, "PATIENCE_SECONDS", 1)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        with pytest.raises(
+            InputError, match=f"engine.scheduler: no Dask scheduler .* at {address}"
+        ):
+            _dask.check_cluster(Engine(scheduler=address))
