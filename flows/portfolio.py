@@ -4,6 +4,7 @@ import errno
 import logging
 import os
 from collections.abc import Callable
+from contextvars import ContextVar
 from datetime import date
 from pathlib import Path
 from typing import Any, cast
@@ -25,6 +26,10 @@ from riskmodels.flows._server import wait_until_recorded
 __all__ = ["portfolio_run"]
 
 _logger = logging.getLogger("riskmodels")
+
+# Steps share a DuckDB connection. Prefect stores a task's parameters and sends its function to
+# Dask, and a connection survives neither, so the work reaches the task this way.
+_work: ContextVar[Callable[[], None]] = ContextVar("work")
 
 _RETRY_SECONDS = [2.0, 10.0, 60.0]
 # Matched as text, because DuckDB and polars give no error number. The last is Windows's.
@@ -92,21 +97,27 @@ def portfolio_run(
 
 
 def _run_step(step: Step, perform: Callable[[Step], None], task_runs: list[UUID]) -> None:
-    # Steps share a DuckDB connection, which Prefect can neither hash nor store as a parameter,
-    # so they reach it by closure.
-    @task(
+    def work() -> None:
+        task_runs.append(UUID(task_run.id))
+        perform(step)
+
+    step_task = task(
         name=step.name,
         task_run_name=step.name,
         cache_policy=NO_CACHE,
         retries=len(_RETRY_SECONDS) if step.can_retry else 0,
         retry_delay_seconds=_RETRY_SECONDS,
         retry_condition_fn=_may_pass,
-    )
-    def step_task() -> None:
-        task_runs.append(UUID(task_run.id))
-        perform(step)
+    )(_do_work)
+    token = _work.set(work)
+    try:
+        step_task()
+    finally:
+        _work.reset(token)
 
-    step_task()
+
+def _do_work() -> None:
+    _work.get()()
 
 
 def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:

@@ -14,7 +14,8 @@ from riskmodels._records.evidence import gather_history
 from riskmodels._records.files import find_files
 from riskmodels._records.ingest import ingest
 from riskmodels._settings import load_portfolio
-from riskmodels._synthetic import BookParameters, write_book
+from riskmodels._synthetic.files import write_book
+from riskmodels._synthetic.laws import BookParameters
 
 ROOT = Path(__file__).parent.parent
 

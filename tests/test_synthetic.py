@@ -12,8 +12,10 @@ import pytest
 from polars.testing import assert_frame_equal
 from scipy import stats
 
-from riskmodels import _synthetic
-from riskmodels._synthetic import BookParameters, Segment, simulate_book, write_book
+from riskmodels._synthetic import draws
+from riskmodels._synthetic.draws import simulate_book
+from riskmodels._synthetic.files import write_book
+from riskmodels._synthetic.laws import BookParameters, Segment
 from riskmodels.errors import InputError
 
 DATA = Path(__file__).parents[1] / "data"
@@ -94,7 +96,7 @@ def test_true_laws_by_hand():
 )
 def test_age_is_age_last_birthday(birth, day, age):
     day, birth = np.array([[day], [birth]], dtype="datetime64[D]")
-    assert _synthetic._age_on(day, birth).tolist() == [age]
+    assert draws._age_on(day, birth).tolist() == [age]
 
 
 def test_frequency_follows_segment_and_age():
@@ -218,7 +220,7 @@ def test_the_seed_decides_the_book():
 
 @pytest.mark.parametrize("base_frequency", [0.0, 0.12, 5.0])
 def test_files_written_in_chunks_hold_the_simulated_book(tmp_path, monkeypatch, base_frequency):
-    monkeypatch.setattr(_synthetic, "CHUNK_ROWS", 300)
+    monkeypatch.setattr(draws, "CHUNK_ROWS", 300)
     parameters = replace(DEFAULTS, base_frequency=base_frequency, bad_rows=0)
     write_book(tmp_path, 700, 7, parameters)
     policies, claims = simulate_book(700, 7, parameters)

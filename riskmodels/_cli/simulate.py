@@ -4,7 +4,7 @@ import shlex
 from argparse import Namespace
 
 from riskmodels._cli.terminal import say
-from riskmodels._synthetic import write_book
+from riskmodels._synthetic.files import write_book
 
 
 def simulate(options: Namespace) -> None:

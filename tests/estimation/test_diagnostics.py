@@ -6,7 +6,8 @@ from support import PLAIN, run_of, synthetic, warnings_of, write_portfolio
 
 from riskmodels._results.manifest import read_manifest
 from riskmodels._results.published import read_table
-from riskmodels._synthetic import BookParameters, simulate_book
+from riskmodels._synthetic.draws import simulate_book
+from riskmodels._synthetic.laws import BookParameters
 
 ASSUMPTIONS = "claim_inflation = 0.03"
 

@@ -9,7 +9,7 @@ import pytest
 from support import PLAIN, run_of, write_portfolio
 
 from riskmodels._results.published import read_table
-from riskmodels._synthetic import simulate_book
+from riskmodels._synthetic.draws import simulate_book
 
 SEGMENTS = tuple(replace(segment, share=0.5) for segment in PLAIN.segments[:2])
 BOOK = replace(PLAIN, segments=SEGMENTS, base_frequency=0.3, nil_share=0)

@@ -14,7 +14,7 @@ import xlsxwriter
 from polars.testing import assert_frame_equal
 from support import PLAIN, evidence_of, write_portfolio
 
-from riskmodels._synthetic import simulate_book
+from riskmodels._synthetic.draws import simulate_book
 
 SEGMENTS = tuple(
     replace(s, name=name, share=0.5)

@@ -1,0 +1,94 @@
+"""The two jobs that other packages also do. Needs the bench extra."""
+
+import logging
+import warnings
+
+import numpy as np
+import polars as pl
+from aggregate import Aggregate
+from gemact.lossmodel import Frequency, LossModel, Severity
+from lifelines import WeibullFitter
+from scipy import stats
+from timing import best_time, peak_memory, report
+
+from riskmodels._estimation.gaps import Histogram, fit_family
+from riskmodels.interest import Flat
+from riskmodels.renewal import RenewalProcess
+
+LEVEL, ACCURACY = 0.995, 1e-4
+
+
+def weibull_fit():
+    generator = np.random.default_rng(1)
+    waits = np.ceil(900 * generator.weibull(0.75, 1_000_000))
+    watched = generator.integers(1, 2922, len(waits))
+    days, is_censored = np.minimum(waits, watched).astype(np.int32), waits > watched
+    gaps = pl.DataFrame({"gap_days": days, "is_censored": is_censored})
+
+    def ours():
+        counts = gaps.group_by("gap_days", "is_censored").len("gaps").with_columns(is_first=False)
+        fit = fit_family(Histogram(counts), "weibull", days_are_exact=True)
+        return np.exp(fit.maximum.parameters) * [365.25, 1]
+
+    seconds, parameters = best_time(ours, 9)
+    theirs, fitter = best_time(lambda: WeibullFitter().fit(days, ~is_censored), 2)
+    np.testing.assert_allclose(parameters, [fitter.lambda_, fitter.rho_], rtol=1e-4)
+    detail = f"{seconds * 1e3:.0f} ms and {theirs:.1f} s; {peak_memory()}"
+    report("Weibull fit, speed-up over lifelines", theirs / seconds, 100, detail)
+
+
+def with_aggregate(rate, log2, span):
+    book = Aggregate(
+        "book", exp_en=rate, sev_name="lognorm", sev_a=1, sev_scale=1, freq_name="poisson"
+    )
+    book.update(log2=log2, bs=span / 2**log2)
+    return book.q(LEVEL)
+
+
+def with_gemact(rate, log2, span):
+    model = LossModel(
+        frequency=Frequency(dist="poisson", par={"mu": rate}),
+        severity=Severity(dist="lognormal", par={"shape": 1, "scale": 1}),
+        aggr_loss_dist_method="fft",
+        sev_discr_method="massdispersal",
+        n_aggr_dist_nodes=2**log2,
+        n_sev_discr_nodes=2**log2,
+        sev_discr_step=span / 2**log2,
+    )
+    return float(model.ppf(LEVEL))
+
+
+def least_time(peer, rate, exact):
+    """On the smallest grid that is accurate, and stays so when doubled. Finding it is free."""
+    for log2 in range(10, 20):
+        for span in (4 * round(exact), 8 * round(exact)):
+            if all(abs(peer(rate, n, span) / exact - 1) < ACCURACY for n in (log2, log2 + 1)):
+                return best_time(lambda n=log2, span=span: peer(rate, n, span))[0]
+    raise AssertionError(f"{peer.__name__} does not settle")
+
+
+def compound_poisson(rate):
+    def ours():
+        claims = RenewalProcess(
+            stats.expon(scale=1 / rate), stats.lognorm(1), interest=Flat(force=0)
+        )
+        return claims.distribution(1, tolerance=ACCURACY).value_at_risk(LEVEL)
+
+    seconds, value = best_time(ours, 9)
+    exact = with_aggregate(rate, 20, 8 * round(value))
+    assert abs(value / exact - 1) < ACCURACY
+    aggregate, gemact = (least_time(peer, rate, exact) for peer in (with_aggregate, with_gemact))
+    detail = (
+        f"{seconds * 1e3:.0f} ms, error {abs(value / exact - 1):.0e}; aggregate "
+        f"{aggregate * 1e3:.0f} ms; GEMAct {gemact * 1e3:.0f} ms; {peak_memory()}"
+    )
+    name = f"VaR of {rate} Poisson claims, speed-up over the faster peer"
+    report(name, min(aggregate, gemact) / seconds, 1, detail)
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    warnings.filterwarnings("ignore", module="aggregate|gemact|lifelines")
+    weibull_fit()
+    for rate in (2, 20, 200):
+        compound_poisson(rate)

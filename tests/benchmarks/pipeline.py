@@ -1,0 +1,127 @@
+"""A whole run against the time that DuckDB needs to load the same files.
+
+Books are kept in --folder, if one is given, so that a second measurement need not simulate them.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from timing import report
+
+# So that ten million policies have about 1.5 million claims.
+SIMULATE = """
+import sys, pathlib
+from riskmodels._synthetic.files import write_book
+from riskmodels._synthetic.laws import BookParameters
+write_book(pathlib.Path(sys.argv[1]), int(sys.argv[2]), 1, BookParameters(base_frequency=0.0395))
+"""
+BARE_LOAD = """
+import sys, duckdb
+connection = duckdb.connect(config={"memory_limit": sys.argv[2], "temp_directory": sys.argv[3]})
+for name in ("policies", "claims"):
+    load = f"create table {name} as from read_csv(?, store_rejects = true)"
+    connection.execute(load, [f"{sys.argv[1]}/{name}.csv"])
+print(connection.sql('''select (select count(*) from policies) + (select count(*) from claims)
+    + (select count(distinct (scan_id, line)) from reject_errors)''').fetchone()[0])
+"""
+ROWS_READ = """
+import sys, duckdb
+print(duckdb.execute("select sum(row_count) from read_parquet(?)", [sys.argv[1]]).fetchone()[0])
+"""
+SAMPLE = Path(__file__).parents[2] / "data/sample/portfolio.toml"
+
+
+def measure(*arguments):
+    """Seconds, peak GB and output of a fresh Python. A child inherits its parent's peak."""
+    started = time.perf_counter()
+    with subprocess.Popen(
+        [sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, text=True
+    ) as child:
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0, arguments
+    return time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, output
+
+
+def run(portfolio, output):
+    seconds, memory, _ = measure(
+        "-m", "riskmodels", "run", portfolio, "--direct", "--output", output
+    )
+    return seconds, memory, json.loads((output / "latest/manifest.json").read_text())
+
+
+def compare(folder, millions, limit):
+    book = folder / f"{millions}m"
+    if not book.exists():
+        measure("-c", SIMULATE, book, millions * 1_000_000)
+    text = (book / "portfolio.toml").read_text() + f'\n[engine]\nmemory_limit = "{limit}"\n'
+    portfolio, output = book / "limited.toml", book / "out"
+    portfolio.write_text(text)
+    shutil.rmtree(output, ignore_errors=True)
+
+    bare, bare_memory, rows = measure("-c", BARE_LOAD, book, limit, book / "spill")
+    seconds, memory, manifest = run(portfolio, output)
+    assert int(rows) == int(measure("-c", ROWS_READ, output / "latest/reconciliation.parquet")[2])
+    steps = ", ".join(f"{name} {took:.1f}" for name, took in manifest["seconds"].items())
+    detail = (
+        f"{int(rows):,} rows; run {seconds:.1f} s, peak {memory:.2f} GB; bare load {bare:.1f} s, "
+        f"peak {bare_memory:.2f} GB\n    {steps}"
+    )
+    report(
+        f"{millions} million policies under {limit}, run over bare load",
+        seconds / bare,
+        4,
+        detail,
+        at_least=False,
+    )
+    if millions == 1:
+        portfolio.write_text(text.replace("interest_rate = 0.03", "interest_rate = 0.04"))
+        again, _, second = run(portfolio, output)
+        assert second["evidence_from"] == manifest["run_id"]
+        print(f"    another interest rate, from the same evidence: {again:.1f} s", flush=True)
+    shutil.rmtree(output)
+    return seconds, memory
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folder", type=Path)
+    parser.add_argument(
+        "--largest", action="store_true", help="only the book of 50 million policies"
+    )
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = options.folder or Path(scratch)
+        if options.largest:
+            compare(folder, 50, "4GB")
+            return
+        seconds, memory, _ = run(SAMPLE, Path(scratch) / "sample")
+        help_seconds = measure("-m", "riskmodels", "--help")[0]
+        report(
+            "Seconds for the sample",
+            seconds,
+            10,
+            f"peak {memory:.2f} GB; --help {help_seconds:.2f} s",
+            at_least=False,
+        )
+        small, _ = compare(folder, 1, "1GB")
+        large, memory = compare(folder, 10, "1GB")
+        report("Peak GB for 10 million policies", memory, 2, "under a limit of 1GB", at_least=False)
+        report(
+            "Growth in time from 1 to 10 million",
+            large / small,
+            11,
+            f"{small:.1f} s to {large:.1f} s",
+            at_least=False,
+        )
+
+
+if __name__ == "__main__":
+    main()
