@@ -66,12 +66,12 @@ class Histogram:
 
     def exact_log_likelihood(self, family: str, parameters: Floats) -> float:
         """With days taken as exact, as survival packages take them; densities are per day."""
-        law = FAMILIES[family].law(parameters)
+        # Not frozen: making a scipy law costs more than evaluating it.
+        law = FAMILIES[family].scipy_law
+        arguments = (*FAMILIES[family].shapes(parameters), 0, np.exp(parameters[0]) * DAYS_PER_YEAR)
         ended, censored = self.counts.sum(axis=0)[:, 1:]
-        years = np.arange(1, self.counts.shape[2]) / DAYS_PER_YEAR
-        return float(
-            ended @ (law.logpdf(years) - np.log(DAYS_PER_YEAR)) + censored @ law.logsf(years)
-        )
+        days = np.arange(1, self.counts.shape[2])
+        return float(ended @ law.logpdf(days, *arguments) + censored @ law.logsf(days, *arguments))
 
     def kaplan_meier(self) -> tuple[Floats, Floats]:
         """For each day, the gaps at risk and the share that outlast it."""

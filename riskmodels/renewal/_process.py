@@ -30,6 +30,7 @@ from riskmodels.loss._inversion import Outline
 from riskmodels.renewal._gaps import StationaryGap
 from riskmodels.renewal._model import FGM, Model
 from riskmodels.renewal._moments import Finish, Question, joint_moments, limiting_moments
+from riskmodels.renewal._poisson import compound_poisson, is_compound_poisson
 from riskmodels.renewal._simulate import simulate_totals
 from riskmodels.renewal._transform import Transform, joint_mgf
 from riskmodels.sizes import ClaimSize, as_claim_size
@@ -245,6 +246,9 @@ class RenewalProcess:
     def _distributions(
         self, horizon: float, elapsed: Floats, tolerance: float
     ) -> list[LossDistribution]:
+        if is_compound_poisson(self._model):
+            claims = horizon / self._model.gaps.mean()
+            return [compound_poisson(claims, self._sizes, tolerance)] * len(elapsed)
         transform = Transform(self._model, horizon, elapsed, tolerance)
         # These moments check the distribution, so they need only be well inside its tolerance.
         checker = copy(self)

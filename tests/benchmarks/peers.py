@@ -25,12 +25,14 @@ def weibull_fit():
     days, is_censored = np.minimum(waits, watched).astype(np.int32), waits > watched
     gaps = pl.DataFrame({"gap_days": days, "is_censored": is_censored})
 
-    def ours():
+    def ours(days_are_exact):
         counts = gaps.group_by("gap_days", "is_censored").len("gaps").with_columns(is_first=False)
-        fit = fit_family(Histogram(counts), "weibull", days_are_exact=True)
+        fit = fit_family(Histogram(counts), "weibull", days_are_exact=days_are_exact)
         return np.exp(fit.maximum.parameters) * [365.25, 1]
 
-    seconds, parameters = best_time(ours, 9)
+    # lifelines takes days as exact; a run allows for their rounding. The slower of the two counts.
+    exact, parameters = best_time(lambda: ours(True), 9)
+    seconds = max(exact, best_time(lambda: ours(False), 9)[0])
     theirs, fitter = best_time(lambda: WeibullFitter().fit(days, ~is_censored), 2)
     np.testing.assert_allclose(parameters, [fitter.lambda_, fitter.rho_], rtol=1e-4)
     detail = f"{seconds * 1e3:.0f} ms and {theirs:.1f} s; {peak_memory()}"
