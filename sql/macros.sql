@@ -16,9 +16,10 @@ coalesce(whole_years(birth_date, day), stated_age + whole_years(stated_on, day))
 create or replace temp macro age_in(period, first_day, birth_date, stated_age, stated_on) as
 age_on(anniversary(first_day, period), birth_date, stated_age, stated_on);
 
--- The start of a day, in policy years since the first day. The day lies in or just after the period.
+-- The start of a day in or just after the period, in policy years since the first day.
 create or replace temp macro policy_years(first_day, period, day) as
-period + (day - anniversary(first_day, period)) / (anniversary(first_day, period + 1) - anniversary(first_day, period));
+period + (day - anniversary(first_day, period))
+/ (anniversary(first_day, period + 1) - anniversary(first_day, period));
 
 -- From running totals by period, which stop at the last period with a claim.
 create or replace temp macro total_before(totals, period) as
@@ -26,7 +27,8 @@ if(totals is null or period = 0, 0, totals[least(period, len(totals))]);
 
 -- At an earlier date, a count on a term that was still running would reveal the future.
 create or replace temp macro is_hidden(end_date) as
-getvariable('has_row_counts') and getvariable('as_of') < getvariable('valuation_date') and end_date > getvariable('as_of');
+getvariable('has_row_counts') and getvariable('as_of') < getvariable('valuation_date')
+and end_date > getvariable('as_of');
 
 -- Decimals add up to the same total in any order; doubles do not.
 create or replace temp macro exact(value) as
@@ -186,14 +188,18 @@ create or replace temp macro unreported_at(days_before) as
 if(days_before < getvariable('longest_lag'), getvariable('unreported_days')[days_before + 1], 0);
 
 create or replace temp macro reported_days(from_day, to_day) as
-to_day - from_day + 1 - unreported_at(getvariable('as_of') - to_day) + unreported_at(getvariable('as_of') - from_day + 1);
+to_day - from_day + 1 - unreported_at(getvariable('as_of') - to_day)
++ unreported_at(getvariable('as_of') - from_day + 1);
 
 -- The same between two positions in a stretch, whose end is known both as a position and as a date.
-create or replace temp macro unreported_years(position, end_position, end_date) as
-unreported_at(getvariable('as_of') - end_date + cast((end_position - position) * 365.25 as integer)) / 365.25;
+create or replace temp macro unreported_years(at_position, end_position, end_date) as
+unreported_at(
+    getvariable('as_of') - end_date + cast((end_position - at_position) * 365.25 as integer)
+) / 365.25;
 
 create or replace temp macro reported_years(from_position, to_position, end_position, end_date) as
-to_position - from_position - unreported_years(to_position, end_position, end_date) + unreported_years(from_position, end_position, end_date);
+to_position - from_position - unreported_years(to_position, end_position, end_date)
++ unreported_years(from_position, end_position, end_date);
 
 -- Bands ---------------------------------------------------------------------------------------
 

@@ -4,8 +4,23 @@ with clocks as (
         losses.*,
         coalesce(first_segment, losses.segment) as first_segment,
         -- A linked stretch's days are totals to its end, so those after the loss are taken off.
-        cast(coalesce(round(covered_days - covered_share * (end_date - loss_date)), loss_date - losses.start_date + 1) as integer) as covered_day,
-        cast(greatest(round(coalesce(reported_days - covered_share * reported_days(loss_date + 1, end_date), reported_days(losses.start_date, loss_date))), 1) as integer) as reported_day
+        cast(
+            coalesce(
+                round(covered_days - covered_share * (end_date - loss_date)),
+                loss_date - losses.start_date + 1
+            ) as integer
+        ) as covered_day,
+        cast(
+            greatest(
+                round(
+                    coalesce(
+                        reported_days - covered_share * reported_days(loss_date + 1, end_date),
+                        reported_days(losses.start_date, loss_date)
+                    )
+                ),
+                1
+            ) as integer
+        ) as reported_day
     from losses
     left join linked_stretches using (policy_key, start_date)
     where getvariable('has_loss_dates')

@@ -1,11 +1,23 @@
 -- One row per day before the as-of date: its claims, and how the number of policies covered
 -- changes on reaching that day from the day after. It is needed only without report dates.
 with events as (
-    select end_date as day, exact(covered_share) as cover_change, 0 as claims from stretches
+    select
+        end_date as day,
+        exact(covered_share) as cover_change,
+        0 as claims
+    from stretches
     union all
-    select start_date - 1 as day, -exact(covered_share) as cover_change, 0 as claims from stretches
+    select
+        start_date - 1 as day,
+        -exact(covered_share) as cover_change,
+        0 as claims
+    from stretches
     union all
-    select loss_date as day, 0 as cover_change, claim_count as claims from losses
+    select
+        loss_date as day,
+        0 as cover_change,
+        claim_count as claims
+    from losses
 )
 
 select

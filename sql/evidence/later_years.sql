@@ -11,7 +11,9 @@ later_losses as (
     select
         policy_key,
         cast(sum(claim_count) as integer) as claims,
-        sum(least(cost, cast(claim_count * getvariable('claim_limit') as decimal(28, 10)))) filter (where cost is not null) as cost
+        sum(
+            least(cost, cast(claim_count * getvariable('claim_limit') as decimal(28, 10)))
+        ) filter (where cost is not null) as cost
     from losses
     where latest_day > getvariable('cutoff')
     group by policy_key

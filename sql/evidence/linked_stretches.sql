@@ -4,11 +4,14 @@ with own as (
     select
         *,
         lag(last_period, 1, -1) over by_start + 1 as next_period,
-        lag(age_in(last_period, first_day, birth_date, age, term_start) - last_period) over by_start as previous_entry_age,
+        lag(age_in(last_period, first_day, birth_date, age, term_start) - last_period)
+            over by_start
+            as previous_entry_age,
         lead(start_date) over by_start is null as is_last,
         greatest(first_period, next_period) as first_own_period,
         if(covered_share > 0, last_period - first_own_period + 1, 0) as own_periods,
-        exact(covered_share * reported_years(from_position, to_position, to_position, end_date)) as own_years
+        exact(covered_share * reported_years(from_position, to_position, to_position, end_date))
+            as own_years
     from stretches
     where not is_only
     window by_start as (partition by policy_key order by start_date)
@@ -18,8 +21,16 @@ shared_periods as (
     select
         policy_key,
         first_period as last_period,
-        sum(exact(covered_share * (least(to_position, first_period + 1) - from_position))) as extra_years,
-        sum(exact(covered_share * reported_years(from_position, least(to_position, first_period + 1), to_position, end_date))) as extra_reported_years
+        sum(exact(covered_share * (least(to_position, first_period + 1) - from_position)))
+            as extra_years,
+        sum(
+            exact(
+                covered_share
+                * reported_years(
+                    from_position, least(to_position, first_period + 1), to_position, end_date
+                )
+            )
+        ) as extra_reported_years
     from own
     where first_period < first_own_period
     group by all

@@ -6,7 +6,8 @@ select
     from_state,
     to_state,
     past_exposure_band(past_exposure_years, years_observed, from_state) as past_band,
-    cast(round(reported_exposure_years * least(6 + to_state - from_state, 100)) as integer) as exposure_band,
+    cast(round(reported_exposure_years * least(6 + to_state - from_state, 100)) as integer)
+        as exposure_band,
     year,
     least(period_number, 3) as tenure,
     count(*) as periods,

@@ -6,13 +6,22 @@ select
     segment,
     premium,
     if(is_in_force, age_on(getvariable('as_of') + 1, birth_date, age, term_start), null) as age,
-    cast(floor(prior_years) as integer) + periods_before + if(covered_share > 0, last_period - first_own_period + 1, 0) as years_observed,
+    cast(floor(prior_years) as integer)
+    + periods_before
+    + if(covered_share > 0, last_period - first_own_period + 1, 0) as years_observed,
     prior_claims + coalesce(claims, 0) as state,
-    prior_years + years_before + covered_share * reported_years(from_position, to_position, to_position, end_date) as past_exposure_years,
+    prior_years
+    + years_before
+    + covered_share
+    * reported_years(from_position, to_position, to_position, end_date) as past_exposure_years,
     past_exposure_band(past_exposure_years, years_observed, state) as past_band,
     coalesce(last_claim_segment, first_segment) as gap_segment,
     if(getvariable('has_loss_dates'), claims is null, null) as is_first_gap,
-    if(getvariable('has_loss_dates'), cast(round(covered_days) as integer) - coalesce(last_covered_day, 0), null) as elapsed_days,
+    if(
+        getvariable('has_loss_dates'),
+        cast(round(covered_days) as integer) - coalesce(last_covered_day, 0),
+        null
+    ) as elapsed_days,
     greatest(cast(round(reported_days) as integer) - coalesce(last_reported_day, 0), 0) as gap_days,
     later_days / (getvariable('as_of') - getvariable('cutoff')) as later_years
 from histories

@@ -21,7 +21,9 @@ select
     claims,
     if(
         len(periods) = 1,
-        list_resize(list_resize(cast([] as integer[]), last_claim_period, 0), last_claim_period + 1, claims),
+        list_resize(
+            list_resize(cast([] as integer[]), last_claim_period, 0), last_claim_period + 1, claims
+        ),
         [
             cast(coalesce(list_sum([c for c, i in counts if periods[i] <= n]), 0) as integer)
             for n in range(last_claim_period + 1)

@@ -1,15 +1,23 @@
 -- One row per policy year with a covered day up to the as-of date. Each comes from one stretch
 -- alone, with no sort or join, so that the rows can stream past however many there are.
-with numbered as (
+with covered as (
     select
         *,
         -- The usual policy is a year older in each period. A leap-day birthday can break that.
-        if(month(birth_date) = 2 and day(birth_date) = 29, null, whole_years(birth_date, first_day)) as entry_age,
+        if(
+            month(birth_date) = 2 and day(birth_date) = 29, null, whole_years(birth_date, first_day)
+        ) as entry_age,
         cast(year(first_day) as integer) as first_year,
-        anniversary(first_day, final_period + 1) <= getvariable('as_of') as has_final_period_ended,
-        unnest(range(first_own_period, last_period + 1)) as number
+        anniversary(first_day, final_period + 1) <= getvariable('as_of') as has_final_period_ended
     from histories
     where covered_share > 0
+),
+
+numbered as (
+    select
+        *,
+        unnest(range(first_own_period, last_period + 1)) as number
+    from covered
 ),
 
 periods as (
@@ -29,15 +37,35 @@ select
     anniversary(first_day, period_number + 1) - 1 as period_end,
     first_year + period_number as year,
     segment,
-    if(entry_age is null, age_in(period_number, first_day, birth_date, age, term_start), entry_age + period_number) as age,
-    cast(floor(prior_years) as integer) + periods_before + period_number - first_own_period as years_observed,
-    least(covered_share * (period_to - period_from) + if(is_shared, extra_years, 0), 1) as exposure_years,
-    greatest(covered_share * reported_years(period_from, period_to, to_position, end_date) + if(is_shared, extra_reported_years, 0), 0) as reported_exposure_years,
-    prior_years + years_before + covered_share * reported_years(from_position, period_from, to_position, end_date) as past_exposure_years,
+    if(
+        entry_age is null,
+        age_in(period_number, first_day, birth_date, age, term_start),
+        entry_age + period_number
+    ) as age,
+    cast(floor(prior_years) as integer)
+    + periods_before
+    + period_number
+    - first_own_period as years_observed,
+    least(covered_share * (period_to - period_from) + if(is_shared, extra_years, 0), 1)
+        as exposure_years,
+    greatest(
+        covered_share * reported_years(period_from, period_to, to_position, end_date)
+        + if(is_shared, extra_reported_years, 0),
+        0
+    ) as reported_exposure_years,
+    prior_years
+    + years_before
+    + covered_share
+    * reported_years(from_position, period_from, to_position, end_date) as past_exposure_years,
     prior_claims + total_before(claims_by_period, period_number) as from_state,
     prior_claims + total_before(claims_by_period, period_number + 1) as to_state,
     coalesce(cost_by_period[period_number + 1], 0) as cost,
-    if(previous_entry_age is not null and period_number = first_own_period, previous_entry_age > age_in(period_number, first_day, birth_date, age, term_start) - period_number, false) as is_unaged,
+    if(
+        previous_entry_age is not null and period_number = first_own_period,
+        previous_entry_age
+        > age_in(period_number, first_day, birth_date, age, term_start) - period_number,
+        false
+    ) as is_unaged,
     period_number < final_period or has_final_period_ended as has_ended,
     period_number = final_period and has_final_period_ended as is_lapsed
 from periods

@@ -20,7 +20,8 @@ numbered as (
 
 select
     *,
-    if(start_date = first_day, 0, policy_years(first_day, first_period, start_date)) as from_position,
+    if(start_date = first_day, 0, policy_years(first_day, first_period, start_date))
+        as from_position,
     policy_years(first_day, last_period, end_date + 1) as to_position,
     covered_share * (end_date - start_date + 1) as covered_days,
     covered_share * reported_days(start_date, end_date) as reported_days,
@@ -28,7 +29,12 @@ select
     if(
         end_date > getvariable('cutoff'),
         covered_share * reported_days(
-            if(getvariable('has_row_counts'), start_date, greatest(start_date, getvariable('cutoff') + 1)), end_date
+            if(
+                getvariable('has_row_counts'),
+                start_date,
+                greatest(start_date, getvariable('cutoff') + 1)
+            ),
+            end_date
         ),
         0
     ) as later_days

@@ -23,7 +23,7 @@ conflicts as (
     select
         policy_id,
         claim_id
-    from typed_claims as typed
+    from typed_claims
     where claim_id is not null and not is_restated
     group by policy_id, claim_id
     having min(earliest_day) <> max(earliest_day)

@@ -16,7 +16,9 @@ select
     prior_years,
     true as is_only
 from policies
-where not getvariable('is_yearly') and hash(policy_id) not in (select s.id_hash from several_rows as s)
+where
+    not getvariable('is_yearly')
+    and hash(policy_id) not in (select s.id_hash from several_rows as s)
 union all by name
 select
     *,

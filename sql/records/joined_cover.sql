@@ -43,7 +43,9 @@ terms as (
         prior_years,
         1 as covered_share
     from policies
-    where not getvariable('is_yearly') and hash(policy_id) in (select s.id_hash from several_rows as s)
+    where
+        not getvariable('is_yearly')
+        and hash(policy_id) in (select s.id_hash from several_rows as s)
 ),
 
 ordered as (
