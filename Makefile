@@ -18,11 +18,18 @@ lint: $(INSTALLED)
 	$(BIN)/sqlfluff lint sql
 	$(BIN)/lint-imports
 
+# As the command does: the matrices are too small to gain from threads.
+bench calibration: export OPENBLAS_NUM_THREADS = 1
+
 bench: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python tests/benchmarks/models.py
+	$(BIN)/python tests/benchmarks/peers.py
+	$(BIN)/python tests/benchmarks/pipeline.py
+	$(BIN)/python tests/benchmarks/pipeline.py --largest
 
 calibration: $(INSTALLED)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/calibration.py
+	$(BIN)/python tests/benchmarks/calibration.py
 
 dictionary: $(INSTALLED)
 	$(BIN)/python -m riskmodels._results.dictionary > docs/tables.md
