@@ -29,11 +29,11 @@ for name in ("policies", "claims"):
     load = f"create table {name} as from read_csv(?, store_rejects = true)"
     connection.execute(load, [f"{sys.argv[1]}/{name}.csv"])
 print(connection.sql('''select (select count(*) from policies) + (select count(*) from claims)
-    + (select count(distinct (scan_id, line)) from reject_errors)''').fetchone()[0])
+    + (select count(distinct (scan_id, line)) from reject_errors)''').fetchall()[0][0])
 """
 ROWS_READ = """
 import sys, duckdb
-print(duckdb.execute("select sum(row_count) from read_parquet(?)", [sys.argv[1]]).fetchone()[0])
+print(duckdb.read_parquet(sys.argv[1]).sum("row_count").fetchall()[0][0])
 """
 SAMPLE = Path(__file__).parents[2] / "data/sample/portfolio.toml"
 
