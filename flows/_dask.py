@@ -66,11 +66,11 @@ def _task_runner(engine: Engine) -> Any:
 
     if engine.scheduler:
         return DaskTaskRunner(address=engine.scheduler)
-    # Threads would look up a route to an outside address. DuckDB has its own threads and limit.
     local = {
-        "processes": True,
+        "processes": True,  # without them, Dask looks up a route to an outside address
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
+        # DuckDB has its own threads and memory limit.
         "threads_per_worker": 1,
         "memory_limit": 0,
     }

@@ -5,6 +5,7 @@ import logging
 from riskmodels._pipeline.state import Run
 from riskmodels._records import shards
 from riskmodels._records.curve import read_curve
+from riskmodels._records.database import stream_policies, view_files
 from riskmodels._records.evidence import gather_history
 from riskmodels._records.files import check_unchanged, find_curve, find_files
 from riskmodels._records.ingest import ingest, release_text, set_context
@@ -55,6 +56,7 @@ def _ingest(run: Run) -> None:
 
 
 def gather_evidence(run: Run) -> None:
+    stream_policies(run.connection)
     if run.portfolio.engine.shard_count and not run.reused_run:
         _gather_from_shards(run)
     elif not run.reused_run:
@@ -78,4 +80,4 @@ def _gather_from_shards(run: Run) -> None:
     run.history = shards.add_up(run.map_shards(shards.shard_history, run.shards))
     if run.portfolio.publishing.policy_data:
         for name in ("policy_periods", "policy_states"):
-            shards.view_files(run.connection, name, [shard.file(name) for shard in run.shards])
+            view_files(run.connection, name, [shard.file(name) for shard in run.shards])

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from functools import partial
 
 from riskmodels._pipeline.state import Run
-from riskmodels._records.shards import view_files
+from riskmodels._records.database import view_files
 from riskmodels._report import page
 from riskmodels._results import reuse, store, warehouse
 from riskmodels._results.audit import audit_warehouse, large_moves

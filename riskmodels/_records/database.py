@@ -50,6 +50,28 @@ def create(connection: Connection, name: str, kind: str = "table") -> None:
     connection.execute(f"create or replace temp {kind} {name.split('/')[-1]} as {read_sql(name)}")
 
 
+def view_files(
+    connection: Connection, name: str, files: Sequence[Path], kind: str = "view"
+) -> None:
+    listed = ", ".join(literal(exact_path(file)) for file in files)
+    connection.execute(
+        f"create or replace temp {kind} {name} as from read_parquet([{listed}], hive_partitioning "
+        "= false)"
+    )
+
+
+def stream_policies(connection: Connection) -> None:
+    """For all that follows ingest, where row order no longer matters.
+
+    Every join there has its small side on the right. Misled by the filters on variables, DuckDB
+    would turn them round and hold all the policies in memory.
+    """
+    connection.execute(
+        "set preserve_insertion_order = false; "
+        "set disabled_optimizers = 'build_side_probe_side, join_order'"
+    )
+
+
 def fetch(connection: Connection, query: str, parameters: Sequence[Any] = ()) -> pl.DataFrame:
     return pl.DataFrame(connection.sql(query, params=parameters or None).to_arrow_table())
 

@@ -108,14 +108,11 @@ def gather_history(
     connection: Connection, portfolio: Portfolio, lags: dict[date, pl.DataFrame] | None = None
 ) -> History:
     """The working tables stay on the connection, as of the valuation date."""
-    # From here on, every join has its small side on the right. Misled by the filters on variables,
-    # DuckDB would turn them round and hold all the policies in memory.
-    connection.execute("set disabled_optimizers = 'build_side_probe_side, join_order'")
     lags = lags or count_lags(connection, portfolio)
     cutoff = a_year_before(portfolio.valuation_date)
-    earlier = gather_evidence(connection, portfolio, cutoff, lags[cutoff])
+    earlier = evidence_as_of(connection, portfolio, cutoff, lags[cutoff])
     create(connection, "evidence/earlier_states")
-    current = gather_evidence(
+    current = evidence_as_of(
         connection, portfolio, portfolio.valuation_date, lags[portfolio.valuation_date]
     )
     set_variables(connection, {"claim_limit": portfolio.estimation.claim_limit})
@@ -126,7 +123,7 @@ def gather_history(
     return History(current, earlier)
 
 
-def gather_evidence(
+def evidence_as_of(
     connection: Connection, portfolio: Portfolio, as_of: date, lags: pl.DataFrame | None = None
 ) -> dict[str, pl.DataFrame]:
     """Count what was known on a date."""

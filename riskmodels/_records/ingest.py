@@ -143,8 +143,7 @@ def release_text(connection: Connection) -> None:
         connection.execute(
             f"drop table if exists {name}_read; drop table if exists {name}_reshaped"
         )
-    # Order mattered only for numbering the records.
-    connection.execute("drop table claim_rows; set preserve_insertion_order = false")
+    connection.execute("drop table claim_rows")
 
 
 def _find_shape(connection: Connection, policies: dict[str, str], claims: dict[str, str]) -> Shape:

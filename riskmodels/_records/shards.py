@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,10 @@ from typing import Any
 import polars as pl
 
 from riskmodels._records import database
-from riskmodels._records.database import Connection, exact_path, literal
+from riskmodels._records.database import Connection, literal, view_files
 from riskmodels._records.evidence import KEYS, Evidence, History, count_lags, gather_history
 from riskmodels._records.ingest import Shape, find_cover, set_context
+from riskmodels._records.source import source_digest
 from riskmodels._settings import Portfolio
 from riskmodels.errors import InputError
 
@@ -27,9 +28,15 @@ class Shard:
     portfolio: Portfolio
     shape: Shape
     lags: dict[date, pl.DataFrame]  # of the whole book
+    source: str = field(default_factory=source_digest)
 
     @contextmanager
     def opened(self) -> Iterator[Connection]:
+        if self.source != source_digest():
+            raise InputError(
+                "engine.scheduler: a worker has another version of riskmodels. Install the same "
+                "on all."
+            )
         if not self.folder.is_dir():
             raise InputError(
                 f"engine.scheduler: a worker cannot see {self.folder}. Put output on storage that "
@@ -40,6 +47,7 @@ class Shard:
             closing(database.connect(self.portfolio.engine, self._private("spill"))) as connection,
         ):
             set_context(connection, self.portfolio, self.shape)
+            database.stream_policies(connection)
             yield connection
 
     def file(self, table: str) -> Path:
@@ -61,16 +69,6 @@ MapShards = Callable[[Callable[[Shard], Any], Sequence[Shard]], list[Any]]
 
 def map_in_turn(function: Callable[[Shard], Any], shards: Sequence[Shard]) -> list[Any]:
     return [function(shard) for shard in shards]
-
-
-def view_files(
-    connection: Connection, name: str, files: Sequence[Path], kind: str = "view"
-) -> None:
-    listed = ", ".join(literal(exact_path(file)) for file in files)
-    connection.execute(
-        f"create or replace temp {kind} {name} as from read_parquet([{listed}], hive_partitioning "
-        "= false)"
-    )
 
 
 def split(connection: Connection, portfolio: Portfolio, shape: Shape, folder: Path) -> list[Shard]:

@@ -38,6 +38,12 @@ SUSPICIONS = {
         "counting the claims of over a year",
         "They all go to its first year. Split the terms by year.",
     ),
+    "touching_terms": (
+        "policies",
+        "starting on the day that the policy's previous term ends",
+        "That day, and any claims counted on the row, go to the earlier term. If end_date is not "
+        "covered, set end_date_covered = false.",
+    ),
     "report_before_loss": (
         "claims",
         "reported before the loss",

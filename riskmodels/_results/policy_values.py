@@ -4,8 +4,8 @@ from pathlib import Path
 
 import polars as pl
 
-from riskmodels._records.database import Connection, create, set_variables
-from riskmodels._records.shards import Shard, view_files
+from riskmodels._records.database import Connection, create, set_variables, view_files
+from riskmodels._records.shards import Shard
 
 _FIGURES = (
     "expected_claims",

@@ -6,18 +6,17 @@ import logging
 import shutil
 from dataclasses import asdict, dataclass
 from datetime import date
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-import riskmodels.sql
 from riskmodels._records.database import Connection, literal
 from riskmodels._records.evidence import History
 from riskmodels._records.files import InputFile, file_digest
 from riskmodels._records.ingest import Records, Shape
 from riskmodels._records.reconcile import REJECTED_SCHEMA
+from riskmodels._records.source import source_digest
 from riskmodels._results import store
 from riskmodels._results.manifest import Manifest, package_versions
 from riskmodels._results.published import read_table
@@ -52,7 +51,10 @@ def keys_of(portfolio: Portfolio, files: dict[str, list[InputFile]]) -> Keys:
     contents = {name: [(file.name, file.sha256) for file in found] for name, found in files.items()}
     curve = contents.pop("yield_curve", None)
     evidence = _digest(
-        contents, portfolio.model_dump(mode="json", include=READING_SETTINGS), _code_version()
+        contents,
+        portfolio.model_dump(mode="json", include=READING_SETTINGS),
+        source_digest(),
+        package_versions(),
     )
     return Keys(
         evidence,
@@ -62,15 +64,6 @@ def keys_of(portfolio: Portfolio, files: dict[str, list[InputFile]]) -> Keys:
 
 def _digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
-
-
-@cache
-def _code_version() -> str:
-    """From the source itself, since an edited checkout keeps its version number."""
-    files = sorted(Path(riskmodels.__file__).parent.rglob("*.py")) + sorted(
-        Path(riskmodels.sql.__file__).parent.rglob("*.sql")
-    )
-    return _digest([file_digest(file) for file in files], package_versions())
 
 
 def _is_intact(folder: Path, manifest: Manifest, prefix: str = "") -> bool:

@@ -4,12 +4,14 @@ with own as (
     select
         *,
         lag(last_period, 1, -1) over by_start + 1 as next_period,
-        lag(age_in(last_period, first_day, birth_date, age, term_start) - last_period)
-            over by_start
-            as previous_entry_age,
         lead(start_date) over by_start is null as is_last,
         greatest(first_period, next_period) as first_own_period,
         if(covered_share > 0, last_period - first_own_period + 1, 0) as own_periods,
+        if(
+            last_period >= first_own_period,
+            age_in(last_period, first_day, birth_date, age, term_start) - last_period,
+            null
+        ) as own_entry_age,
         exact(covered_share * reported_years(from_position, to_position, to_position, end_date))
             as own_years
     from stretches
@@ -37,7 +39,12 @@ shared_periods as (
 )
 
 select
-    own.* exclude (next_period, own_periods, own_years, covered_days, reported_days, later_days),
+    own.* exclude (
+        next_period, own_periods, own_entry_age, own_years, covered_days, reported_days, later_days
+    ),
+    lag(own_entry_age ignore nulls)
+        over (partition by own.policy_key order by start_date)
+        as previous_entry_age,
     cast(coalesce(extra_years, 0) as double) as extra_years,
     cast(coalesce(extra_reported_years, 0) as double) as extra_reported_years,
     cast(sum(own_periods) over so_far - own_periods as integer) as periods_before,

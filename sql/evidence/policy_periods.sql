@@ -3,9 +3,12 @@
 with covered as (
     select
         *,
-        -- The usual policy is a year older in each period. A leap-day birthday can break that.
+        -- The usual policy is a year older in each period. A leap-day birthday can break that, and
+        -- so can birth within the first calendar year.
         if(
-            month(birth_date) = 2 and day(birth_date) = 29, null, whole_years(birth_date, first_day)
+            (month(birth_date) = 2 and day(birth_date) = 29) or birth_date > first_day,
+            null,
+            whole_years(birth_date, first_day)
         ) as entry_age,
         cast(year(first_day) as integer) as first_year,
         anniversary(first_day, final_period + 1) <= getvariable('as_of') as has_final_period_ended

@@ -25,14 +25,14 @@ with unplaced as (
 
 select
     policy_key,
-    is_only,
     segment,
     start_date,
     whole_years(first_day, placed_on) as period_number,
     age_in(period_number, first_day, birth_date, age, term_start) as age,
     tiebreak,
     placed_on,
-    if(getvariable('has_row_counts'), end_date, latest_day) as latest_day,
+    -- Where terms overlap, the stretch that holds the first day can end before the term does.
+    if(getvariable('has_row_counts'), greatest(end_date, latest_day), latest_day) as latest_day,
     known_on,
     claim_count,
     cost

@@ -25,6 +25,7 @@ write_book(pathlib.Path(sys.argv[1]), int(sys.argv[2]), 1, BookParameters(base_f
 BARE_LOAD = """
 import sys, duckdb
 connection = duckdb.connect(config={"memory_limit": sys.argv[2], "temp_directory": sys.argv[3]})
+connection.execute("set enable_progress_bar = false")
 for name in ("policies", "claims"):
     load = f"create table {name} as from read_csv(?, store_rejects = true)"
     connection.execute(load, [f"{sys.argv[1]}/{name}.csv"])

@@ -13,6 +13,7 @@ import pytest
 from polars.testing import assert_frame_equal
 from support import PLAIN, run_of, synthetic
 
+from riskmodels._records.shards import Shard, shard_history
 from riskmodels._results.published import read_table
 from riskmodels._results.registry import RESULT_TABLES
 from riskmodels._results.reuse import read_evidence
@@ -112,3 +113,8 @@ def test_an_unreachable_scheduler_is_named(monkeypatch):
             InputError, match=f"engine.scheduler: no Dask scheduler .* at {address}"
         ):
             _dask.check_cluster(Engine(scheduler=address))
+
+
+def test_a_worker_with_other_code_is_refused(tmp_path):
+    with pytest.raises(InputError, match="another version of riskmodels"):
+        shard_history(Shard(tmp_path, 0, None, None, {}, source="other"))

@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 from support import evidence_of, ingested, write_portfolio
 
 from riskmodels._records.database import fetch
-from riskmodels._records.evidence import gather_evidence
+from riskmodels._records.evidence import evidence_as_of, gather_history
 
 DAY = timedelta(1)
 AWKWARD_DAYS = [
@@ -120,7 +120,7 @@ def test_evidence_equals_a_day_by_day_count(tmp_path, seed):
     periods, exposure, gaps, states = count_by_day(terms, claims, valuation)
 
     with ingested(write(tmp_path, terms, claims, valuation)) as (connection, portfolio, _):
-        evidence = gather_evidence(connection, portfolio, valuation)
+        evidence = evidence_as_of(connection, portfolio, valuation)
         found = fetch(
             connection,
             "select policy_id, age, years_observed, state, elapsed_days from policy_states",
@@ -151,7 +151,7 @@ def test_row_order_and_threads_change_nothing(tmp_path):
 
 def periods_of(path):
     with ingested(path) as (connection, portfolio, _):
-        gather_evidence(connection, portfolio, portfolio.valuation_date)
+        evidence_as_of(connection, portfolio, portfolio.valuation_date)
         query = (
             "select age, years_observed, round(exposure_years, 6), from_state, to_state from "
             "policy_periods order by policy_id, period_start"
@@ -197,3 +197,37 @@ def test_claims_alone_are_one_renewal_process(tmp_path):
         (False, True, 11),
         (True, False, 10),
     ]
+
+
+def test_cost_stays_with_the_count_when_a_policy_changes_segment_in_mid_year(tmp_path):
+    policies = "policy_id,start_date,end_date,age,segment\n"
+    policies += "A,2020-01-01,2020-06-30,40,van\nA,2020-07-01,2021-12-31,45,car\n"
+    claims = "policy_id,loss_date,amount\nA,2020-09-01,5\nA,2021-09-01,7\n"
+    evidence = evidence_of(write_portfolio(tmp_path, policies, claims))
+    periods = evidence["transitions"].select("segment", "age").rows()
+    assert evidence["claim_costs"].select("segment", "age", "cost").rows() == [
+        ("car", 45, 7),
+        ("van", 40, 5),
+    ]
+    assert periods == [("car", 45), ("van", 40)]
+
+
+@pytest.mark.parametrize(("ages", "unaged"), [((40, 41, 41), 0), ((40, 40, 40), 1)])
+def test_ages_advance_from_period_to_period_and_not_from_term_to_term(tmp_path, ages, unaged):
+    terms = ["2020-01-01,2020-06-30", "2020-07-01,2020-12-31", "2021-01-01,2021-06-30"]
+    policies = "policy_id,start_date,end_date,age,claim_count\n"
+    policies += "".join(f"A,{term},{age},1\n" for term, age in zip(terms, ages, strict=True))
+    with ingested(write_portfolio(tmp_path, policies, None)) as (connection, portfolio, _):
+        counts = gather_history(connection, portfolio).current["calendar_counts"]
+    assert counts["unaged_periods"].sum() == unaged
+
+
+def test_touching_terms_are_reported_and_do_not_leak_into_the_back_test(tmp_path):
+    policies = "policy_id,start_date,end_date,age,claim_count\n"
+    policies += "A,2022-07-01,2023-07-01,40,1\nA,2023-07-01,2024-07-01,41,2\n"
+    path = write_portfolio(tmp_path, policies, None, top="valuation_date = 2024-12-31")
+    with ingested(path) as (connection, portfolio, records):
+        history = gather_history(connection, portfolio)
+    assert history.earlier["transitions"]["to_state"].max() == 1
+    assert history.current["markov_outcomes"]["claims"].sum() == 2
+    assert any("end_date_covered = false" in warning for warning in records.warnings)

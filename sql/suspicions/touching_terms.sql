@@ -1,0 +1,15 @@
+-- Policy rows that start on the end_date of another row of the same policy.
+with terms as (
+    select * from policies
+    where
+        getvariable('end_date_covered')
+        and hash(policy_id) in (select s.id_hash from several_rows as s)
+)
+
+select record
+from terms
+where
+    (policy_id, start_date) in (
+        select (earlier.policy_id, earlier.end_date) from terms as earlier
+        where earlier.start_date < earlier.end_date
+    )
