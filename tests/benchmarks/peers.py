@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import polars as pl
+import twiggy
 from aggregate import Aggregate
 from gemact.lossmodel import Frequency, LossModel, Severity
 from lifelines import WeibullFitter
@@ -90,6 +91,7 @@ def compound_poisson(rate):
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
+    twiggy.emitters.clear()  # GEMAct logs each call
     warnings.filterwarnings("ignore", module="aggregate|gemact|lifelines")
     weibull_fit()
     for rate in (2, 20, 200):
