@@ -160,8 +160,10 @@ def _is_back_to_back(connection: Connection, loaded: Loaded, columns: dict[str, 
     )
     query = f"""
         with renewals as (
-            select count(*) - count(distinct {policy}) as all_of_them, count(*) filter (
-                ({policy}, {start}) in (select ({policy}, {end}) from {loaded.table})
+            select count({policy}) - count(distinct {policy}) as all_of_them, count(*) filter (
+                ({policy}, {start}) in (
+                    select ({policy}, {end}) from {loaded.table} where {start} <> {end}
+                )
             ) as back_to_back
             from {loaded.table}
         )

@@ -62,3 +62,17 @@ def test_public_extracts_run_with_at_most_two_lines_edited(
     for source in chosen.keys() & {"policies", "claims"}:
         assert chosen[source]["columns"].items() <= guessed[source]["columns"].items()
     assert settings.items() <= guessed.get("policies", {}).items()
+
+
+@pytest.mark.parametrize(
+    ("terms", "is_guessed"),
+    [
+        ("A,2020-01-01,2021-01-01\nA,2021-01-01,2022-01-01\n", True),
+        ("A,2020-01-01,2020-01-01\nB,2020-01-01,2020-12-31\nB,2021-01-01,2021-12-31\n", False),
+    ],
+)
+def test_a_term_of_one_day_is_not_taken_for_its_own_renewal(cli, tmp_path, terms, is_guessed):
+    (tmp_path / "a.csv").write_text("policy_id,start_date,end_date\n" + terms)
+    path = tmp_path / "portfolio.toml"
+    assert cli("init", tmp_path / "a.csv", "--portfolio-file", path).status == 0
+    assert ("end_date_covered" in tomllib.loads(path.read_text())["policies"]) == is_guessed
