@@ -1,6 +1,8 @@
 """Arguments and exit statuses. Commands are imported only when run, so that help is instant."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -155,6 +157,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     # The matrices are small, and on a busy machine threads make them many times slower.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The libraries make a million lasting objects, which the collector would search over and over.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         getattr(import_module(f"riskmodels._cli.{options.command}"), options.command)(options)
     except (InputError, ModelError) as error:

@@ -8,6 +8,7 @@ window's error is judged by summing its series again with a quarter of the terms
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 from scipy import fft, special
@@ -131,12 +132,7 @@ def _window(
             if lower
             else (special.expm1(logs) + chance) * np.exp(s * start)
         )
-        relative = s * grid.length / (2 * np.pi * grid.count)
-        filters = np.exp(-36 * (relative / np.array([[1], [0.75]])) ** 8)
-        series = (
-            fft.irfft(np.nan_to_num(shifted) / (s * grid.length) * filters, points)[:, used]
-            * points
-        )
+        series = fft.irfft(np.nan_to_num(shifted) * _filters(grid.count), points)[:, used] * points
     position = np.arange(points)[used] / points
     survival, rougher = chance * (1 + 1 / np.expm1(DAMPING)) - series * np.exp(DAMPING * position)
     amounts = np.maximum(start + grid.length * position, lower)
@@ -146,6 +142,13 @@ def _window(
     )
     errors = np.abs(survival - rougher) / np.maximum(leeway, 1e3 * floor)
     return _Window(grid, amounts, survival, errors, abs(survival[0] - chance) if lower else 0.0)
+
+
+@cache
+def _filters(count: int) -> Complexes:
+    """The weight of each term, in the full series and in the rougher one."""
+    s = Grid(1, count).points
+    return np.asarray(np.exp(-36 * (s / (2 * np.pi * count) / np.array([[1], [0.75]])) ** 8) / s)
 
 
 def _with_tail(amounts: Floats, survival: Floats, centre: float) -> tuple[Floats, Floats]:

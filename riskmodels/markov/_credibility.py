@@ -25,6 +25,8 @@ from riskmodels._numerics.moments import cumulants_from
 # A policy that could have more claims than this is costed at the mean cost of a claim.
 MOST_CLAIMS_COSTED_BY_YEAR = 150
 NEGLECTED_CHANCE = 1e-10
+# Cohorts with few values each, as for moments, are solved together to spare Python's loops.
+VALUES_AT_ONCE = 64
 
 Values = NDArray[Any]
 
@@ -42,7 +44,7 @@ class Algebra:
 
 
 def _multiply_series(first: Values, second: Values) -> Values:
-    product: Values = np.zeros(np.broadcast_shapes(first.shape, second.shape))
+    product: Values = np.zeros(np.broadcast(first, second).shape)
     for n in range(2, product.shape[-1] + 1):
         for k in range(1, n):
             product[..., n - 1] += comb(n, k) * first[..., k - 1] * second[..., n - k - 1]
@@ -72,21 +74,23 @@ class CredibilityChain:
         `claims[cohort, year, n]` is the transform, less one, of a claim in a year with n of them.
         The last n holds for more, and n = 0 is a claim of average cost.
         """
-        flow = (self.rates[..., None] * claims[:, :, 0]).cumsum(axis=1)
-        logs = -self.shape[:, None, None] * algebra.log1p(
-            -flow[self.cohort] / self.weight[:, None, None]
-        )
-        if claims.shape[2] == 1:
-            return np.asarray(logs)
         needed = self._most_claims()
-        is_by_year = needed[:, -1] <= MOST_CLAIMS_COSTED_BY_YEAR
-        for cohort in np.unique(self.cohort[is_by_year]):
-            members = np.flatnonzero(is_by_year & (self.cohort == cohort))
-            most = needed[members].max(axis=0)
-            given = _given_total(self.rates[cohort], claims[cohort], most, algebra)
-            chances = self.count_chances(members, given.shape[1])
-            logs[members] = algebra.log1p((chances.swapaxes(0, 1) @ given).swapaxes(0, 1))
-        return np.asarray(logs)
+        is_by_year = (needed[:, -1] <= MOST_CLAIMS_COSTED_BY_YEAR) & (claims.shape[2] > 1)
+        logs = np.empty((*needed.shape, claims.shape[-1]), dtype=claims.dtype)
+        flow, rest = (self.rates[..., None] * claims[:, :, 0]).cumsum(axis=1), ~is_by_year
+        logs[rest] = -self.shape[rest, None, None] * algebra.log1p(
+            -flow[self.cohort[rest]] / self.weight[rest, None, None]
+        )
+        cohorts, step = np.unique(self.cohort[is_by_year]), -(-VALUES_AT_ONCE // claims.shape[-1])
+        for batch in (cohorts[first : first + step] for first in range(0, len(cohorts), step)):
+            most = needed[is_by_year & np.isin(self.cohort, batch)].max(axis=0)
+            givens = _given_total(self.rates[batch], claims[batch], most, algebra)
+            for cohort, given in zip(batch, givens, strict=True):
+                members = np.flatnonzero(is_by_year & (self.cohort == cohort))
+                outcomes = needed[members, -1].max() + 1
+                mixed = self.count_chances(members, outcomes).swapaxes(0, 1) @ given[:, :outcomes]
+                logs[members] = algebra.log1p(mixed.swapaxes(0, 1))
+        return logs
 
     def count_chances(self, members: Integers, outcomes: int) -> Floats:
         """The chance of each total number of claims: (members, years, outcomes)."""
@@ -111,25 +115,26 @@ class CredibilityChain:
 
 
 def _given_total(rates: Floats, claims: Values, most: Integers, algebra: Algebra) -> Values:
-    """The transform of the cost so far, given the claims so far: (years, totals, values)."""
+    """The transform of the cost so far, given the claims: (cohorts, years, totals, values)."""
     counts = np.arange(most[0] + 1)
-    one_claim = claims[:, np.minimum(counts, claims.shape[1] - 1)]
+    one_claim = claims[:, :, np.minimum(counts, claims.shape[2] - 1)]
     whole_year = np.zeros_like(one_claim)
     for bit in reversed(range(int(most[0]).bit_length())):
         whole_year = algebra.combine(whole_year, whole_year)
         whole_year = algebra.combine(whole_year, one_claim * ((counts >> bit) & 1)[:, None])
 
-    given = np.zeros((len(rates), most[-1] + 1, claims.shape[-1]), dtype=claims.dtype)
-    given[0, : len(counts)] = whole_year[0]
-    for year, share in list(enumerate(rates / rates.cumsum()))[1:]:
-        earlier = np.arange(most[year] + 1)[:, None] - counts
-        ways = special.binom(earlier + counts, counts) * (earlier >= 0)
-        chances = ways * share**counts * (1 - share) ** np.maximum(earlier, 0)
-        top = len(chances)
-        given[year, :top] = chances @ whole_year[year]
+    given = np.zeros((*rates.shape, most[-1] + 1, claims.shape[-1]), dtype=claims.dtype)
+    given[:, 0, : len(counts)] = whole_year[:, 0]
+    totals = np.arange(most[-1] + 1)
+    earlier = np.maximum(totals[:, None] - counts, 0)
+    ways = special.comb(totals[:, None], counts)
+    for year, share in list(enumerate((rates / rates.cumsum(axis=1)).T[..., None]))[1:]:
+        top = most[year] + 1
+        chances = ways[:top] * (share**counts)[:, None] * ((1 - share) ** totals)[:, earlier[:top]]
+        given[:, year, :top] = chances @ whole_year[:, year]
         for n in counts:
-            before = given[year - 1, : top - n]
-            given[year, n:top] += chances[n:, n, None] * (
-                before + algebra.multiply(before, whole_year[year, n])
+            before = given[:, year - 1, : top - n]
+            given[:, year, n:top] += chances[:, n:, n, None] * (
+                before + algebra.multiply(before, whole_year[:, year, None, n])
             )
     return given
