@@ -4,8 +4,12 @@
 create or replace temp macro anniversary(origin, years) as
 cast(origin + to_years(cast(years as integer)) as date);
 
+create or replace temp macro date_digits(day) as
+cast(year(day) * 10000 + month(day) * 100 + day(day) as integer);
+
+-- A year is complete if the next day is past the anniversary. This is twice as quick as date_sub.
 create or replace temp macro whole_years(origin, day) as
-cast(date_sub('year', origin, day) as integer);
+(date_digits(day + 1) - date_digits(origin) - 1) // 10000;
 
 create or replace temp macro midpoint(from_day, to_day) as
 from_day + cast((to_day - from_day) // 2 as integer);
@@ -21,9 +25,11 @@ create or replace temp macro policy_years(first_day, period, day) as
 period + (day - anniversary(first_day, period))
 / (anniversary(first_day, period + 1) - anniversary(first_day, period));
 
--- From running totals by period, which stop at the last period with a claim.
-create or replace temp macro total_before(totals, period) as
-if(totals is null or period = 0, 0, totals[least(period, len(totals))]);
+-- Most policies claim in one period at most, and need no list of running totals.
+create or replace temp macro claims_before(period, first_period, last_period, claims, totals) as
+case
+    when period <= first_period then 0 when period > last_period then claims else totals[period]
+end;
 
 -- At an earlier date, a count on a term that was still running would reveal the future.
 create or replace temp macro is_hidden(end_date) as
@@ -47,9 +53,15 @@ case
     else nullif(regexp_replace(trimmed(text), '^="(.*)"$', '\1'), '')
 end;
 
+create or replace temp macro without_leading_zeros(text) as
+if(starts_with(text, '0'), ltrim(text, '0'), text);
+
 -- Where a number or date is expected, these words mean that there is none.
-create or replace temp macro unless_blank(text) as
-nullif(regexp_replace(text, '(?i)^(NA|#?N/A|NULL|\\N|\.)$', ''), '');
+create or replace temp macro clean_value(text) as
+case
+    when regexp_full_match(text, '\d.*\d') then text
+    else nullif(regexp_replace(trimmed(text), '(?i)^(NA|#?N/A|NULL|\\N|\.)$', ''), '')
+end;
 
 -- Dates ---------------------------------------------------------------------------------------
 
@@ -211,6 +223,12 @@ cast(
         least(past_exposure_years / greatest(years_observed, 1), 2) * least(2 + state, 100)
     ) as integer
 );
+
+create or replace temp macro exposure_band(exposure_years, claims) as
+cast(round(exposure_years * least(6 + claims, 100)) as integer);
+
+create or replace temp macro tenure(period_number) as
+least(period_number, 3);
 
 create or replace temp macro log_band(value, bands_per_doubling) as
 case when value > 0 then cast(floor(log2(value) * bands_per_doubling) as integer) end;

@@ -5,7 +5,7 @@ import logging
 from riskmodels._pipeline.state import Run
 from riskmodels._records import shards
 from riskmodels._records.curve import read_curve
-from riskmodels._records.database import stream_policies, view_files
+from riskmodels._records.database import view_files
 from riskmodels._records.evidence import gather_history
 from riskmodels._records.files import check_unchanged, find_curve, find_files
 from riskmodels._records.ingest import ingest, release_text, set_context
@@ -56,7 +56,6 @@ def _ingest(run: Run) -> None:
 
 
 def gather_evidence(run: Run) -> None:
-    stream_policies(run.connection)
     if run.portfolio.engine.shard_count and not run.reused_run:
         _gather_from_shards(run)
     elif not run.reused_run:

@@ -61,7 +61,7 @@ def view_files(
 
 
 def stream_policies(connection: Connection) -> None:
-    """For all that follows ingest, where row order no longer matters.
+    """For all that follows loading, which numbers the rows, so that their order no longer matters.
 
     Every join there has its small side on the right. Misled by the filters on variables, DuckDB
     would turn them round and hold all the policies in memory.

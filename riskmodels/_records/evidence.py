@@ -1,6 +1,6 @@
 """Evidence: small tables of counts and sums that add up across any split of the policies."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -23,18 +23,16 @@ WORKING_TABLES = {
     "histories": "view",
     "policy_periods": "view",
     "period_counts": "table",
-    "policy_ends": "table",
-    "policy_states": "view",
 }
-
-SPENT_TABLES = (
-    "earlier_states",
-    "later_years",
-    "events",
-    "claim_gaps",
-    "period_losses",
-    "period_counts",
-)
+# These follow in one query, so that a single pass feeds all that is counted by policy. DuckDB
+# streams a materialized CTE to its readers, and keeps no row, provided that none of them joins.
+STREAMED = {
+    "policy_ends": "materialized",
+    "policy_states": "not materialized",
+    "later_years": "not materialized",
+    "quiet_counts": "materialized",
+}
+SPENT_TABLES = ("events", "claim_gaps", "period_losses", "period_counts")
 
 # Each table's key. Its other columns are sums.
 KEYS = {
@@ -78,7 +76,8 @@ FOR_FITTING = (
     "state_cells",
     "elapsed_cells",
 )
-CURRENT_ONLY = [name for name in KEYS if name not in ("report_lags", *FOR_FITTING)]
+OUTCOMES = ("markov_outcomes", "renewal_outcomes")
+CURRENT_ONLY = ("calendar_counts", "daily_counts", "event_sizes", "event_delays")
 
 
 @dataclass(frozen=True)
@@ -100,46 +99,77 @@ def count_lags(connection: Connection, portfolio: Portfolio) -> dict[date, pl.Da
     lags = {}
     for as_of in (a_year_before(portfolio.valuation_date), portfolio.valuation_date):
         set_variables(connection, {"as_of": as_of})
-        lags[as_of] = _fetch_sorted(connection, "report_lags")
+        lags[as_of] = _tidied(fetch(connection, read_sql("evidence/report_lags")), "report_lags")
     return lags
 
 
 def gather_history(
     connection: Connection, portfolio: Portfolio, lags: dict[date, pl.DataFrame] | None = None
 ) -> History:
-    """The working tables stay on the connection, as of the valuation date."""
+    """Leave the views `policy_periods` and `policy_states`, as of the valuation date."""
     lags = lags or count_lags(connection, portfolio)
-    cutoff = a_year_before(portfolio.valuation_date)
-    earlier = evidence_as_of(connection, portfolio, cutoff, lags[cutoff])
-    create(connection, "evidence/earlier_states")
-    current = evidence_as_of(
-        connection, portfolio, portfolio.valuation_date, lags[portfolio.valuation_date]
+    cutoff, today = a_year_before(portfolio.valuation_date), portfolio.valuation_date
+
+    def look_from(as_of: date) -> None:
+        is_corrected = portfolio.estimation.correct_late_reporting
+        unreported = unreported_days(lags[as_of]) if is_corrected else [0.0]
+        set_variables(
+            connection,
+            {"as_of": as_of, "unreported_days": unreported, "longest_lag": len(unreported)},
+        )
+
+    def count(as_of: date, names: Sequence[str]) -> dict[str, pl.DataFrame]:
+        look_from(as_of)
+        for name, kind in WORKING_TABLES.items():
+            create(connection, f"evidence/{name}", kind)
+        return {"report_lags": lags[as_of]} | _fetch_together(connection, names)
+
+    look_from(today)
+    set_variables(
+        connection,
+        {
+            "skips_quiet_periods": True,
+            "cutoff": cutoff,
+            "claim_limit": portfolio.estimation.claim_limit,
+        },
     )
-    set_variables(connection, {"claim_limit": portfolio.estimation.claim_limit})
-    create(connection, "evidence/later_years")
-    create(connection, "evidence/events")
-    current |= {name: _fetch_sorted(connection, name) for name in CURRENT_ONLY}
+    connection.execute("set variable whole_year_days = reported_days(? + 1, ?)", [cutoff, today])
+    for name, kind in (
+        ("stretches", "view"),
+        ("losses", "view"),
+        ("last_years", "table"),
+        ("events", "table"),
+    ):
+        create(connection, f"evidence/{name}", kind)
+    earlier = count(cutoff, FOR_FITTING + OUTCOMES)
+    outcomes = {name: earlier.pop(name) for name in OUTCOMES}
+    current = count(today, FOR_FITTING + CURRENT_ONLY) | outcomes
+    set_variables(connection, {"skips_quiet_periods": False})
+    for name in ("policy_ends", "policy_states"):
+        create(connection, f"evidence/{name}", "view")
     connection.execute("; ".join(f"drop table {name}" for name in SPENT_TABLES))
     return History(current, earlier)
 
 
-def evidence_as_of(
-    connection: Connection, portfolio: Portfolio, as_of: date, lags: pl.DataFrame | None = None
-) -> dict[str, pl.DataFrame]:
-    """Count what was known on a date."""
-    set_variables(connection, {"as_of": as_of, "cutoff": a_year_before(as_of)})
-    lags = _fetch_sorted(connection, "report_lags") if lags is None else lags
-    unreported = unreported_days(lags) if portfolio.estimation.correct_late_reporting else [0.0]
-    set_variables(connection, {"unreported_days": unreported, "longest_lag": len(unreported)})
-    for name, kind in WORKING_TABLES.items():
-        create(connection, f"evidence/{name}", kind)
-    return {"report_lags": lags} | {name: _fetch_sorted(connection, name) for name in FOR_FITTING}
+def _fetch_together(connection: Connection, names: Sequence[str]) -> dict[str, pl.DataFrame]:
+    """Each table comes back as a column of structs."""
+    shared = ", ".join(
+        f"{name} as {kind} ({read_sql(f'evidence/{name}')})" for name, kind in STREAMED.items()
+    )
+    tables = " union all by name ".join(
+        f"select list(found) as {name} from ({read_sql(f'evidence/{name}')}) as found"
+        for name in names
+    )
+    found = fetch(connection, f"with {shared} {tables}")
+    return {
+        name: _tidied(found[name].drop_nulls().explode(empty_as_null=False).struct.unnest(), name)
+        for name in names
+    }
 
 
-def _fetch_sorted(connection: Connection, name: str) -> pl.DataFrame:
-    table = fetch(connection, read_sql(f"evidence/{name}")).sort(KEYS[name])
-    counts = [c for c, kind in table.schema.items() if kind == pl.Decimal(38, 0)]
-    return table.with_columns(pl.col(counts).cast(pl.Int64))
+def _tidied(table: pl.DataFrame, name: str) -> pl.DataFrame:
+    plain = table.cast({pl.Decimal(38, 0): pl.Int64, pl.Categorical: pl.String})
+    return plain.sort(KEYS[name])
 
 
 def as_floats(evidence: Evidence) -> Evidence:

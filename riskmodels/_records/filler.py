@@ -18,7 +18,7 @@ def set_filler_aside(connection: Connection, loaded: Loaded, rows: str, amount: 
                         and r.outcome::varchar like 'missing%' and t._row = $last
                     then 'totals_row'
             end as kind
-            from {rows} as r inner join {loaded.table} as t on r.record = t._row
+            from {loaded.table} as t inner join {rows} as r on r.record = t._row
             where r.outcome <> 'accepted' and not r.is_dated
         ) as found where {rows}.record = found.record and found.kind is not null""",
         {"names": loaded.columns, "total": TOTAL, "last": loaded.rows - 1},

@@ -39,16 +39,21 @@ class Survey:
 
 
 def decide_formats(
-    connection: Connection, text: str, loaded: Loaded, source: Source, matched: dict[str, str]
+    connection: Connection,
+    tables: dict[str, str],
+    loaded: Loaded,
+    source: Source,
+    matched: dict[str, str],
 ) -> Formats:
+    """`tables` hold each column's distinct values as `text`, by `file_number`."""
     formats: Formats = {}
     numbers = {
         (n, c): survey
         for c in matched
         if c in NUMBERS
-        for n, survey in _survey(connection, text, c).items()
+        for n, survey in _survey(connection, tables[c], c).items()
     }
-    _check_currencies(connection, loaded, text, numbers, "currency" in matched)
+    _check_currencies(connection, loaded, numbers, tables.get("currency"))
     written = {
         (n, c): survey for (n, c), survey in numbers.items() if not loaded.is_typed(n, matched[c])
     }
@@ -59,7 +64,7 @@ def decide_formats(
             (n, c): survey
             for c in matched
             if c in DATES
-            for n, survey in _survey(connection, text, c).items()
+            for n, survey in _survey(connection, tables[c], c).items()
         }
     )
     for column in (column for column in matched if column in DATES + NUMBERS):
@@ -80,14 +85,14 @@ def decide_formats(
     return formats
 
 
-def _survey(connection: Connection, text: str, column: str) -> dict[int, Survey]:
+def _survey(connection: Connection, table: str, column: str) -> dict[int, Survey]:
     if column in DATES:
         readings, parser, marks = (DAY_FIRST, MONTH_FIRST), "parse_date", ("true", "false")
-        values = f"select distinct file_number, {column}_text as value from {text}"
+        values = f"select file_number, text as value from {table} where not is_iso_date(text)"
     else:
         readings, parser, marks = (".", ","), "parse_number", ("'.'", "','")
-        values = f"""select file_number, min(coalesce({column}_plain, {column}_text)) as value
-            from {text} group by file_number, '.' in {column}_plain, number_kind({column}_text)"""
+        values = f"""select file_number, min(text) as value
+            from {table} group by file_number, number_kind(text)"""
     connection.execute(f"create or replace temp table kinds as {values}")
     if not first_row(connection, "select count(value) from kinds")[0]:
         return {}
@@ -139,16 +144,12 @@ def _decide(
 def _check_currencies(
     connection: Connection,
     loaded: Loaded,
-    text: str,
     numbers: dict[tuple[int, str], Survey],
-    has_column: bool,
+    table: str | None,
 ) -> None:
     groups = [{currency for survey in numbers.values() for currency in survey.currencies}]
-    if has_column:
-        query = (
-            f"select list(distinct upper(currency_text)) from {text} where currency_text is not "
-            "null"
-        )
+    if table:
+        query = f"select list(distinct upper(text)) from {table} where text is not null"
         groups.append(set(first_row(connection, query)[0] or ()))
     for currencies in groups:
         if len(currencies) > 1:

@@ -112,7 +112,7 @@ def _match(connection: Connection, loaded: Loaded, source: str) -> dict[str, str
 
 
 def _text(column: str) -> str:
-    return f"unless_blank(trimmed({identifier(column)}))"
+    return f"clean_value({identifier(column)})"
 
 
 def _date(loaded: Loaded, value: str) -> str:

@@ -7,18 +7,23 @@ from typing import Any
 
 import polars as pl
 
-from riskmodels._limits import MAX_CLAIMS_PER_POLICY, MAX_SEGMENTS
 from riskmodels._records.columns import match_columns
-from riskmodels._records.database import Connection, create, first_row, literal, set_variables
+from riskmodels._records.database import (
+    Connection,
+    create,
+    first_row,
+    set_variables,
+    stream_policies,
+)
 from riskmodels._records.files import InputFile
 from riskmodels._records.filler import set_filler_aside
 from riskmodels._records.header import column_key
 from riskmodels._records.load import Loaded, load_source
-from riskmodels._records.outcomes import OUTCOMES
-from riskmodels._records.parse import create_parsed_view, parse_source
+from riskmodels._records.parse import parse_nothing, parse_source
 from riskmodels._records.reconcile import ROW_TABLES, located_rows, reconcile, rejected_rows
 from riskmodels._records.suspicions import Suspicion, find_suspicions
 from riskmodels._records.text import GUESSED_ENCODING
+from riskmodels._records.validate import validate
 from riskmodels._settings import STANDARD_COLUMNS, Portfolio
 from riskmodels._text import counted
 from riskmodels.errors import InputError
@@ -69,21 +74,23 @@ def ingest(
     sources = []
     matched: dict[str, dict[str, str]] = {"policies": {}, "claims": {}}
     reading: dict[str, Any] = {}
+    filled: set[str] = set()
     for name in matched:
         if name not in portfolio.sources:
-            create_parsed_view(connection, name, None, {})
+            parse_nothing(connection, name)
             continue
         source = portfolio.sources[name]
         loaded = load_source(connection, name, source, files[name], scratch, STANDARD_COLUMNS[name])
         matched[name] = match_columns(portfolio, loaded)
-        formats = parse_source(connection, loaded, source, matched[name])
+        parsed = parse_source(connection, loaded, source, matched[name])
+        filled |= parsed.filled
         reading[name] = {
             "columns": matched[name],
             "files": {
                 file.file.name: file.table.reading
                 | {
                     "rows": file.rows + len(file.malformed),
-                    "formats": {column: forms[number] for column, forms in formats.items()},
+                    "formats": {column: forms[number] for column, forms in parsed.formats.items()},
                 }
                 for number, file in enumerate(loaded.files)
             },
@@ -91,11 +98,10 @@ def ingest(
             "rows_to_account_for": loaded.rows_to_account_for,
         }
         sources.append(loaded)
-    shape = _find_shape(connection, matched["policies"], matched["claims"])
+    shape = _find_shape(matched["policies"], matched["claims"], filled)
     set_context(connection, portfolio, shape)
     _find_repeated_claims(connection, portfolio, sources[-1])
-    _validate(connection, shape)
-    _check_limits(connection)
+    validate(connection, filled, has_policies=shape.has_policies)
     for loaded in sources:
         amount = (
             "amount"
@@ -126,6 +132,7 @@ def ingest(
 
 def set_context(connection: Connection, portfolio: Portfolio, shape: Shape) -> None:
     """Give the SQL its settings."""
+    stream_policies(connection)
     set_variables(
         connection,
         asdict(shape)
@@ -146,25 +153,20 @@ def release_text(connection: Connection) -> None:
     connection.execute("drop table claim_rows")
 
 
-def _find_shape(connection: Connection, policies: dict[str, str], claims: dict[str, str]) -> Shape:
-    def is_filled(source: str, column: str) -> bool:
-        query = f"select exists (from parsed_{source} where {column} is not null)"
-        columns = policies if source == "policies" else claims
-        return column in columns and bool(first_row(connection, query)[0])
-
+def _find_shape(policies: dict[str, str], claims: dict[str, str], filled: set[str]) -> Shape:
     return Shape(
         has_policies=bool(policies),
         is_yearly="year" in policies,
         has_exposures="exposure" in policies,
-        has_segments=is_filled("policies", "segment"),
-        has_ages=is_filled("policies", "birth_date") or is_filled("policies", "age"),
-        has_premiums=is_filled("policies", "premium"),
+        has_segments="segment" in filled,
+        has_ages="birth_date" in filled or "age" in filled,
+        has_premiums="premium" in filled,
         has_row_counts="claim_count" in policies,
         has_loss_dates="loss_date" in claims,
-        has_amounts=bool(claims) or is_filled("policies", "claim_amount"),
-        has_report_dates="loss_date" in claims and is_filled("claims", "report_date"),
-        has_classes=is_filled("claims", "claim_class"),
-        has_events=is_filled("claims", "event_id"),
+        has_amounts=bool(claims) or "claim_amount" in filled,
+        has_report_dates="loss_date" in claims and "report_date" in filled,
+        has_classes="claim_class" in filled,
+        has_events="event_id" in filled,
     )
 
 
@@ -192,46 +194,6 @@ def _find_repeated_claims(connection: Connection, portfolio: Portfolio, loaded: 
             f"{loaded.files[found[2]].file.name}. "
             'Under [claims], set repeated_claims = "restated" if the later file replaces it, or '
             '"paid_again" if it is a further payment.'
-        )
-
-
-def _validate(connection: Connection, shape: Shape) -> None:
-    connection.execute(f"create type outcome as enum ({', '.join(map(literal, OUTCOMES))})")
-    create(connection, "records/policy_rows")
-    create(connection, "records/typed_claims")
-    if not shape.has_policies:
-        create(connection, "records/book_as_policy", "view")
-        connection.execute("insert into policy_rows by name from book_as_policy")
-    create(connection, "records/policies", "view")
-    find_cover(connection, claimants="typed_claims")
-    for name in ("claim_rows", "claims", "placed_losses"):
-        create(connection, f"records/{name}")
-    connection.execute("drop table typed_claims; drop table claimant_cover")
-
-
-def find_cover(connection: Connection, claimants: str) -> None:
-    """From `policies`, and a table with the ids of those that claim."""
-    connection.execute(f"create temp view claimants as select policy_id from {claimants}")
-    create(connection, "records/several_rows")
-    create(connection, "records/joined_cover")
-    create(connection, "records/cover", "view")
-    create(connection, "records/claimant_cover")
-
-
-def _check_limits(connection: Connection) -> None:
-    (segments,) = first_row(connection, "select count(distinct segment) from policies")
-    if segments > MAX_SEGMENTS:
-        raise InputError(
-            f"policies: {segments:,} segments is over the limit of {MAX_SEGMENTS}. Check the "
-            "segment column, or group its values in policies.query."
-        )
-    crowded = connection.execute(
-        "select policy_id from claims group by all having count(*) > ?", [MAX_CLAIMS_PER_POLICY]
-    ).fetchall()
-    if crowded:
-        raise InputError(
-            f"claims: policy {crowded[0][0]} is over the limit of {MAX_CLAIMS_PER_POLICY:,} "
-            "claims. Check the policy_id column."
         )
 
 

@@ -13,8 +13,9 @@ import polars as pl
 from riskmodels._records import database
 from riskmodels._records.database import Connection, literal, view_files
 from riskmodels._records.evidence import KEYS, Evidence, History, count_lags, gather_history
-from riskmodels._records.ingest import Shape, find_cover, set_context
+from riskmodels._records.ingest import Shape, set_context
 from riskmodels._records.source import source_digest
+from riskmodels._records.validate import find_cover
 from riskmodels._settings import Portfolio
 from riskmodels.errors import InputError
 
@@ -47,7 +48,6 @@ class Shard:
             closing(database.connect(self.portfolio.engine, self._private("spill"))) as connection,
         ):
             set_context(connection, self.portfolio, self.shape)
-            database.stream_policies(connection)
             yield connection
 
     def file(self, table: str) -> Path:

@@ -100,11 +100,13 @@ def find_suspicions(
 def _duplicates(loaded: Loaded) -> str:
     content = f"hash({', '.join(f't.{identifier(column)}' for column in loaded.columns)})"
     return f"""
-        with accepted as (
-            select r.record, {content} as content
-            from {ROW_TABLES[loaded.name]} as r inner join {loaded.table} as t on r.record = t._row
-            where r.outcome = 'accepted'
+        with hashed as not materialized (
+            select _row as record, {content} as content from {loaded.table} as t
+        ),
+        repeated as (
+            select * from hashed
+            where content in (select content from hashed group by content having count(*) > 1)
         )
-        select record from accepted
-        where content in (select content from accepted group by content having count(*) > 1)
+        select record from {ROW_TABLES[loaded.name]} inner join repeated using (record)
+        where outcome = 'accepted'
         qualify record > min(record) over (partition by content)"""

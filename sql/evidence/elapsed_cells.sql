@@ -1,7 +1,8 @@
 -- One row per group of policies in force that the renewal model values alike.
 select
     segment,
-    age,
+    -- Age serves only for lapses, which the back-test leaves out.
+    if(getvariable('as_of') = getvariable('valuation_date'), age, null) as age,
     is_first_gap,
     elapsed_days,
     count(*) as policies,

@@ -19,6 +19,31 @@ with every_stretch as (
 
 select
     every_stretch.*,
-    policy_losses.* exclude (policy_key)
+    policy_losses.* exclude (policy_key, first_claim_period),
+    coalesce(first_claim_period, last_period + 1) as first_claim_period,
+    -- The usual policy is a year older in each period. A leap-day birthday can break that, and so
+    -- can birth within the first calendar year, or an age that is stated anew on a later row.
+    coalesce(date_digits(birth_date) % 10000 <> 229 and birth_date <= first_day, is_only)
+        as ages_evenly,
+    coalesce(whole_years(birth_date, first_day), age) as entry_age,
+    cast(year(first_day) as integer) as first_year,
+    -- How many periods at the start are whole, free of claims and too long ago for any to be late.
+    if(
+        is_only and ages_evenly and covered_share > 0,
+        greatest(
+            least(
+                last_period,
+                first_claim_period,
+                cast(
+                    floor(
+                        to_position
+                        - (getvariable('longest_lag') - (getvariable('as_of') - end_date)) / 365.25
+                    ) as integer
+                )
+            ),
+            0
+        ),
+        0
+    ) as quiet_periods
 from every_stretch
 left join policy_losses using (policy_key)

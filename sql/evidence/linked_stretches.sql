@@ -39,9 +39,7 @@ shared_periods as (
 )
 
 select
-    own.* exclude (
-        next_period, own_periods, own_entry_age, own_years, covered_days, reported_days, later_days
-    ),
+    own.* exclude (next_period, own_periods, own_entry_age, own_years, covered_days, reported_days),
     lag(own_entry_age ignore nulls)
         over (partition by own.policy_key order by start_date)
         as previous_entry_age,
@@ -51,7 +49,6 @@ select
     cast(sum(own_years) over so_far - own_years as double) as years_before,
     cast(sum(exact(covered_days)) over so_far as double) as covered_days,
     cast(sum(exact(reported_days)) over so_far as double) as reported_days,
-    cast(sum(exact(later_days)) over so_far as double) as later_days,
     first_value(segment) over so_far as first_segment,
     max(own.last_period) over (partition by own.policy_key) as final_period
 from own

@@ -1,5 +1,4 @@
--- One row per cell of the Markov model a year ago,
--- with what followed.
+-- One row per cell of the Markov model a year ago, with what followed.
 select
     segment,
     age,

@@ -1,4 +1,4 @@
--- One row per kind of period: the one pass over them all, from which two evidence tables follow.
+-- One row per kind of period, quiet ones apart. Two evidence tables follow from it.
 select
     segment,
     age,
@@ -6,10 +6,9 @@ select
     from_state,
     to_state,
     past_exposure_band(past_exposure_years, years_observed, from_state) as past_band,
-    cast(round(reported_exposure_years * least(6 + to_state - from_state, 100)) as integer)
-        as exposure_band,
+    exposure_band(reported_exposure_years, to_state - from_state) as exposure_band,
     year,
-    least(period_number, 3) as tenure,
+    tenure(period_number) as tenure,
     count(*) as periods,
     sum(cast(has_ended as integer)) as ended_periods,
     sum(cast(is_lapsed as integer)) as lapses,

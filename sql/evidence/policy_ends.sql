@@ -1,7 +1,6 @@
 -- One row per policy, as it stands on the morning after the as-of date, or when its cover ended.
 select
     policy_id,
-    policy_key,
     is_in_force,
     segment,
     premium,
@@ -23,6 +22,17 @@ select
         null
     ) as elapsed_days,
     greatest(cast(round(reported_days) as integer) - coalesce(last_reported_day, 0), 0) as gap_days,
-    later_days / (getvariable('as_of') - getvariable('cutoff')) as later_years
+    entry_age,
+    first_year,
+    prior_claims,
+    prior_years,
+    quiet_periods,
+    later_days,
+    later_claims,
+    later_cost
 from histories
+left join last_years
+    on
+        histories.policy_key = last_years.policy_key
+        and getvariable('as_of') = getvariable('cutoff')
 where is_last

@@ -3,15 +3,7 @@
 with covered as (
     select
         *,
-        -- The usual policy is a year older in each period. A leap-day birthday can break that, and
-        -- so can birth within the first calendar year.
-        if(
-            (month(birth_date) = 2 and day(birth_date) = 29) or birth_date > first_day,
-            null,
-            whole_years(birth_date, first_day)
-        ) as entry_age,
-        cast(year(first_day) as integer) as first_year,
-        anniversary(first_day, final_period + 1) <= getvariable('as_of') as has_final_period_ended
+        final_period < whole_years(first_day, getvariable('as_of')) as has_final_period_ended
     from histories
     where covered_share > 0
 ),
@@ -19,7 +11,12 @@ with covered as (
 numbered as (
     select
         *,
-        unnest(range(first_own_period, last_period + 1)) as number
+        unnest(
+            range(
+                first_own_period + if(getvariable('skips_quiet_periods'), quiet_periods, 0),
+                last_period + 1
+            )
+        ) as number
     from covered
 ),
 
@@ -41,9 +38,9 @@ select
     first_year + period_number as year,
     segment,
     if(
-        entry_age is null,
-        age_in(period_number, first_day, birth_date, age, term_start),
-        entry_age + period_number
+        ages_evenly,
+        entry_age + period_number,
+        age_in(period_number, first_day, birth_date, age, term_start)
     ) as age,
     cast(floor(prior_years) as integer)
     + periods_before
@@ -60,9 +57,17 @@ select
     + years_before
     + covered_share
     * reported_years(from_position, period_from, to_position, end_date) as past_exposure_years,
-    prior_claims + total_before(claims_by_period, period_number) as from_state,
-    prior_claims + total_before(claims_by_period, period_number + 1) as to_state,
-    coalesce(cost_by_period[period_number + 1], 0) as cost,
+    prior_claims + claims_before(
+        period_number, first_claim_period, last_claim_period, claims, claims_by_period
+    ) as from_state,
+    prior_claims + claims_before(
+        period_number + 1, first_claim_period, last_claim_period, claims, claims_by_period
+    ) as to_state,
+    if(
+        to_state = from_state,
+        0,
+        coalesce(if(first_claim_period = last_claim_period, cost, cost_by_period[number + 1]), 0)
+    ) as cost,
     if(
         previous_entry_age is not null and period_number = first_own_period,
         previous_entry_age

@@ -1,4 +1,14 @@
 -- One row per policy in force on the as-of date.
-select * exclude (is_in_force, gap_segment, gap_days, later_years)
+select
+    policy_id,
+    segment,
+    age,
+    years_observed,
+    state,
+    past_exposure_years,
+    past_band,
+    is_first_gap,
+    elapsed_days,
+    premium
 from policy_ends
 where is_in_force

@@ -24,18 +24,5 @@ select
         as from_position,
     policy_years(first_day, last_period, end_date + 1) as to_position,
     covered_share * (end_date - start_date + 1) as covered_days,
-    covered_share * reported_days(start_date, end_date) as reported_days,
-    -- Counts on terms cannot be split, so a term that was running at the cutoff counts whole.
-    if(
-        end_date > getvariable('cutoff'),
-        covered_share * reported_days(
-            if(
-                getvariable('has_row_counts'),
-                start_date,
-                greatest(start_date, getvariable('cutoff') + 1)
-            ),
-            end_date
-        ),
-        0
-    ) as later_days
+    covered_share * reported_days(start_date, end_date) as reported_days
 from numbered

@@ -14,5 +14,9 @@ select
     sum(exposure_years) as exposure_years,
     sum(reported_exposure_years) as reported_exposure_years,
     sum(past_exposure_years) as past_exposure_years
-from period_counts
+from (
+    select * from period_counts
+    union all by name
+    select * from quiet_counts
+)
 group by all

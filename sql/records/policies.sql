@@ -9,8 +9,8 @@ select
     exposure,
     segment,
     premium,
-    prior_claims,
-    prior_years,
+    coalesce(prior_claims, 0) as prior_claims,
+    coalesce(prior_years, 0) as prior_years,
     claim_count,
     claim_amount
 from policy_rows

@@ -24,12 +24,11 @@ select
     birth_date,
     stated_age as age,
     cast(exposure as double) as exposure,
-    coalesce(segment, case when getvariable('has_segments') then '(blank)' else 'all' end)
+    cast(coalesce(segment, if(getvariable('has_segments'), '(blank)', 'all')) as segment)
         as segment,
     premium,
-    coalesce(whole_number(prior_claims, 0, 1000000), 0) as prior_claims,
-    coalesce(case when prior_years between 0 and 130 then cast(prior_years as double) end, 0)
-        as prior_years,
+    whole_number(prior_claims, 0, 1000000) as prior_claims,
+    cast(prior_years as double) as prior_years,
     whole_number(claim_count, 0, 1000000) as claim_count,
     claim_amount,
     first_day is not null as is_dated,

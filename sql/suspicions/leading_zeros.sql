@@ -1,6 +1,12 @@
 -- Claim rows with no policy, whose id would match one if leading zeros were dropped.
-select record
-from claim_rows
-where
-    outcome = 'no_policy'
-    and ltrim(policy_id, '0') in (select ltrim(p.policy_id, '0') from policies as p)
+with unmatched as (
+    select
+        record,
+        without_leading_zeros(policy_id) as digits
+    from claim_rows
+    where outcome = 'no_policy'
+)
+
+select distinct unmatched.record
+from policies
+inner join unmatched on without_leading_zeros(policies.policy_id) = unmatched.digits

@@ -20,7 +20,7 @@ from riskmodels._estimation.gaps import Histogram, fit_family
 from riskmodels._estimation.matrices import claim_rates
 from riskmodels._estimation.tables import estimate_tables
 from riskmodels._projection.backtest import backtest_tables
-from riskmodels._records.evidence import as_floats, evidence_as_of, gather_history
+from riskmodels._records.evidence import as_floats, gather_history
 from riskmodels._settings import Estimation
 
 SIMULATIONS, POLICIES = 200, 10_000
@@ -83,7 +83,7 @@ def coverage(seed):
     yield "back-test, cost", covered(scores, "cost_ratio", 1)
 
     with book(WEIBULL, seed) as (connection, portfolio, _):
-        gaps = evidence_as_of(connection, portfolio, portfolio.valuation_date)["gap_counts"]
+        gaps = gather_history(connection, portfolio).current["gap_counts"]
     for (segment,), counts in gaps.partition_by("segment", as_dict=True).items():
         fit = fit_family(Histogram(counts), "weibull").maximum
         errors = np.exp(fit.parameters) - [WEIBULL.gap_scale_years(segment), 0.8]
@@ -100,9 +100,7 @@ def frequency_bias(seed):
             chosen = portfolio.model_copy(
                 update={"estimation": Estimation(correct_late_reporting=setting)}
             )
-            counts = as_floats(evidence_as_of(connection, chosen, portfolio.valuation_date))[
-                "transitions"
-            ]
+            counts = as_floats(gather_history(connection, chosen).current)["transitions"]
             segments = sorted(set(counts["segment"]))
             rates = with_true_rates(
                 claim_rates(counts, segments, fit_credibility(counts, segments))

@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 from support import evidence_of, ingested, write_portfolio
 
 from riskmodels._records.database import fetch
-from riskmodels._records.evidence import evidence_as_of, gather_history
+from riskmodels._records.evidence import gather_history
 
 DAY = timedelta(1)
 AWKWARD_DAYS = [
@@ -120,7 +120,7 @@ def test_evidence_equals_a_day_by_day_count(tmp_path, seed):
     periods, exposure, gaps, states = count_by_day(terms, claims, valuation)
 
     with ingested(write(tmp_path, terms, claims, valuation)) as (connection, portfolio, _):
-        evidence = evidence_as_of(connection, portfolio, valuation)
+        evidence = gather_history(connection, portfolio).current
         found = fetch(
             connection,
             "select policy_id, age, years_observed, state, elapsed_days from policy_states",
@@ -151,7 +151,7 @@ def test_row_order_and_threads_change_nothing(tmp_path):
 
 def periods_of(path):
     with ingested(path) as (connection, portfolio, _):
-        evidence_as_of(connection, portfolio, portfolio.valuation_date)
+        gather_history(connection, portfolio)
         query = (
             "select age, years_observed, round(exposure_years, 6), from_state, to_state from "
             "policy_periods order by policy_id, period_start"

@@ -1,0 +1,85 @@
+"""From typed rows to accepted policies and claims, with the cover that the evidence starts from."""
+
+from collections.abc import Collection
+
+from riskmodels._limits import MAX_CLAIMS_PER_POLICY, MAX_SEGMENTS
+from riskmodels._records.database import Connection, create, first_row, literal, read_sql
+from riskmodels._records.outcomes import OUTCOMES
+from riskmodels._records.parse import value_table
+from riskmodels.errors import InputError
+
+# Columns of policy_rows that are null wherever the source's column of that name is.
+OPTIONAL_COLUMNS = {
+    "birth_date",
+    "age",
+    "exposure",
+    "premium",
+    "prior_claims",
+    "prior_years",
+    "claim_count",
+    "claim_amount",
+}
+
+
+def validate(connection: Connection, filled: Collection[str], *, has_policies: bool) -> None:
+    """`filled` names the standard columns that hold any value."""
+    connection.execute(f"create type outcome as enum ({', '.join(map(literal, OUTCOMES))})")
+    # An enum takes a byte a row, and is quick to group by. It sorts as its names are listed.
+    named = f"union select value from {value_table('policies', 'segment')} where value is not null"
+    connection.execute(
+        f"""create type segment as enum (
+            select unnest(['(blank)', 'all']) {named * ("segment" in filled)} order by all
+        )"""
+    )
+    create(connection, "records/typed_claims")
+    rows = read_sql("records/policy_rows" if has_policies else "records/book_as_policy")
+    _store_policy_rows(connection, rows, OPTIONAL_COLUMNS.difference(filled))
+    create(connection, "records/policies", "view")
+    find_cover(connection, claimants="typed_claims")
+    for name in ("claim_rows", "claims", "placed_losses"):
+        create(connection, f"records/{name}")
+    connection.execute("drop table typed_claims; drop table claimant_cover")
+    _check_limits(connection)
+
+
+def _store_policy_rows(connection: Connection, query: str, blank: set[str]) -> None:
+    """A blank column is declared a constant: it takes no room, and drops out of later queries."""
+    connection.execute(f"create temp view checked_policies as {query}")
+    types = {
+        name: kind for name, kind, *_ in connection.sql("describe checked_policies").fetchall()
+    }
+    columns = ", ".join(
+        f"{name} {kind}{' as (null)' * (name in blank)}"
+        for name, kind in (types | {"segment": "segment", "outcome": "outcome"}).items()
+    )
+    stored = ", ".join(name for name in types if name not in blank)
+    connection.execute(
+        f"create temp table policy_rows ({columns}); "
+        f"insert into policy_rows select {stored} from checked_policies"
+    )
+
+
+def find_cover(connection: Connection, claimants: str) -> None:
+    """From `policies`, and a table with the ids of those that claim."""
+    connection.execute(f"create temp view claimants as select policy_id from {claimants}")
+    create(connection, "records/several_rows")
+    create(connection, "records/joined_cover")
+    create(connection, "records/cover", "view")
+    create(connection, "records/claimant_cover")
+
+
+def _check_limits(connection: Connection) -> None:
+    (segments,) = first_row(connection, "select count(distinct segment) from policies")
+    if segments > MAX_SEGMENTS:
+        raise InputError(
+            f"policies: {segments:,} segments is over the limit of {MAX_SEGMENTS}. Check the "
+            "segment column, or group its values in policies.query."
+        )
+    crowded = connection.execute(
+        "select policy_id from claims group by all having count(*) > ?", [MAX_CLAIMS_PER_POLICY]
+    ).fetchall()
+    if crowded:
+        raise InputError(
+            f"claims: policy {crowded[0][0]} is over the limit of {MAX_CLAIMS_PER_POLICY:,} "
+            "claims. Check the policy_id column."
+        )
