@@ -28,9 +28,10 @@ def write_tables(run: Run) -> None:
             with warehouse.registered(connection, "frame", frame) as relation:
                 warehouse.insert(connection, name, relation, *stamp)
     if has_policy_data:
-        _value_policies(run)
-        for name in ("policy_values", *RECORD_TABLES):
+        for name in RECORD_TABLES:
             warehouse.insert(connection, name, f"temp.{name}", *stamp)
+        _value_policies(run)
+        warehouse.insert(connection, "policy_values", "temp.policy_values", *stamp)
     warehouse.write_parquet(connection, run.folder)
     reuse.save_evidence(run.folder, run.records, run.history, run.curve)
 
@@ -43,7 +44,7 @@ def _value_policies(run: Run) -> None:
         files = [shard.file("policy_values") for shard in run.shards]
         view_files(run.connection, "policy_values", files)
     else:
-        define_policy_values(run.connection, run.scratch, has_lapses=has_lapses)
+        define_policy_values(run.connection, "warehouse.policy_states", run.scratch, has_lapses=has_lapses)
 
 
 def audit(run: Run) -> None:

@@ -33,10 +33,11 @@ def save_cells(by_cell: dict[str, pl.DataFrame], folder: Path) -> None:
             cells.write_parquet(file)
 
 
-def define_policy_values(connection: Connection, folder: Path, *, has_lapses: bool) -> None:
-    """Leave the view `policy_values`, from `policy_states` and the cells in the folder."""
+def define_policy_values(connection: Connection, states: str, folder: Path, *, has_lapses: bool) -> None:
+    """Leave the view `policy_values`, from a table of policy states and the cells in the folder."""
     for model in _KEYS:
         view_files(connection, f"{model}_cells", [folder / f"{model}_cells.parquet"], "table")
+    connection.execute(f"create or replace temp view states as from {states}")
     set_variables(connection, {"has_lapses": has_lapses})
     create(connection, "results/policy_values", "view")
 
@@ -44,5 +45,5 @@ def define_policy_values(connection: Connection, folder: Path, *, has_lapses: bo
 def value_shard(shard: Shard, *, cells: Path, has_lapses: bool) -> None:
     with shard.opened() as connection:
         view_files(connection, "policy_states", [shard.file("policy_states")])
-        define_policy_values(connection, cells, has_lapses=has_lapses)
+        define_policy_values(connection, "policy_states", cells, has_lapses=has_lapses)
         shard.save(connection, "policy_values")

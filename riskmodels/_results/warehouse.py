@@ -8,7 +8,8 @@ from pathlib import Path
 import polars as pl
 
 from riskmodels._records.database import Connection, identifier, literal
-from riskmodels._results.registry import RESULT_TABLES, TABLES, Table
+from riskmodels._records.parse import IDS
+from riskmodels._results.registry import RESULT_TABLES, TABLES, Column, Table
 
 WAREHOUSE_FILE = "warehouse.duckdb"
 
@@ -21,7 +22,7 @@ def create_warehouse(connection: Connection, folder: Path) -> None:
     # Trying these two on every column takes much of the writing time, and saves little room.
     statements = ["set disabled_compression_methods = 'fsst,alprd'"]
     for name, table in TABLES.items():
-        columns = ", ".join(f"{identifier(c.name)} {c.sql_type}" for c in table.columns)
+        columns = ", ".join(_definition(column) for column in table.columns)
         statements += [
             f"create table warehouse.{name} ({columns})",
             f"comment on table warehouse.{name} is {literal(table.row)}",
@@ -31,6 +32,12 @@ def create_warehouse(connection: Connection, folder: Path) -> None:
             ),
         ]
     connection.execute("; ".join(["begin", *statements, "commit"]))
+
+
+def _definition(column: Column) -> str:
+    """Compressing ids trebles the time to write them, and most tables have each only once."""
+    is_id = column.name in IDS
+    return f"{identifier(column.name)} {column.sql_type}{' using compression uncompressed' * is_id}"
 
 
 @contextmanager

@@ -23,7 +23,7 @@ select
     renewal.distortion_premium as renewal_distortion_premium,
     if(states.premium > 0, renewal.first_year_cost / states.premium, null) as renewal_loss_ratio,
     states.premium * renewal.annuity - renewal.expected_cost as renewal_net_present_value
-from policy_states as states
+from states
 left join markov_cells as markov
     on
         states.segment = markov.segment
