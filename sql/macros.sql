@@ -20,6 +20,11 @@ coalesce(whole_years(birth_date, day), stated_age + whole_years(stated_on, day))
 create or replace temp macro age_in(period, first_day, birth_date, stated_age, stated_on) as
 age_on(anniversary(first_day, period), birth_date, stated_age, stated_on);
 
+-- The usual policy is a year older in each period. A leap-day birthday can break that, and so can
+-- birth within the first calendar year, or an age that is stated anew on a later row.
+create or replace temp macro ages_evenly(birth_date, first_day, is_only) as
+coalesce(date_digits(birth_date) % 10000 <> 229 and birth_date <= first_day, is_only);
+
 -- The start of a day in or just after the period, in policy years since the first day.
 create or replace temp macro policy_years(first_day, period, day) as
 period + (day - anniversary(first_day, period))

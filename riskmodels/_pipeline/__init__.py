@@ -38,6 +38,7 @@ STAGES = (
         (
             Step("read records", ingest.read_records, can_retry=True),
             Step("gather evidence", ingest.gather_evidence),
+            Step("start warehouse", publish.start_warehouse),
         ),
     ),
     Stage(

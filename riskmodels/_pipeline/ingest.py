@@ -30,7 +30,7 @@ def read_records(run: Run) -> None:
         run.published = store.adopt(
             same, portfolio.publishing.keep_runs, make_latest=run.make_latest
         )
-    elif found := reuse.load_evidence(run.connection, output, run.keys, run.scratch):
+    elif found := reuse.load_evidence(output, run.keys, run.scratch):
         run.reused_run, run.records, run.history = found
         logger.info("Reusing the evidence of run %s", run.reused_run)
         set_context(run.connection, portfolio, run.records.shape)

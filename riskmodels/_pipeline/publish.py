@@ -12,26 +12,40 @@ from riskmodels._results import reuse, store, warehouse
 from riskmodels._results.audit import audit_warehouse, large_moves
 from riskmodels._results.manifest import Manifest, file_digests, package_versions, write_manifest
 from riskmodels._results.policy_values import define_policy_values, save_cells, value_shard
-from riskmodels._results.registry import RECORD_TABLES, TABLES
+from riskmodels._results.registry import RECORD_TABLES, RESULT_TABLES, TABLES
 from riskmodels.errors import InputError
 
 
-def write_tables(run: Run) -> None:
-    connection, stamp = run.connection, (run.run_id, run.portfolio.valuation_date)
-    has_policy_data = run.portfolio.publishing.policy_data
+def start_warehouse(run: Run) -> None:
+    """The records need no model, so DuckDB stores them while the models run on one core."""
+    run.start(_store_records)
+
+
+def _store_records(run: Run) -> None:
+    connection = run.connection
     connection.execute("detach database if exists warehouse")
     shutil.rmtree(run.folder, ignore_errors=True)
     run.folder.mkdir()
-    warehouse.create_warehouse(connection, run.folder)
+    if run.reused_run:
+        shutil.copy(run.scratch / reuse.COPY / warehouse.WAREHOUSE_FILE, run.folder)
+    warehouse.open_warehouse(connection, run.folder)
+    if not run.reused_run:
+        warehouse.create_tables(connection, RECORD_TABLES)
+        for name in RECORD_TABLES if run.portfolio.publishing.policy_data else ():
+            warehouse.insert(connection, name, f"temp.{name}", *run.stamp)
+
+
+def write_tables(run: Run) -> None:
+    connection, has_policy_data = run.connection, run.portfolio.publishing.policy_data
+    run.finish(_store_records)
+    warehouse.create_tables(connection, RESULT_TABLES)
     for name, frame in run.tables.items():
         if not frame.is_empty() and (has_policy_data or not TABLES[name].is_personal):
             with warehouse.registered(connection, "frame", frame) as relation:
-                warehouse.insert(connection, name, relation, *stamp)
+                warehouse.insert(connection, name, relation, *run.stamp)
     if has_policy_data:
-        for name in RECORD_TABLES:
-            warehouse.insert(connection, name, f"temp.{name}", *stamp)
         _value_policies(run)
-        warehouse.insert(connection, "policy_values", "temp.policy_values", *stamp)
+        warehouse.insert(connection, "policy_values", "temp.policy_values", *run.stamp)
     warehouse.write_parquet(connection, run.folder)
     reuse.save_evidence(run.folder, run.records, run.history, run.curve)
 
@@ -44,7 +58,9 @@ def _value_policies(run: Run) -> None:
         files = [shard.file("policy_values") for shard in run.shards]
         view_files(run.connection, "policy_values", files)
     else:
-        define_policy_values(run.connection, "warehouse.policy_states", run.scratch, has_lapses=has_lapses)
+        define_policy_values(
+            run.connection, "warehouse.policy_states", run.scratch, has_lapses=has_lapses
+        )
 
 
 def audit(run: Run) -> None:

@@ -1,7 +1,11 @@
 """What the steps of a run hand to each other."""
 
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
+from typing import Self
 
 import polars as pl
 
@@ -35,6 +39,7 @@ class Run:
     curve: Curve | None = None
     reused_run: str | None = None
     published: Path | None = None
+    started: Future[None] | None = None
 
     # Each of these is set by one step, and read by later ones.
     connection: database.Connection = field(init=False)
@@ -51,11 +56,32 @@ class Run:
         """Where the run is built."""
         return self.scratch / "run"
 
+    @property
+    def stamp(self) -> tuple[str, date]:
+        return self.run_id, self.portfolio.valuation_date
+
+    def start(self, work: Callable[[Self], None]) -> None:
+        """Begin work in another thread. The connection is that thread's until `finish`."""
+        executor = ThreadPoolExecutor(1)
+        self.started = executor.submit(work, self)
+        executor.shutdown(wait=False)
+
+    def finish(self, work: Callable[[Self], None]) -> None:
+        """Wait for the work. When a step is tried again, the work is done again."""
+        if not self.started:
+            return work(self)
+        wait([self.started])
+        done, self.started = self.started, None
+        return done.result()
+
     def connect(self) -> None:
         """Start with an empty database."""
         self.disconnect()
         self.connection = database.connect(self.portfolio.engine, self.scratch / "spill")
 
     def disconnect(self) -> None:
+        while self.started and not self.started.done():
+            self.connection.interrupt()
+            wait([self.started], timeout=0.05)
         if hasattr(self, "connection"):
             self.connection.close()

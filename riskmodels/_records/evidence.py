@@ -1,6 +1,7 @@
 """Evidence: small tables of counts and sums that add up across any split of the policies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -12,11 +13,11 @@ from riskmodels._settings import Portfolio
 
 Evidence = Mapping[str, pl.DataFrame]
 
-# Tables with a row per policy or claim, in the order that they depend on each other.
-WORKING_TABLES = {
-    "stretches": "view",
+# Tables with a row per policy or claim, in the order that they depend on each other: those made
+# once, and those made for each as-of date.
+ONCE = {"stretches": "view", "losses": "view", "last_years": "table", "events": "table"}
+EACH_DATE = {
     "linked_stretches": "table",
-    "losses": "view",
     "period_losses": "table",
     "claim_gaps": "table",
     "policy_losses": "table",
@@ -32,7 +33,7 @@ STREAMED = {
     "later_years": "not materialized",
     "quiet_counts": "materialized",
 }
-SPENT_TABLES = ("events", "claim_gaps", "period_losses", "period_counts")
+SPENT_TABLES = ("grouped_terms", "events", "claim_gaps", "period_losses", "period_counts")
 
 # Each table's key. Its other columns are sums.
 KEYS = {
@@ -120,35 +121,36 @@ def gather_history(
 
     def count(as_of: date, names: Sequence[str]) -> dict[str, pl.DataFrame]:
         look_from(as_of)
-        for name, kind in WORKING_TABLES.items():
+        for name, kind in EACH_DATE.items():
             create(connection, f"evidence/{name}", kind)
         return {"report_lags": lags[as_of]} | _fetch_together(connection, names)
 
     look_from(today)
-    set_variables(
-        connection,
-        {
-            "skips_quiet_periods": True,
-            "cutoff": cutoff,
-            "claim_limit": portfolio.estimation.claim_limit,
-        },
-    )
+    set_variables(connection, {"cutoff": cutoff, "claim_limit": portfolio.estimation.claim_limit})
     connection.execute("set variable whole_year_days = reported_days(? + 1, ?)", [cutoff, today])
-    for name, kind in (
-        ("stretches", "view"),
-        ("losses", "view"),
-        ("last_years", "table"),
-        ("events", "table"),
-    ):
-        create(connection, f"evidence/{name}", kind)
-    earlier = count(cutoff, FOR_FITTING + OUTCOMES)
-    outcomes = {name: earlier.pop(name) for name in OUTCOMES}
-    current = count(today, FOR_FITTING + CURRENT_ONLY) | outcomes
-    set_variables(connection, {"skips_quiet_periods": False})
+    with _in_bulk(connection):
+        for name, kind in ONCE.items():
+            create(connection, f"evidence/{name}", kind)
+        earlier = count(cutoff, FOR_FITTING + OUTCOMES)
+        outcomes = {name: earlier.pop(name) for name in OUTCOMES}
+        current = count(today, FOR_FITTING + CURRENT_ONLY) | outcomes
     for name in ("policy_ends", "policy_states"):
         create(connection, f"evidence/{name}", "view")
     connection.execute("; ".join(f"drop table {name}" for name in SPENT_TABLES))
     return History(current, earlier)
+
+
+@contextmanager
+def _in_bulk(connection: Connection) -> Iterator[None]:
+    """Meanwhile like policies share a row, and quiet periods have none: they are only counted."""
+    create(connection, "evidence/grouped_terms")
+    connection.execute(
+        "create or replace temp view single_terms as select '' as policy_id, * from grouped_terms"
+    )
+    set_variables(connection, {"skips_quiet_periods": True})
+    yield
+    set_variables(connection, {"skips_quiet_periods": False})
+    create(connection, "records/single_terms", "view")
 
 
 def _fetch_together(connection: Connection, names: Sequence[str]) -> dict[str, pl.DataFrame]:

@@ -64,6 +64,7 @@ def find_cover(connection: Connection, claimants: str) -> None:
     connection.execute(f"create temp view claimants as select policy_id from {claimants}")
     create(connection, "records/several_rows")
     create(connection, "records/joined_cover")
+    create(connection, "records/single_terms", "view")
     create(connection, "records/cover", "view")
     create(connection, "records/claimant_cover")
 

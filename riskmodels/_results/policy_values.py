@@ -33,7 +33,9 @@ def save_cells(by_cell: dict[str, pl.DataFrame], folder: Path) -> None:
             cells.write_parquet(file)
 
 
-def define_policy_values(connection: Connection, states: str, folder: Path, *, has_lapses: bool) -> None:
+def define_policy_values(
+    connection: Connection, states: str, folder: Path, *, has_lapses: bool
+) -> None:
     """Leave the view `policy_values`, from a table of policy states and the cells in the folder."""
     for model in _KEYS:
         view_files(connection, f"{model}_cells", [folder / f"{model}_cells.parquet"], "table")

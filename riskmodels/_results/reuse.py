@@ -11,7 +11,6 @@ from typing import Any
 
 import polars as pl
 
-from riskmodels._records.database import Connection, literal
 from riskmodels._records.evidence import History
 from riskmodels._records.files import InputFile, file_digest
 from riskmodels._records.ingest import Records, Shape
@@ -20,14 +19,14 @@ from riskmodels._records.source import source_digest
 from riskmodels._results import store
 from riskmodels._results.manifest import Manifest, package_versions
 from riskmodels._results.published import read_table
-from riskmodels._results.registry import RECORD_TABLES, STAMP
+from riskmodels._results.registry import STAMP
 from riskmodels._results.warehouse import WAREHOUSE_FILE
 from riskmodels._settings import Portfolio
 from riskmodels.interest import Curve
 
 logger = logging.getLogger("riskmodels")
 
-EVIDENCE = "evidence"
+EVIDENCE, COPY = "evidence", "reused"
 # The settings that the evidence depends on. Any other leaves it as it is.
 READING_SETTINGS: dict[str, Any] = {
     **dict.fromkeys(
@@ -114,17 +113,15 @@ def read_saved_curve(folder: Path) -> Curve | None:
     return Curve(*points) if (points := _read_facts(folder)["curve"]) else None
 
 
-def load_evidence(
-    connection: Connection, output: Path, keys: Keys, scratch: Path
-) -> tuple[str, Records, History] | None:
+def load_evidence(output: Path, keys: Keys, scratch: Path) -> tuple[str, Records, History] | None:
     """The newest run with this evidence, if its files are as it left them.
 
-    Its warehouse is copied, since someone may hold it open, and its records stay on the connection.
+    It is copied into the scratch folder, since someone may hold its warehouse open.
     """
     runs = [run for run in store.list_runs(output) if run[1]["keys"]["evidence"] == keys.evidence]
     if not runs:
         return None
-    (folder, manifest), copy = runs[-1], scratch / "earlier"
+    (folder, manifest), copy = runs[-1], scratch / COPY
     shutil.rmtree(copy, ignore_errors=True)
     try:
         shutil.copytree(folder, copy, ignore=shutil.ignore_patterns("*.wal", "policy_values.*"))
@@ -137,9 +134,6 @@ def load_evidence(
     if not is_intact:
         logger.warning("Run %s has been altered, so the records are read again.", folder.name)
         return None
-    connection.execute(f"attach {literal(str(copy / WAREHOUSE_FILE))} as earlier (read_only)")
-    for name in RECORD_TABLES:
-        connection.execute(f"create temp view {name} as from earlier.{name}")
     facts = _read_facts(copy)
     records = Records(
         Shape(**manifest["shape"]),

@@ -1,6 +1,6 @@
 """Writing a run's tables: into the warehouse, and from there to Parquet."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -14,24 +14,31 @@ from riskmodels._results.registry import RESULT_TABLES, TABLES, Column, Table
 WAREHOUSE_FILE = "warehouse.duckdb"
 
 
-def create_warehouse(connection: Connection, folder: Path) -> None:
-    """Attach it as `warehouse`, with every table empty, in the format that DuckDB 1.x reads."""
+def open_warehouse(connection: Connection, folder: Path) -> None:
+    """Attach it as `warehouse`, in the format that DuckDB 1.x reads."""
     connection.execute(
         f"attach {literal(str(folder / WAREHOUSE_FILE))} as warehouse (storage_version 'v1.0.0')"
     )
     # Trying these two on every column takes much of the writing time, and saves little room.
-    statements = ["set disabled_compression_methods = 'fsst,alprd'"]
-    for name, table in TABLES.items():
+    connection.execute("set disabled_compression_methods = 'fsst,alprd'")
+
+
+def create_tables(connection: Connection, names: Iterable[str]) -> None:
+    """They are empty, and replace any that were there."""
+    statements = []
+    for name in names:
+        table = TABLES[name]
         columns = ", ".join(_definition(column) for column in table.columns)
         statements += [
-            f"create table warehouse.{name} ({columns})",
+            f"create or replace table warehouse.{name} ({columns})",
             f"comment on table warehouse.{name} is {literal(table.row)}",
             *(
                 f"comment on column warehouse.{name}.{identifier(c.name)} is {literal(c.meaning)}"
                 for c in table.columns
             ),
         ]
-    connection.execute("; ".join(["begin", *statements, "commit"]))
+    # The checkpoint frees the room that replaced tables took.
+    connection.execute("; ".join(["begin", *statements, "commit", "checkpoint warehouse"]))
 
 
 def _definition(column: Column) -> str:
@@ -65,7 +72,8 @@ def insert(
     described = connection.execute(f"describe from {relation}").fetchall()
     stamps = {"run_id": literal(run_id), "valuation_date": f"'{valuation_date}'"}
     values = typed_columns(table, [row[0] for row in described], stamps)
-    order = "" if table.is_personal else " order by all"
+    is_large = table.key in ((), ("policy_id",))
+    order = "" if is_large else f" order by {', '.join(map(identifier, table.key))}"
     connection.execute(f"insert into warehouse.{name} select {values} from {relation}{order}")
 
 

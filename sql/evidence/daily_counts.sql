@@ -3,13 +3,13 @@
 with events as (
     select
         end_date as day,
-        exact(covered_share) as cover_change,
+        policies * exact(covered_share) as cover_change,
         0 as claims
     from stretches
     union all
     select
         start_date - 1 as day,
-        -exact(covered_share) as cover_change,
+        -policies * exact(covered_share) as cover_change,
         0 as claims
     from stretches
     union all

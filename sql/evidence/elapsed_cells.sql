@@ -5,8 +5,8 @@ select
     if(getvariable('as_of') = getvariable('valuation_date'), age, null) as age,
     is_first_gap,
     elapsed_days,
-    count(*) as policies,
-    count(premium) as priced_policies,
+    sum(policies) as policies,
+    sum(priced_policies) as priced_policies,
     coalesce(sum(premium), 0) as premium
 from policy_states
 where elapsed_days is not null

@@ -14,7 +14,7 @@ select
     is_first_gap as is_first,
     true as is_censored,
     gap_days,
-    count(*) as gaps
+    sum(policies) as gaps
 from policy_ends
 where getvariable('has_loss_dates')
 group by all

@@ -21,10 +21,7 @@ select
     every_stretch.*,
     policy_losses.* exclude (policy_key, first_claim_period),
     coalesce(first_claim_period, last_period + 1) as first_claim_period,
-    -- The usual policy is a year older in each period. A leap-day birthday can break that, and so
-    -- can birth within the first calendar year, or an age that is stated anew on a later row.
-    coalesce(date_digits(birth_date) % 10000 <> 229 and birth_date <= first_day, is_only)
-        as ages_evenly,
+    ages_evenly(birth_date, first_day, is_only) as ages_evenly,
     coalesce(whole_years(birth_date, first_day), age) as entry_age,
     cast(year(first_day) as integer) as first_year,
     -- How many periods at the start are whole, free of claims and too long ago for any to be late.

@@ -7,8 +7,8 @@ select
     past_band,
     age_band(age) as age_band,
     state_band(state) as state_band,
-    count(*) as policies,
-    sum(exposure_years) as exposure_years,
+    sum(policies) as policies,
+    sum(policies * exposure_years) as exposure_years,
     sum(claims) as claims,
     sum(cost) as cost,
     sum(log_claims) as log_claims

@@ -1,6 +1,8 @@
 -- One row per policy, as it stands on the morning after the as-of date, or when its cover ended.
 select
     policy_id,
+    policies,
+    priced_policies,
     is_in_force,
     segment,
     premium,

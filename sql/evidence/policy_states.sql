@@ -1,6 +1,8 @@
 -- One row per policy in force on the as-of date.
 select
     policy_id,
+    policies,
+    priced_policies,
     segment,
     age,
     years_observed,

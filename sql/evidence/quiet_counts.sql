@@ -8,7 +8,7 @@ with runs as (
         prior_claims,
         prior_years,
         quiet_periods,
-        count(*) as policies
+        cast(sum(policies) as bigint) as policies
     from policy_ends
     where quiet_periods > 0
     group by all

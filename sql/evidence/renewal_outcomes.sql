@@ -6,8 +6,8 @@ select
     state_band(state) as state_band,
     is_first_gap,
     elapsed_days,
-    count(*) as policies,
-    sum(exposure_years) as exposure_years,
+    sum(policies) as policies,
+    sum(policies * exposure_years) as exposure_years,
     sum(claims) as claims,
     sum(cost) as cost,
     sum(log_claims) as log_claims

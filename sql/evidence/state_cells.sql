@@ -5,9 +5,9 @@ select
     years_observed,
     state,
     past_band,
-    count(*) as policies,
-    sum(exact(past_exposure_years)) as past_exposure_years,
-    count(premium) as priced_policies,
+    sum(policies) as policies,
+    sum(policies * exact(past_exposure_years)) as past_exposure_years,
+    sum(priced_policies) as priced_policies,
     coalesce(sum(premium), 0) as premium
 from policy_states
 group by all

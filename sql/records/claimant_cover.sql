@@ -1,5 +1,5 @@
 -- The cover of the policies that claim rows name, or whose own rows count claims.
-select * exclude (premium)
+select * exclude (premium, policies, priced_policies)
 from cover
 where
     policy_id in (
