@@ -32,6 +32,7 @@ STREAMED = {
     "policy_states": "not materialized",
     "later_years": "not materialized",
     "quiet_counts": "materialized",
+    "all_period_counts": "not materialized",
 }
 SPENT_TABLES = ("grouped_terms", "events", "claim_gaps", "period_losses", "period_counts")
 

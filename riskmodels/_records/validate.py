@@ -62,8 +62,9 @@ def _store_policy_rows(connection: Connection, query: str, blank: set[str]) -> N
 def find_cover(connection: Connection, claimants: str) -> None:
     """From `policies`, and a table with the ids of those that claim."""
     connection.execute(f"create temp view claimants as select policy_id from {claimants}")
-    create(connection, "records/several_rows")
-    create(connection, "records/joined_cover")
+    for name in ("several_rows", "joined_terms", "renewed_terms", "joined_cover"):
+        create(connection, f"records/{name}")
+    connection.execute("drop table joined_terms")
     create(connection, "records/single_terms", "view")
     create(connection, "records/cover", "view")
     create(connection, "records/claimant_cover")

@@ -8,9 +8,5 @@ select
     sum(periods * (to_state - from_state)) as claims,
     sum(if(tenure > 0, periods, 0)) as later_periods,
     sum(unaged_periods) as unaged_periods
-from (
-    select * from period_counts
-    union all by name
-    select * from quiet_counts
-)
+from all_period_counts
 group by all

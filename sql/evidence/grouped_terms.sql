@@ -1,5 +1,5 @@
 -- As single_terms, with like policies in one row. Most of a book is in force and has never claimed,
--- and such policies differ in little but segment, first day and age. A row's premium is their total.
+-- and such policies differ in little but segment, first day and age. The premium is their total.
 with marked as not materialized (
     select
         * exclude (policy_id),
@@ -34,5 +34,4 @@ group by
     prior_claims,
     prior_years,
     whole_years(birth_date, start_date),
-    whole_years(birth_date, getvariable('cutoff') + 1),
     whole_years(birth_date, getvariable('valuation_date') + 1)

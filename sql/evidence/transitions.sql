@@ -14,9 +14,5 @@ select
     sum(exposure_years) as exposure_years,
     sum(reported_exposure_years) as reported_exposure_years,
     sum(past_exposure_years) as past_exposure_years
-from (
-    select * from period_counts
-    union all by name
-    select * from quiet_counts
-)
+from all_period_counts
 group by all

@@ -1,19 +1,27 @@
--- One row per policy that has a single dated row. policy_key stands for the id, since numbers join
--- faster than text. The two counts let grouped_terms take this table's place.
+-- One row per policy whose cover is one dated term. policy_key stands for the id, since numbers
+-- join faster than text. The two counts let grouped_terms take this table's place.
+with terms as (
+    select
+        policy_id,
+        record as policy_key,
+        start_date,
+        coalesce(end_date, date '9999-12-31') as end_date,
+        birth_date,
+        age,
+        segment,
+        premium,
+        prior_claims,
+        prior_years
+    from policies
+    where
+        not getvariable('is_yearly')
+        and hash(policy_id) not in (select s.id_hash from several_rows as s)
+    union all by name
+    select * from renewed_terms
+)
+
 select
-    policy_id,
-    record as policy_key,
-    start_date,
-    coalesce(end_date, date '9999-12-31') as end_date,
-    birth_date,
-    age,
-    segment,
-    premium,
-    prior_claims,
-    prior_years,
+    *,
     1 as policies,
     cast(premium is not null as integer) as priced_policies
-from policies
-where
-    not getvariable('is_yearly')
-    and hash(policy_id) not in (select s.id_hash from several_rows as s)
+from terms

@@ -8,10 +8,10 @@ from fractions import Fraction
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from support import evidence_of, ingested, write_portfolio
+from support import evidence_of, ingested, synthetic, write_portfolio
 
-from riskmodels._records.database import fetch
-from riskmodels._records.evidence import gather_history
+from riskmodels._records.database import fetch, read_sql
+from riskmodels._records.evidence import KEYS, a_year_before, as_floats, gather_history
 
 DAY = timedelta(1)
 AWKWARD_DAYS = [
@@ -68,6 +68,26 @@ def random_book(seed, valuation):
     return terms, claims
 
 
+def regular_book(seed, valuation):
+    """Few first days, close birthdays and plain renewals, so that the short cuts are taken."""
+    rng = random.Random(seed)
+    terms, claims = [], []
+    for policy in map(str, range(300)):
+        first = rng.choice([date(2016, 2, 29), date(2017, 3, 1), date(2018, 12, 31)])
+        birth = rng.choice([date(1980, 2, 26), date(1979, 12, 29)]) + rng.randrange(6) * DAY
+        last = rng.choice([valuation + 99 * DAY] * 3 + [valuation, a_year_before(valuation)])
+        starts = [anniversary(first, n) for n in range(rng.choice([1, 9]))]
+        starts = [start for start in starts if start <= last]
+        ends = [start - DAY for start in starts[1:]] + [last]
+        history = rng.choice([(0, 0), (0, 0), (2, 5)])
+        terms += [(policy, *days, birth, *history) for days in zip(starts, ends, strict=True)]
+        claims += [
+            (policy, first + rng.randrange((last - first).days) * DAY, 10)
+            for _ in range(rng.choice([0, 0, 0, 1, 3]))
+        ]
+    return terms, claims
+
+
 def count_by_day(terms, claims, valuation):
     covered, facts = defaultdict(set), {}
     for policy, start, end, *rest in terms:
@@ -111,31 +131,74 @@ def write(folder, terms, claims, valuation, **sections):
     )
 
 
-@pytest.mark.parametrize("seed", range(8))
+def totals(table, key, column):
+    return {row[:-1]: row[-1] for row in table.group_by(key).agg(pl.sum(column)).rows()}
+
+
+@pytest.mark.parametrize("seed", range(12))
 def test_evidence_equals_a_day_by_day_count(tmp_path, seed):
     valuation = [date(2020, 2, 29), date(2021, 2, 27), date(2020, 12, 31), date(2020, 2, 28)][
         seed % 4
     ]
-    terms, claims = random_book(seed, valuation)
-    periods, exposure, gaps, states = count_by_day(terms, claims, valuation)
-
+    terms, claims = (random_book if seed < 8 else regular_book)(seed, valuation)
     with ingested(write(tmp_path, terms, claims, valuation)) as (connection, portfolio, _):
-        evidence = gather_history(connection, portfolio).current
+        history = gather_history(connection, portfolio)
         found = fetch(
             connection,
             "select policy_id, age, years_observed, state, elapsed_days from policy_states",
         )
 
-    key = ["age", "years_observed", "from_state", "to_state"]
-    rows = (
-        evidence["transitions"].group_by(key).agg(pl.col("periods", "exposure_years").sum()).rows()
+    cutoff, states = a_year_before(valuation), {}
+    for as_of, evidence in ((cutoff, history.earlier), (valuation, history.current)):
+        periods, exposure, gaps, states[as_of] = count_by_day(terms, claims, as_of)
+        key = ["age", "years_observed", "from_state", "to_state"]
+        assert totals(evidence["transitions"], key, "periods") == periods
+        assert totals(as_floats(evidence)["transitions"], key, "exposure_years") == pytest.approx(
+            {k: float(v) for k, v in exposure.items()}, abs=1e-10
+        )
+        assert {row[1:4]: row[4] for row in evidence["gap_counts"].rows()} == gaps
+        assert totals(
+            evidence["state_cells"], ["age", "years_observed", "state"], "policies"
+        ) == Counter(state[:3] for state in states[as_of].values())
+    assert {row[0]: row[1:] for row in found.rows()} == states[valuation]
+
+    # The back-test: what followed, by each policy's cell at the cutoff.
+    last_year = [cutoff + (n + 1) * DAY for n in range((valuation - cutoff).days)]
+    covered = {
+        (policy, day)
+        for policy, start, end, *_ in terms
+        for day in last_year
+        if policy in states[cutoff] and start <= day <= (end or day)
+    }
+    days = Counter(states[cutoff][policy][:3] for policy, _ in covered)
+    losses = Counter(states[cutoff][p][:3] for p, day, _ in claims if (p, day) in covered)
+    outcomes, key = (
+        as_floats(history.current)["markov_outcomes"],
+        ["age", "years_observed", "state"],
     )
-    assert {row[:4]: row[4] for row in rows} == periods
-    assert {row[:4]: float(row[5]) for row in rows} == pytest.approx(
-        {k: float(v) for k, v in exposure.items()}, abs=1e-10
+    assert Counter(totals(outcomes, key, "claims")) == losses
+    assert totals(outcomes, key, "exposure_years") == pytest.approx(
+        {cell: count / len(last_year) for cell, count in days.items()}, abs=1e-10
     )
-    assert {row[1:4]: row[4] for row in evidence["gap_counts"].rows()} == gaps
-    assert {row[0]: row[1:] for row in found.rows()} == states
+
+
+def test_counting_in_bulk_equals_counting_each_policy_under_late_reporting(tmp_path):
+    path = synthetic(tmp_path, 5000, entry_years=4, report_lag_days=60)
+    with ingested(path) as (connection, portfolio, _):
+        evidence = gather_history(connection, portfolio).current
+        each = {
+            name: fetch(connection, read_sql(f"evidence/{name}")).cast({"segment": pl.String})
+            for name in ("period_counts", "state_cells", "elapsed_cells")
+        }
+    each["transitions"] = each.pop("period_counts")
+    assert (
+        evidence["transitions"]
+        .select((pl.col("reported_exposure_years") < pl.col("exposure_years")).any())
+        .item()
+    )
+    for name, table in each.items():
+        for column in set(evidence[name].columns) - set(KEYS[name]):
+            assert totals(table, KEYS[name], column) == totals(evidence[name], KEYS[name], column)
 
 
 def test_row_order_and_threads_change_nothing(tmp_path):

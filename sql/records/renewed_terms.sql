@@ -1,0 +1,22 @@
+-- One row per policy that was only ever renewed: no break in cover, and no change but in premium.
+-- It can be counted as one long term, with no sorting. Stated ages and counts belong to their rows.
+select
+    min(policy_id) as policy_id,
+    policy_key,
+    min(start_date) as start_date,
+    max(end_date) as end_date,
+    min(birth_date) as birth_date,
+    min(segment) as segment,
+    arg_max_null(premium, start_date) as premium,
+    min(prior_claims) as prior_claims,
+    min(prior_years) as prior_years
+from joined_terms as terms
+where not getvariable('is_yearly') and not getvariable('has_row_counts')
+group by policy_key
+having
+    sum(terms.end_date - terms.start_date + 1) = max(terms.end_date) - min(terms.start_date) + 1
+    and min(terms.segment) = max(terms.segment)
+    and (
+        (count(terms.birth_date) = count(*) and min(terms.birth_date) = max(terms.birth_date))
+        or not getvariable('has_ages')
+    )
