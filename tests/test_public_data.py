@@ -17,6 +17,8 @@ from riskmodels._results.manifest import read_manifest
 from riskmodels._results.published import read_table
 from riskmodels._settings import load_portfolio
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def run(public):

@@ -35,6 +35,7 @@ def test_the_valuation_date_must_be_confirmed_and_guesses_are_marked(cli, tmp_pa
         ("french_marine", {}, [1274], {}),
     ],
 )
+@pytest.mark.slow
 def test_public_extracts_run_with_at_most_two_lines_edited(
     cli, public, tmp_path, name, edits, accepted, settings
 ):

@@ -60,6 +60,7 @@ def test_shards_in_one_process_change_nothing(book):
     assert_same_run(alone, run_of(path))
 
 
+@pytest.mark.slow
 def test_a_cluster_changes_nothing_even_if_a_worker_is_killed(book, tmp_path):
     path, alone = book
     environment = {name: value for name, value in os.environ.items() if "PREFECT_" not in name}

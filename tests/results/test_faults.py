@@ -28,6 +28,7 @@ def assert_whole(folder):
     assert file_digests(folder) == read_manifest(folder)["files"]
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize(("moments", "kind"), [(50, "links"), (12, "copies")])
 def test_a_kill_at_any_moment(tmp_path, moments, kind):

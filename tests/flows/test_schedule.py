@@ -1,130 +1,36 @@
-"""The flows on real Prefect servers. Each command is a process of its own, as it is for users.
-
-Servers are slow to start, so each serves several checks.
-"""
+"""`riskmodels schedule`. Servers are slow to start, so one serves several checks."""
 
 import json
 import os
 import re
-import signal
-import socket
-import sqlite3
-import subprocess
 import sys
-import threading
-import time
-from contextlib import closing, suppress
+from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 
 import httpx
-import psutil
 import pytest
 from filelock import FileLock
-from support import ROOT, write_portfolio
+from machines import (
+    ALL_STEPS,
+    MARKUP,
+    RUN,
+    Machine,
+    descendants,
+    eventually,
+    finish,
+    has_ended,
+    read_line,
+)
 
 from riskmodels._cli.main import main
-from riskmodels._pipeline import STAGES
 from riskmodels._results.manifest import read_manifest
 from riskmodels._results.published import book_values
 
-pytestmark = pytest.mark.skipif(os.name == "nt", reason="POSIX signals")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name == "nt", reason="POSIX signals")]
 
-TOY_RUN = (Path(__file__).with_name("toy_run.py"), "book/portfolio.toml")
-RUN = ("-m", "riskmodels", "run", "book/portfolio.toml")
 SCHEDULE = ("-m", "riskmodels", "schedule", "book/portfolio.toml")
 NEW_YEAR = ("--cron", "0 0 1 1 *")
-ALL_STEPS = [(stage.name, step.name, "COMPLETED") for stage in STAGES for step in stage.steps]
-
-MARKUP = "<b>van</b>"  # a segment so small that a warning names it
-POLICIES = "policy_id,start_date,end_date,birth_date,segment\n" + "".join(
-    f"P{n},2021-01-01,,{1960 + n % 30}-06-15,{MARKUP if n < 2 else 'car'}\n" for n in range(60)
-)
-CLAIMS = "policy_id,loss_date,amount\n" + "".join(
-    f"P{n * n % 53},{2021 + n % 4}-{1 + n % 11:02}-{1 + n % 27:02},{100 + 37 * n}\n"
-    for n in range(50)
-)
-
-# Loaded by the run and by its server: notes each host that they try, and lets only loopback by.
-NETWORK_GUARD = """
-import os, sys
-
-def guard(event, args):
-    if event == "socket.getaddrinfo":
-        host = args[0]
-    elif event in ("socket.bind", "socket.connect") and isinstance(args[1], tuple):
-        host = args[1][0]
-    else:
-        return
-    host = host.decode() if isinstance(host, bytes) else host
-    with open(os.path.join(os.path.dirname(__file__), "hosts.txt"), "a") as hosts:
-        print(host, file=hosts)
-    if host not in ("127.0.0.1", "::1"):
-        raise OSError("not loopback")
-
-sys.addaudithook(guard)
-"""
-
-
-class Machine:
-    """A folder with a book and a Prefect home. Closing it fails if anything tried to go out."""
-
-    def __init__(self, folder):
-        self.folder, self.started = folder, []
-        self.write_book()
-        (folder / "sitecustomize.py").write_text(NETWORK_GUARD)
-        (folder / "hosts.txt").touch()
-
-    def write_book(self, top=""):
-        book = self.folder / "book"
-        return write_portfolio(book, POLICIES, CLAIMS, top=top, assumptions="horizon_years = 2")
-
-    def start(self, *arguments, **variables):
-        # Prefect also keeps quiet where it detects CI, which would hide a missing opt-out.
-        dropped = ("PREFECT_", "DO_NOT_TRACK", "CI", "GITHUB_", "NO_PROXY")
-        kept = {k: v for k, v in os.environ.items() if not k.upper().startswith(dropped)}
-        own = {
-            "PREFECT_HOME": str(self.folder / "prefect"),
-            "PYTHONPATH": os.pathsep.join([str(self.folder), str(ROOT)]),
-            "TZ": "UTC",
-        }
-        process = subprocess.Popen(
-            [sys.executable, *arguments],
-            cwd=self.folder,
-            env=kept | own | variables,
-            text=True,
-            start_new_session=True,
-            **dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE),
-        )
-        self.started.append(process)
-        return process
-
-    def history(self, query, *parameters):
-        with closing(sqlite3.connect(self.folder / "prefect/riskmodels/prefect.db")) as database:
-            return database.execute(query, parameters).fetchall()
-
-    def steps(self, run):
-        """Stage, step and state of each task run."""
-        return self.history(
-            """
-            select stage.name, step.name, step.state_type
-            from task_run as step
-            join flow_run as stage on step.flow_run_id = stage.id
-            join task_run as call on stage.parent_task_run_id = call.id
-            where call.flow_run_id = ?
-            order by step.start_time
-            """,
-            run,
-        )
-
-    def state(self, run):
-        return self.history("select state_name from flow_run where id = ?", run)[0][0]
-
-    def close(self):
-        for process in self.started:
-            with process:
-                process.kill()
-        assert set((self.folder / "hosts.txt").read_text().split()) <= {"127.0.0.1", "::1"}
 
 
 class Served:
@@ -160,12 +66,6 @@ class Served:
         return FileLock(self.machine.folder / "book/out/.lock")
 
 
-@pytest.fixture
-def machine(tmp_path):
-    with closing(Machine(tmp_path)) as machine:
-        yield machine
-
-
 @pytest.fixture(scope="module")
 def shared(tmp_path_factory):
     with closing(Machine(tmp_path_factory.mktemp("served"))) as machine:
@@ -193,75 +93,6 @@ def refusal(monkeypatch, capsys):
         return capsys.readouterr().err
 
     return call
-
-
-@pytest.fixture
-def dead_address():
-    """A loopback port that refuses connections, held so that nothing else takes it."""
-    with socket.socket() as held:
-        held.bind(("127.0.0.1", 0))
-        yield f"127.0.0.1:{held.getsockname()[1]}"
-
-
-def finish(process):
-    out, err = process.communicate(timeout=180)
-    return process.returncode, out.splitlines(), err
-
-
-def read_line(process):
-    # A command that never answers is killed, so that the test fails and does not hang.
-    watchdog = threading.Timer(180, process.kill)
-    watchdog.start()
-    line = process.stdout.readline()
-    watchdog.cancel()
-    assert line, finish(process)
-    return line
-
-
-def eventually(check):
-    deadline = time.monotonic() + 90
-    while not (found := check()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return found
-
-
-def descendants(process):
-    return psutil.Process(process.pid).children(recursive=True)
-
-
-def server_of(process):
-    deadline = time.monotonic() + 60
-    while True:
-        for child in psutil.Process(process.pid).children():
-            with suppress(psutil.NoSuchProcess):
-                if any(part.endswith("_serve.py") for part in child.cmdline()):
-                    return child
-        assert process.poll() is None, finish(process)
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def has_ended(process, within=0):
-    deadline = time.monotonic() + within
-    with suppress(psutil.NoSuchProcess):
-        # An orphan stays a zombie in a container whose first process does not reap.
-        while process.status() != psutil.STATUS_ZOMBIE:
-            if time.monotonic() >= deadline:
-                return False
-            time.sleep(0.05)
-    return True
-
-
-def test_importing_the_package_opts_out_of_telemetry_without_importing_prefect(machine):
-    script = """
-import sys, riskmodels.flows._launch
-print("prefect" in sys.modules)
-from prefect.settings import get_current_settings
-settings = get_current_settings()
-print(settings.server.analytics_enabled, settings.cloud.enable_orchestration_telemetry)
-"""
-    assert finish(machine.start("-c", script)) == (0, ["False", "False False"], "")
 
 
 def test_a_scheduled_run_publishes_and_is_recorded(served):
@@ -379,56 +210,3 @@ def test_a_killed_schedule_leaves_no_process(served):
 )
 def test_a_mistake_is_refused_before_any_server_starts(machine, refusal, top, options, message):
     assert message in refusal(machine, *options, top=top)
-
-
-TRIES = {
-    "load:io,io": "load load load fit out",
-    "load:io,io,io,io": "load load load load OSError",
-    "load:io,data": "load load InputError",
-    "load:full": "load OSError",
-    "load:duckdb-full": "load OSError",
-    "load:bug": "load KeyError",
-    "fit:io": "load fit OSError",
-    "fit:hang": "load fit",
-}
-
-
-def test_two_cold_runs_behind_a_proxy_retry_only_passing_faults(machine, dead_address):
-    names = ["http_proxy", "HTTP_PROXY", "https_proxy", "HTTPS_PROXY", "ALL_PROXY"]
-    proxies = dict.fromkeys(names, f"http://{dead_address}")
-    eager = {"PREFECT_TASKS_DEFAULT_RETRIES": "2", "PREFECT_FLOWS_DEFAULT_RETRIES": "2"}
-    real = machine.start(*RUN, "--valuation-date", "2025-06-30", "--output", "other", **proxies)
-    toy = machine.start(*TOY_RUN, *TRIES, **proxies, **eager)
-    servers = [server_of(real), server_of(toy)]
-
-    assert {script: read_line(toy).strip() for script in TRIES} == TRIES
-    os.killpg(toy.pid, signal.SIGINT)
-    assert finish(toy)[0] != 0
-    status, out, err = finish(real)
-    assert status == 0, err
-    assert not any(noise in "\n".join([*out, err]) for noise in ["| INFO", "Flow run", "Traceback"])
-    assert read_manifest(machine.folder / "other/latest")["valuation_date"] == "2025-06-30"
-    assert all(has_ended(server) for server in servers)
-
-    query = "select id from flow_run where state_name = ?"
-    [(published,)] = machine.history(f"{query} and parent_task_run_id is null", "Completed")
-    [(stopped,)] = machine.history(f"{query} and parent_task_run_id is null", "Crashed")
-    assert machine.steps(published) == ALL_STEPS
-    assert machine.steps(stopped) == [("ingest", "load", "COMPLETED"), ("ingest", "fit", "CRASHED")]
-    assert "127.0.0.1" in (machine.folder / "hosts.txt").read_text()  # the guard was watching
-
-
-def test_a_server_that_is_still_starting_ends_with_a_killed_run(machine):
-    run = machine.start(*RUN)
-    server = server_of(run)
-    run.kill()
-    assert has_ended(server, within=15)
-
-
-def test_a_damaged_run_history_is_reported_with_cause_and_remedy(machine):
-    home = machine.folder / "prefect/riskmodels"
-    home.mkdir(parents=True)
-    (home / "prefect.db").write_text("not SQLite" * 100)
-    status, _, err = finish(machine.start(*RUN))
-    assert status == 2
-    assert re.search(f"{home}: .*file is not a database\n.*can be deleted", err)
