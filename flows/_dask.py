@@ -1,13 +1,15 @@
 """Shards as Prefect tasks on Dask: on workers started here, or on a scheduler elsewhere."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
-from riskmodels._records.shards import Shard
+from riskmodels._records.shards import MapShards, Shard
 from riskmodels._settings import Engine
 from riskmodels.errors import InputError
 
@@ -19,15 +21,57 @@ def _on_shard(work: Callable[[], Any]) -> Any:
     return work()
 
 
-def map_on_dask(function: Callable[[Shard], Any], shards: Sequence[Shard]) -> list[Any]:
+@contextmanager
+def on_dask(engine: Engine) -> Iterator[MapShards]:
+    """Yield a way to run shards on the engine's cluster, or fail before any file is read."""
+    try:
+        import prefect_dask  # noqa: F401
+        from distributed import LocalCluster
+    except ImportError:
+        raise InputError(
+            "engine: Dask is not installed. Install riskmodels with its dask extra."
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    if engine.scheduler:
+        _check_scheduler(engine.scheduler)
+        yield partial(_map_shards, engine.scheduler)
+        return
+    with LocalCluster(  # type: ignore[no-untyped-call]
+        n_workers=engine.workers,
+        processes=True,  # without them, Dask looks up a route to an outside address
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        # DuckDB has its own threads and memory limit.
+        threads_per_worker=1,
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    ) as cluster:
+        yield partial(_map_shards, cluster.scheduler_address)
+
+
+def _check_scheduler(address: str) -> None:
+    from distributed import Client
+
+    try:
+        with Client(address, timeout=PATIENCE_SECONDS, set_as_default=False) as client:  # type: ignore[no-untyped-call]
+            client.wait_for_workers(1, timeout=6 * PATIENCE_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"engine.scheduler: no Dask scheduler with a worker answers at {address} "
+            f"({error}). Start one, or correct the address."
+        ) from None
+
+
+def _map_shards(
+    address: str, function: Callable[[Shard], Any], shards: Sequence[Shard]
+) -> list[Any]:
     """Dask itself hands a dead worker's shards to another."""
+    from prefect_dask.task_runners import DaskTaskRunner
+
+    runner: Any = DaskTaskRunner(address=address)
 
     @flow(
-        name="shards",
-        flow_run_name="shards",
-        persist_result=False,
-        retries=0,
-        task_runner=_task_runner(shards[0].portfolio.engine),
+        name="shards", flow_run_name="shards", persist_result=False, retries=0, task_runner=runner
     )
     def shards_flow() -> None:
         # Bound in a closure, so that Prefect does not take the shard apart as a parameter.
@@ -37,43 +81,3 @@ def map_on_dask(function: Callable[[Shard], Any], shards: Sequence[Shard]) -> li
     results: list[Any] = []
     shards_flow()
     return results
-
-
-def check_cluster(engine: Engine) -> None:
-    """Fail before any file is read, and not after."""
-    try:
-        import prefect_dask  # noqa: F401
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "engine: Dask is not installed. Install riskmodels with its dask extra."
-        ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    if not engine.scheduler:
-        return
-    try:
-        with Client(engine.scheduler, timeout=PATIENCE_SECONDS, set_as_default=False) as client:  # type: ignore[no-untyped-call]
-            client.wait_for_workers(1, timeout=6 * PATIENCE_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"engine.scheduler: no Dask scheduler with a worker answers at {engine.scheduler} "
-            f"({error}). Start one, or correct the address."
-        ) from None
-
-
-def _task_runner(engine: Engine) -> Any:
-    from prefect_dask.task_runners import DaskTaskRunner
-
-    if engine.scheduler:
-        return DaskTaskRunner(address=engine.scheduler)
-    local = {
-        "processes": True,  # without them, Dask looks up a route to an outside address
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        # DuckDB has its own threads and memory limit.
-        "threads_per_worker": 1,
-        "memory_limit": 0,
-    }
-    return DaskTaskRunner(
-        cluster_kwargs={**local, "n_workers": engine.workers, "silence_logs": logging.CRITICAL}
-    )

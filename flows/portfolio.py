@@ -4,6 +4,7 @@ import errno
 import logging
 import os
 from collections.abc import Callable
+from contextlib import nullcontext
 from contextvars import ContextVar
 from datetime import date
 from pathlib import Path
@@ -19,7 +20,7 @@ from riskmodels._pipeline import Stage, Step, run_portfolio
 from riskmodels._records.shards import map_in_turn
 from riskmodels._settings import load_portfolio
 from riskmodels.flows._calendar import scheduled_day
-from riskmodels.flows._dask import check_cluster, map_on_dask
+from riskmodels.flows._dask import on_dask
 from riskmodels.flows._display import forwarded_logs, show_results
 from riskmodels.flows._server import wait_until_recorded
 
@@ -75,13 +76,16 @@ def portfolio_run(
             output=Path(output).expanduser() if output else None,
             today=scheduled_day(),
         )
-        if portfolio.engine.uses_dask:
-            check_cluster(portfolio.engine)
-        map_shards = map_on_dask if portfolio.engine.uses_dask else map_in_turn
+        engine = portfolio.engine
         try:
-            folder = run_portfolio(
-                portfolio, run_stage, force=force, make_latest=make_latest, map_shards=map_shards
-            )
+            with on_dask(engine) if engine.uses_dask else nullcontext(map_in_turn) as map_shards:
+                folder = run_portfolio(
+                    portfolio,
+                    run_stage,
+                    force=force,
+                    make_latest=make_latest,
+                    map_shards=map_shards,
+                )
             show_results(portfolio, folder)
         finally:
             if task_runs:

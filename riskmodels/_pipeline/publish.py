@@ -13,6 +13,7 @@ from riskmodels._results.audit import audit_warehouse, large_moves
 from riskmodels._results.manifest import Manifest, file_digests, package_versions, write_manifest
 from riskmodels._results.policy_values import define_policy_values, save_cells, value_shard
 from riskmodels._results.registry import RECORD_TABLES, RESULT_TABLES, TABLES
+from riskmodels._results.warehouse import WAREHOUSE_FILE
 from riskmodels.errors import InputError
 
 
@@ -27,7 +28,7 @@ def _store_records(run: Run) -> None:
     shutil.rmtree(run.folder, ignore_errors=True)
     run.folder.mkdir()
     if run.reused_run:
-        shutil.copy(run.scratch / reuse.COPY / warehouse.WAREHOUSE_FILE, run.folder)
+        shutil.copyfile(run.scratch / reuse.COPY / WAREHOUSE_FILE, run.folder / WAREHOUSE_FILE)
     warehouse.open_warehouse(connection, run.folder)
     if not run.reused_run:
         warehouse.create_tables(connection, RECORD_TABLES)

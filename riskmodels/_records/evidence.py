@@ -34,7 +34,14 @@ STREAMED = {
     "quiet_counts": "materialized",
     "all_period_counts": "not materialized",
 }
-SPENT_TABLES = ("grouped_terms", "events", "claim_gaps", "period_losses", "period_counts")
+SPENT_TABLES = (
+    "placed_losses",
+    "grouped_terms",
+    "events",
+    "claim_gaps",
+    "period_losses",
+    "period_counts",
+)
 
 # Each table's key. Its other columns are sums.
 KEYS = {
@@ -129,6 +136,7 @@ def gather_history(
     look_from(today)
     set_variables(connection, {"cutoff": cutoff, "claim_limit": portfolio.estimation.claim_limit})
     connection.execute("set variable whole_year_days = reported_days(? + 1, ?)", [cutoff, today])
+    create(connection, "evidence/placed_losses")
     with _in_bulk(connection):
         for name, kind in ONCE.items():
             create(connection, f"evidence/{name}", kind)

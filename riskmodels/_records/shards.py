@@ -93,7 +93,6 @@ def shard_history(shard: Shard) -> History:
             files = sorted((shard.folder / name / f"shard={shard.number}").glob("*.parquet"))
             view_files(connection, name, [shard.folder / f"no-{name}.parquet", *files], "table")
         find_cover(connection, claimants="claims")
-        database.create(connection, "records/placed_losses")
         history = gather_history(connection, shard.portfolio, shard.lags)
         if shard.portfolio.publishing.policy_data:
             shard.save(connection, "policy_periods")

@@ -36,9 +36,9 @@ def validate(connection: Connection, filled: Collection[str], *, has_policies: b
     _store_policy_rows(connection, rows, OPTIONAL_COLUMNS.difference(filled))
     create(connection, "records/policies", "view")
     find_cover(connection, claimants="typed_claims")
-    for name in ("claim_rows", "claims", "placed_losses"):
-        create(connection, f"records/{name}")
-    connection.execute("drop table typed_claims; drop table claimant_cover")
+    create(connection, "records/claim_rows")
+    create(connection, "records/claims")
+    connection.execute("drop table typed_claims")
     _check_limits(connection)
 
 

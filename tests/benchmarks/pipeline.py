@@ -32,6 +32,46 @@ for name in ("policies", "claims"):
 print(connection.sql('''select (select count(*) from policies) + (select count(*) from claims)
     + (select count(distinct (scan_id, line)) from reject_errors)''').fetchall()[0][0])
 """
+# The same cover as yearly terms, which is how most policy systems keep it.
+AS_TERMS = """
+import os, sys, duckdb
+os.chdir(sys.argv[1])
+duckdb.execute('''set enable_progress_bar = false; copy (
+    select policy_id, (first_day + to_years(n))::date as start_date,
+        least(first_day + to_years(n + 1) - interval 1 day, last_day)::date as end_date,
+        birth_date, segment, premium
+    from (
+        select policy_id, try_cast(start_date as date) as first_day, birth_date, segment, premium,
+            try_cast(end_date as date) as last_day, unnest(range(8))::integer as n
+        from read_csv('policies.csv', all_varchar = true, ignore_errors = true)
+    )
+    where first_day + to_years(n) <= least(last_day, date '2024-12-31')
+    order by start_date
+) to 'terms.csv'''')
+os.replace("terms.csv", "policies.csv")
+"""
+# What the output alone costs: the finished tables of policies, written again as a run writes them.
+BARE_WRITE = """
+import sys, pathlib, tempfile, time
+from riskmodels._records import database
+from riskmodels._results import warehouse
+from riskmodels._results.registry import RECORD_TABLES
+from riskmodels._settings import Engine
+names, finished = [*RECORD_TABLES, "policy_values"], pathlib.Path(sys.argv[1])
+with tempfile.TemporaryDirectory(dir=finished.parent) as scratch:
+    folder, started = pathlib.Path(scratch), time.perf_counter()
+    connection = database.connect(Engine(memory_limit=sys.argv[2]), folder / "spill")
+    database.stream_policies(connection)
+    path = database.literal(str(finished / "warehouse.duckdb"))
+    connection.execute(f"attach {path} as finished (read_only)")
+    warehouse.open_warehouse(connection, folder)
+    warehouse.create_tables(connection, names)
+    for name in names:
+        connection.execute(f"insert into warehouse.{name} from finished.{name}")
+    warehouse.copy_to_parquet(connection, "warehouse.policy_values", folder / "values.parquet")
+    warehouse.close_warehouse(connection)
+    print(time.perf_counter() - started)
+"""
 ROWS_READ = """
 import sys, duckdb
 print(duckdb.read_parquet(sys.argv[1]).sum("row_count").fetchall()[0][0])
@@ -58,10 +98,12 @@ def run(portfolio, output):
     return seconds, memory, json.loads((output / "latest/manifest.json").read_text())
 
 
-def compare(folder, millions, limit):
-    book = folder / f"{millions}m"
+def compare(folder, millions, limit, *, as_terms=False):
+    book = folder / f"{millions}m{'-terms' * as_terms}"
     if not book.exists():
-        measure("-c", SIMULATE, book, millions * 1_000_000)
+        measure("-c", SIMULATE, book, millions * (279_000 if as_terms else 1_000_000))
+        if as_terms:
+            measure("-c", AS_TERMS, book)
     text = (book / "portfolio.toml").read_text() + f'\n[engine]\nmemory_limit = "{limit}"\n'
     portfolio, output = book / "limited.toml", book / "out"
     portfolio.write_text(text)
@@ -71,18 +113,21 @@ def compare(folder, millions, limit):
     seconds, memory, manifest = run(portfolio, output)
     assert int(rows) == int(measure("-c", ROWS_READ, output / "latest/reconciliation.parquet")[2])
     steps = ", ".join(f"{name} {took:.1f}" for name, took in manifest["seconds"].items())
+    rows_are = "yearly terms" if as_terms else "policies"
     detail = (
         f"{int(rows):,} rows; run {seconds:.1f} s, peak {memory:.2f} GB; bare load {bare:.1f} s, "
         f"peak {bare_memory:.2f} GB\n    {steps}"
     )
     report(
-        f"{millions} million policies under {limit}, run over bare load",
+        f"{millions} million {rows_are} under {limit}, run over bare load",
         seconds / bare,
         4,
         detail,
         at_least=False,
     )
-    if millions == 1:
+    if millions == 10 and not as_terms:
+        written = float(measure("-c", BARE_WRITE, output / "latest", limit)[2])
+        print(f"    writing the finished tables alone: {written:.1f} s", flush=True)
         portfolio.write_text(text.replace("interest_rate = 0.03", "interest_rate = 0.04"))
         again, _, second = run(portfolio, output)
         assert second["evidence_from"] == manifest["run_id"]
@@ -122,6 +167,7 @@ def main():
             f"{small:.1f} s to {large:.1f} s",
             at_least=False,
         )
+        compare(folder, 10, "1GB", as_terms=True)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 import pytest
+from machines import descendants, finish, has_ended
 from polars.testing import assert_frame_equal
 from support import PLAIN, run_of, synthetic
 
@@ -105,15 +106,31 @@ def test_a_cluster_changes_nothing_even_if_a_worker_is_killed(book, tmp_path):
         run(tmp_path / "one", is_killing=True)
 
 
+@pytest.mark.slow
+def test_local_workers_change_nothing_and_end_with_the_run(book, machine):
+    path, alone = book
+    path.write_text(path.read_text() + "[engine]\nworkers = 2\n")
+    run = machine.start("-m", "riskmodels", "run", path)
+    wait_for(lambda: list(path.parent.glob("out/.staging/*/shards/policy_periods-*")))
+    started = descendants(run)
+    status, _, errors = finish(run)
+    assert status == 0, errors
+    assert all(line.startswith("[") for line in errors.splitlines()), errors
+    assert_same_run(alone, path.parent / "out/latest")
+    assert len(started) >= 3  # the server and the workers
+    assert all(has_ended(process, within=5) for process in started)
+
+
 def test_an_unreachable_scheduler_is_named(monkeypatch):
     monkeypatch.setattr(_dask, "PATIENCE_SECONDS", 1)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
-        with pytest.raises(
-            InputError, match=f"engine.scheduler: no Dask scheduler .* at {address}"
+        with (
+            pytest.raises(InputError, match=f"engine.scheduler: no Dask scheduler .* at {address}"),
+            _dask.on_dask(Engine(scheduler=address)),
         ):
-            _dask.check_cluster(Engine(scheduler=address))
+            pass
 
 
 def test_a_worker_with_other_code_is_refused(tmp_path):

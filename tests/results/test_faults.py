@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import duckdb
@@ -11,12 +12,14 @@ import polars as pl
 import pytest
 from support import run_of, write_portfolio
 
-from riskmodels._pipeline import models
+from riskmodels._pipeline import models, run_portfolio
 from riskmodels._records import ingest
+from riskmodels._results import warehouse
 from riskmodels._results.audit import audit_warehouse
 from riskmodels._results.manifest import file_digests, read_manifest
 from riskmodels._results.store import list_runs
-from riskmodels.errors import AuditError
+from riskmodels._settings import load_portfolio
+from riskmodels.errors import AuditError, ModelError
 
 # With no claims there is nothing to fit, so a run goes straight to publishing.
 QUIET = "policy_id,year,claim_count\nA,2024,0\n"
@@ -121,6 +124,57 @@ def test_an_input_rewritten_in_mid_run(cli, tmp_path, monkeypatch):
     assert not (tmp_path / "out/latest").exists()
 
 
+def test_a_fault_while_storing_the_records_is_met_when_writing_and_can_be_retried(
+    tmp_path, monkeypatch
+):
+    faults, failed_steps, insert = [OSError("a passing fault")], [], warehouse.insert
+
+    def insert_or_fail(connection, name, *arguments):
+        if name == "policy_periods" and faults:
+            raise faults.pop()
+        insert(connection, name, *arguments)
+
+    def with_one_retry(stage, perform):
+        for step in stage.steps:
+            try:
+                perform(step)
+            except OSError:
+                failed_steps.append(step.name)
+                perform(step)
+
+    monkeypatch.setattr(warehouse, "insert", insert_or_fail)
+    folder = run_portfolio(load_portfolio(write_portfolio(tmp_path, QUIET, None)), with_one_retry)
+    assert failed_steps == ["write tables"]
+    with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as stored:
+        assert [len(stored.table(name).fetchall()) for name in ("policies", "policy_periods")] == [
+            1,
+            1,
+        ]
+
+
+def test_a_failed_model_stops_the_storing_of_the_records(tmp_path, monkeypatch):
+    begun, ended = threading.Event(), []
+
+    def store_for_ever(connection, *_):
+        begun.set()
+        try:
+            connection.execute("select sum(hash(range)) from range(1_000_000_000_000)")
+        except duckdb.Error as error:
+            ended.append(type(error))
+            raise
+
+    def fail(*_):
+        assert begun.wait(60)
+        raise ModelError("no fit")
+
+    monkeypatch.setattr(warehouse, "insert", store_for_ever)
+    monkeypatch.setattr(models, "estimate", fail)
+    with pytest.raises(ModelError, match="no fit"):
+        run_of(write_portfolio(tmp_path, QUIET, None))
+    assert ended == [duckdb.InterruptException]
+    assert list((tmp_path / "out/.staging").iterdir()) == []
+
+
 def test_a_failed_audit_publishes_nothing(cli, tmp_path, monkeypatch):
     broken = pl.DataFrame({"parameter": ["x"], "estimate": [float("nan")]})
     monkeypatch.setattr(models, "estimate_tables", lambda *_: {"parameters": broken})
@@ -146,8 +200,8 @@ def test_each_audit_finds_its_fault(sample_run, tmp_path):
         "backtest: numbers are finite": "update backtest set cost_ratio = 'inf' where rowid = 0",
     }
     reading = read_manifest(sample_run)["reading"]
-    with duckdb.connect(shutil.copy(sample_run / "warehouse.duckdb", tmp_path)) as warehouse:
-        warehouse.execute("; ".join(faults.values()))
+    with duckdb.connect(shutil.copy(sample_run / "warehouse.duckdb", tmp_path)) as copy:
+        copy.execute("; ".join(faults.values()))
         with pytest.raises(AuditError) as failure:
-            audit_warehouse(warehouse, reading, has_policy_data=True)
+            audit_warehouse(copy, reading, has_policy_data=True)
     assert [name for name in faults if name not in str(failure.value)] == []

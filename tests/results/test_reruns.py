@@ -15,7 +15,7 @@ from riskmodels._records import ingest
 from riskmodels._results.diff import explain_move
 from riskmodels._results.manifest import read_manifest
 from riskmodels._results.published import read_table
-from riskmodels._results.registry import RESULT_TABLES
+from riskmodels._results.registry import RESULT_TABLES, TABLES
 from riskmodels._results.store import list_runs
 
 
@@ -46,6 +46,15 @@ def latest(path):
     return (path.parent / "out/latest").resolve()
 
 
+def warehouse_of(folder):
+    queries = [
+        "select table_name, column_name, comment from duckdb_columns() where not internal",
+        *(f"select columns(lambda name: name <> 'run_id') from {name}" for name in TABLES),
+    ]
+    with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as warehouse:
+        return [warehouse.sql(f"{query} order by all").fetchall() for query in queries]
+
+
 def test_new_assumptions_read_no_row_and_give_the_figures_of_a_fresh_run(
     path, tmp_path, monkeypatch
 ):
@@ -61,6 +70,7 @@ def test_new_assumptions_read_no_row_and_give_the_figures_of_a_fresh_run(
             read_table(folder, name).drop("run_id").sort(table.key) for folder in (fresh, reused)
         )
         assert_frame_equal(one, other, check_exact=True)
+    assert warehouse_of(reused) == warehouse_of(fresh)
     move = explain_move(first, reused).row(0, named=True)
     assert move["assumptions"] == pytest.approx(move["before"] * ((1.03 / 1.05) ** 0.5 - 1))
     assert (move["records"], move["estimates"], move["software"]) == pytest.approx(
