@@ -128,7 +128,7 @@ date '1899-12-30'
 
 -- Numbers -------------------------------------------------------------------------------------
 
--- Reads the same under either decimal mark, or is plainly written with a point.
+-- parse_number's short cut: such a number needs no cleaning.
 create or replace temp macro is_plain_number(text) as
 regexp_full_match(text, '-?\d{1,15}(\.\d\d?)?');
 

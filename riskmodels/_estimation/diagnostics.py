@@ -13,8 +13,8 @@ from riskmodels._estimation import SURPRISING
 from riskmodels._estimation.cells import floats, integers
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.gaps import LEAST_CLAIMS
-from riskmodels._records.ingest import Shape
 from riskmodels._records.reporting import reported_shares
+from riskmodels._records.shape import Shape
 from riskmodels._text import counted
 
 LARGE_TREND, COLLAPSE, THIN_MONTHS, UNAGED_SHARE = 0.03, 0.6, 0.85, 0.1

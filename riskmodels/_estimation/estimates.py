@@ -11,7 +11,7 @@ from riskmodels._estimation.gaps import SegmentGaps, fit_gaps
 from riskmodels._estimation.lapses import fit_lapses
 from riskmodels._estimation.surface import Surface
 from riskmodels._records.evidence import FOR_FITTING, Evidence, as_floats
-from riskmodels._records.ingest import Shape
+from riskmodels._records.shape import Shape
 from riskmodels._settings import Portfolio
 
 

@@ -8,8 +8,9 @@ from riskmodels._records.curve import read_curve
 from riskmodels._records.database import view_files
 from riskmodels._records.evidence import gather_history
 from riskmodels._records.files import check_unchanged, find_curve, find_files
-from riskmodels._records.ingest import ingest, release_text, set_context
+from riskmodels._records.ingest import ingest, release_text
 from riskmodels._records.reconcile import check_rejects
+from riskmodels._records.shape import set_context
 from riskmodels._results import reuse, store
 from riskmodels.errors import InputError
 
@@ -31,8 +32,8 @@ def read_records(run: Run) -> None:
             same, portfolio.publishing.keep_runs, make_latest=run.make_latest
         )
     elif found := reuse.load_evidence(output, run.keys, run.scratch):
-        run.reused_run, run.records, run.history = found
-        logger.info("Reusing the evidence of run %s", run.reused_run)
+        run.reused, run.records, run.history = found, found.records, found.history
+        logger.info("Reusing the evidence of run %s", found.run_id)
         set_context(run.connection, portfolio, run.records.shape)
     else:
         _ingest(run)
@@ -56,9 +57,9 @@ def _ingest(run: Run) -> None:
 
 
 def gather_evidence(run: Run) -> None:
-    if run.portfolio.engine.shard_count and not run.reused_run:
+    if run.portfolio.engine.shard_count and not run.reused:
         _gather_from_shards(run)
-    elif not run.reused_run:
+    elif not run.reused:
         run.history = gather_history(run.connection, run.portfolio)
     run.tables |= {
         "reconciliation": run.records.reconciliation,

@@ -1,6 +1,7 @@
 """The steps from answers to a published run."""
 
 import shutil
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import partial
@@ -19,7 +20,9 @@ from riskmodels.errors import InputError
 
 def start_warehouse(run: Run) -> None:
     """The records need no model, so DuckDB stores them while the models run on one core."""
-    run.start(_store_records)
+    executor = ThreadPoolExecutor(1)
+    run.storing = executor.submit(_store_records, run)
+    executor.shutdown(wait=False)
 
 
 def _store_records(run: Run) -> None:
@@ -27,10 +30,10 @@ def _store_records(run: Run) -> None:
     connection.execute("detach database if exists warehouse")
     shutil.rmtree(run.folder, ignore_errors=True)
     run.folder.mkdir()
-    if run.reused_run:
-        shutil.copyfile(run.scratch / reuse.COPY / WAREHOUSE_FILE, run.folder / WAREHOUSE_FILE)
+    if run.reused:
+        shutil.copyfile(run.reused.warehouse, run.folder / WAREHOUSE_FILE)
     warehouse.open_warehouse(connection, run.folder)
-    if not run.reused_run:
+    if not run.reused:
         warehouse.create_tables(connection, RECORD_TABLES)
         for name in RECORD_TABLES if run.portfolio.publishing.policy_data else ():
             warehouse.insert(connection, name, f"temp.{name}", *run.stamp)
@@ -38,7 +41,12 @@ def _store_records(run: Run) -> None:
 
 def write_tables(run: Run) -> None:
     connection, has_policy_data = run.connection, run.portfolio.publishing.policy_data
-    run.finish(_store_records)
+    if run.storing:
+        wait([run.storing])
+        stored, run.storing = run.storing, None
+        stored.result()
+    else:  # this step is being tried again
+        _store_records(run)
     warehouse.create_tables(connection, RESULT_TABLES)
     for name, frame in run.tables.items():
         if not frame.is_empty() and (has_policy_data or not TABLES[name].is_personal):
@@ -109,7 +117,7 @@ def _manifest(run: Run) -> Manifest:
         "seed": portfolio.seed,
         "versions": package_versions(),
         "keys": asdict(run.keys),
-        "evidence_from": run.reused_run,
+        "evidence_from": run.reused and run.reused.run_id,
         "seconds": run.seconds,
         "skipped": run.skipped,
         "notes": run.notes,

@@ -1,11 +1,9 @@
 """What the steps of a run hand to each other."""
 
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Self
 
 import polars as pl
 
@@ -16,7 +14,7 @@ from riskmodels._records.evidence import History
 from riskmodels._records.files import InputFile
 from riskmodels._records.ingest import Records
 from riskmodels._records.shards import MapShards, Shard
-from riskmodels._results.reuse import Keys
+from riskmodels._results.reuse import Keys, Reused
 from riskmodels._settings import Portfolio
 from riskmodels.interest import Curve
 
@@ -37,9 +35,9 @@ class Run:
     seconds: dict[str, float] = field(default_factory=dict)
     shards: list[Shard] = field(default_factory=list)
     curve: Curve | None = None
-    reused_run: str | None = None
+    reused: Reused | None = None
     published: Path | None = None
-    started: Future[None] | None = None
+    storing: Future[None] | None = None  # until it is done, the connection is its thread's
 
     # Each of these is set by one step, and read by later ones.
     connection: database.Connection = field(init=False)
@@ -60,28 +58,14 @@ class Run:
     def stamp(self) -> tuple[str, date]:
         return self.run_id, self.portfolio.valuation_date
 
-    def start(self, work: Callable[[Self], None]) -> None:
-        """Begin work in another thread. The connection is that thread's until `finish`."""
-        executor = ThreadPoolExecutor(1)
-        self.started = executor.submit(work, self)
-        executor.shutdown(wait=False)
-
-    def finish(self, work: Callable[[Self], None]) -> None:
-        """Wait for the work. When a step is tried again, the work is done again."""
-        if not self.started:
-            return work(self)
-        wait([self.started])
-        done, self.started = self.started, None
-        return done.result()
-
     def connect(self) -> None:
         """Start with an empty database."""
         self.disconnect()
         self.connection = database.connect(self.portfolio.engine, self.scratch / "spill")
 
     def disconnect(self) -> None:
-        while self.started and not self.started.done():
+        while self.storing and not self.storing.done():
             self.connection.interrupt()
-            wait([self.started], timeout=0.05)
+            wait([self.storing], timeout=0.05)
         if hasattr(self, "connection"):
             self.connection.close()

@@ -16,7 +16,7 @@ from riskmodels._estimation.gaps import LEAST_CLAIMS
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.values import project
 from riskmodels._records.evidence import KEYS, Evidence
-from riskmodels._records.ingest import Shape
+from riskmodels._records.shape import Shape
 from riskmodels._settings import Portfolio
 from riskmodels.errors import InputError, ModelError
 from riskmodels.interest import Flat

@@ -15,7 +15,7 @@ Evidence = Mapping[str, pl.DataFrame]
 
 # Tables with a row per policy or claim, in the order that they depend on each other: those made
 # once, and those made for each as-of date.
-ONCE = {"stretches": "view", "losses": "view", "last_years": "table", "events": "table"}
+ONCE = {"stretches": "view", "losses": "view", "since_cutoff": "table", "events": "table"}
 EACH_DATE = {
     "linked_stretches": "table",
     "period_losses": "table",
@@ -30,7 +30,7 @@ EACH_DATE = {
 STREAMED = {
     "policy_ends": "materialized",
     "policy_states": "not materialized",
-    "later_years": "not materialized",
+    "backtest_policies": "not materialized",
     "quiet_counts": "materialized",
     "all_period_counts": "not materialized",
 }
@@ -154,12 +154,12 @@ def _in_bulk(connection: Connection) -> Iterator[None]:
     """Meanwhile like policies share a row, and quiet periods have none: they are only counted."""
     create(connection, "evidence/grouped_terms")
     connection.execute(
-        "create or replace temp view single_terms as select '' as policy_id, * from grouped_terms"
+        "create or replace temp view counted_terms as select '' as policy_id, * from grouped_terms"
     )
     set_variables(connection, {"skips_quiet_periods": True})
     yield
     set_variables(connection, {"skips_quiet_periods": False})
-    create(connection, "records/single_terms", "view")
+    connection.execute("create or replace temp view counted_terms as from single_terms")
 
 
 def _fetch_together(connection: Connection, names: Sequence[str]) -> dict[str, pl.DataFrame]:

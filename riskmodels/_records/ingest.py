@@ -1,7 +1,7 @@
 """Reading, validating and reconciling a portfolio's records."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,6 @@ from riskmodels._records.database import (
     create,
     first_row,
     set_variables,
-    stream_policies,
 )
 from riskmodels._records.files import InputFile
 from riskmodels._records.filler import set_filler_aside
@@ -21,6 +20,7 @@ from riskmodels._records.header import column_key
 from riskmodels._records.load import Loaded, load_source
 from riskmodels._records.parse import parse_nothing, parse_source
 from riskmodels._records.reconcile import ROW_TABLES, located_rows, reconcile, rejected_rows
+from riskmodels._records.shape import Shape, find_shape, set_context
 from riskmodels._records.suspicions import Suspicion, find_suspicions
 from riskmodels._records.text import GUESSED_ENCODING
 from riskmodels._records.validate import validate
@@ -29,24 +29,6 @@ from riskmodels._text import counted
 from riskmodels.errors import InputError
 
 NOTABLE_REJECTED_SHARE = 0.01
-
-
-@dataclass(frozen=True)
-class Shape:
-    """What the records hold, and so which models they can support."""
-
-    has_policies: bool
-    is_yearly: bool
-    has_exposures: bool
-    has_segments: bool
-    has_ages: bool
-    has_premiums: bool
-    has_row_counts: bool
-    has_loss_dates: bool
-    has_amounts: bool
-    has_report_dates: bool
-    has_classes: bool
-    has_events: bool
 
 
 @dataclass(frozen=True)
@@ -98,7 +80,7 @@ def ingest(
             "rows_to_account_for": loaded.rows_to_account_for,
         }
         sources.append(loaded)
-    shape = _find_shape(matched["policies"], matched["claims"], filled)
+    shape = find_shape(matched["policies"], matched["claims"], filled)
     set_context(connection, portfolio, shape)
     _find_repeated_claims(connection, portfolio, sources[-1])
     validate(connection, filled, has_policies=shape.has_policies)
@@ -130,20 +112,6 @@ def ingest(
     return records, sources
 
 
-def set_context(connection: Connection, portfolio: Portfolio, shape: Shape) -> None:
-    """Give the SQL its settings."""
-    stream_policies(connection)
-    set_variables(
-        connection,
-        asdict(shape)
-        | {
-            "valuation_date": portfolio.valuation_date,
-            "observation_start": portfolio.observation_start,
-            "end_date_covered": not portfolio.policies or portfolio.policies.end_date_covered,
-        },
-    )
-
-
 def release_text(connection: Connection) -> None:
     """Free the text once nothing needs it: it is the largest thing in the database."""
     for name in ("policies", "claims"):
@@ -151,23 +119,6 @@ def release_text(connection: Connection) -> None:
             f"drop table if exists {name}_read; drop table if exists {name}_reshaped"
         )
     connection.execute("drop table claim_rows")
-
-
-def _find_shape(policies: dict[str, str], claims: dict[str, str], filled: set[str]) -> Shape:
-    return Shape(
-        has_policies=bool(policies),
-        is_yearly="year" in policies,
-        has_exposures="exposure" in policies,
-        has_segments="segment" in filled,
-        has_ages="birth_date" in filled or "age" in filled,
-        has_premiums="premium" in filled,
-        has_row_counts="claim_count" in policies,
-        has_loss_dates="loss_date" in claims,
-        has_amounts=bool(claims) or "claim_amount" in filled,
-        has_report_dates="loss_date" in claims and "report_date" in filled,
-        has_classes="claim_class" in filled,
-        has_events="event_id" in filled,
-    )
 
 
 def _find_repeated_claims(connection: Connection, portfolio: Portfolio, loaded: Loaded) -> None:

@@ -13,7 +13,7 @@ import polars as pl
 from riskmodels._records import database
 from riskmodels._records.database import Connection, literal, view_files
 from riskmodels._records.evidence import KEYS, Evidence, History, count_lags, gather_history
-from riskmodels._records.ingest import Shape, set_context
+from riskmodels._records.shape import Shape, set_context
 from riskmodels._records.source import source_digest
 from riskmodels._records.validate import find_cover
 from riskmodels._settings import Portfolio

@@ -62,10 +62,11 @@ def _store_policy_rows(connection: Connection, query: str, blank: set[str]) -> N
 def find_cover(connection: Connection, claimants: str) -> None:
     """From `policies`, and a table with the ids of those that claim."""
     connection.execute(f"create temp view claimants as select policy_id from {claimants}")
-    for name in ("several_rows", "joined_terms", "renewed_terms", "joined_cover"):
+    for name in ("several_rows", "sorted_stretches", "renewed_terms", "changing_stretches"):
         create(connection, f"records/{name}")
-    connection.execute("drop table joined_terms")
+    connection.execute("drop table sorted_stretches")
     create(connection, "records/single_terms", "view")
+    connection.execute("create temp view counted_terms as from single_terms")
     create(connection, "records/cover", "view")
     create(connection, "records/claimant_cover")
 

@@ -16,7 +16,7 @@ from riskmodels._projection.basis import base_basis
 from riskmodels._projection.cells import with_lapses
 from riskmodels._projection.values import MODELS, project
 from riskmodels._records.evidence import Evidence, as_floats
-from riskmodels._records.ingest import Shape
+from riskmodels._records.shape import Shape
 from riskmodels._results.manifest import read_manifest
 from riskmodels._results.published import read_table
 from riskmodels._results.reuse import read_evidence, read_saved_curve

@@ -13,8 +13,9 @@ import polars as pl
 
 from riskmodels._records.evidence import History
 from riskmodels._records.files import InputFile, file_digest
-from riskmodels._records.ingest import Records, Shape
+from riskmodels._records.ingest import Records
 from riskmodels._records.reconcile import REJECTED_SCHEMA
+from riskmodels._records.shape import Shape
 from riskmodels._records.source import source_digest
 from riskmodels._results import store
 from riskmodels._results.manifest import Manifest, package_versions
@@ -26,7 +27,7 @@ from riskmodels.interest import Curve
 
 logger = logging.getLogger("riskmodels")
 
-EVIDENCE, COPY = "evidence", "reused"
+EVIDENCE = "evidence"
 # The settings that the evidence depends on. Any other leaves it as it is.
 READING_SETTINGS: dict[str, Any] = {
     **dict.fromkeys(
@@ -44,6 +45,14 @@ class Keys:
 
     evidence: str
     results: str
+
+
+@dataclass(frozen=True)
+class Reused:
+    run_id: str
+    records: Records
+    history: History
+    warehouse: Path  # a private copy
 
 
 def keys_of(portfolio: Portfolio, files: dict[str, list[InputFile]]) -> Keys:
@@ -113,7 +122,7 @@ def read_saved_curve(folder: Path) -> Curve | None:
     return Curve(*points) if (points := _read_facts(folder)["curve"]) else None
 
 
-def load_evidence(output: Path, keys: Keys, scratch: Path) -> tuple[str, Records, History] | None:
+def load_evidence(output: Path, keys: Keys, scratch: Path) -> Reused | None:
     """The newest run with this evidence, if its files are as it left them.
 
     It is copied into the scratch folder, since someone may hold its warehouse open.
@@ -121,7 +130,7 @@ def load_evidence(output: Path, keys: Keys, scratch: Path) -> tuple[str, Records
     runs = [run for run in store.list_runs(output) if run[1]["keys"]["evidence"] == keys.evidence]
     if not runs:
         return None
-    (folder, manifest), copy = runs[-1], scratch / COPY
+    (folder, manifest), copy = runs[-1], scratch / "reused"
     shutil.rmtree(copy, ignore_errors=True)
     try:
         shutil.copytree(folder, copy, ignore=shutil.ignore_patterns("*.wal", "policy_values.*"))
@@ -144,4 +153,5 @@ def load_evidence(output: Path, keys: Keys, scratch: Path) -> tuple[str, Records
         facts["notes"],
         facts["warnings"],
     )
-    return folder.name, records, History(read_evidence(copy), read_evidence(copy, "earlier"))
+    history = History(read_evidence(copy), read_evidence(copy, "earlier"))
+    return Reused(folder.name, records, history, copy / WAREHOUSE_FILE)

@@ -8,7 +8,6 @@ from pathlib import Path
 import polars as pl
 
 from riskmodels._records.database import Connection, identifier, literal
-from riskmodels._records.parse import IDS
 from riskmodels._results.registry import RESULT_TABLES, TABLES, Column, Table
 
 WAREHOUSE_FILE = "warehouse.duckdb"
@@ -43,7 +42,7 @@ def create_tables(connection: Connection, names: Iterable[str]) -> None:
 
 def _definition(column: Column) -> str:
     """Compressing ids trebles the time to write them, and most tables have each only once."""
-    is_id = column.name in IDS
+    is_id = column.name in ("policy_id", "claim_id", "event_id")
     return f"{identifier(column.name)} {column.sql_type}{' using compression uncompressed' * is_id}"
 
 

@@ -20,11 +20,12 @@ select
     min(birth_date) as birth_date,
     age,
     segment,
-    cast(sum(premium) as decimal(28, 10)) as premium,
+    sum(premium) as premium,
     prior_claims,
     prior_years,
-    cast(count(*) as integer) as policies,
-    cast(count(premium) as integer) as priced_policies
+    -- A bigint, so that the sums weighted by it cannot overflow.
+    count(*) as policies,
+    count(premium) as priced_policies
 from marked
 where is_plain
 group by

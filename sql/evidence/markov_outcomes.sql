@@ -12,5 +12,5 @@ select
     sum(claims) as claims,
     sum(cost) as cost,
     sum(log_claims) as log_claims
-from later_years
+from backtest_policies
 group by all

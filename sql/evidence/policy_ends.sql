@@ -1,4 +1,5 @@
 -- One row per policy, as it stands on the morning after the as-of date, or when its cover ended.
+-- It is streamed to the counts, and is a view afterwards. The join serves only the back-test.
 select
     policy_id,
     policies,
@@ -33,8 +34,8 @@ select
     later_claims,
     later_cost
 from histories
-left join last_years
+left join since_cutoff
     on
-        histories.policy_key = last_years.policy_key
+        histories.policy_key = since_cutoff.policy_key
         and getvariable('as_of') = getvariable('cutoff')
 where is_last

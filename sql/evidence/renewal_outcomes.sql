@@ -11,6 +11,6 @@ select
     sum(claims) as claims,
     sum(cost) as cost,
     sum(log_claims) as log_claims
-from later_years
+from backtest_policies
 where elapsed_days is not null
 group by all

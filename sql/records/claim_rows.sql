@@ -1,22 +1,28 @@
 -- One row per claim row read, typed, with what became of it.
 -- A claim known only by its year is put on the covered day nearest to 1 July.
-with placed as (
+with candidates as (
     select
         typed.record,
-        min(
+        midpoint(earliest_day, latest_day) as likeliest_day,
+        if(
+            cover.start_date <= latest_day and cover.end_date >= earliest_day,
             greatest(
                 cover.start_date,
-                least(
-                    cover.end_date,
-                    getvariable('valuation_date'),
-                    midpoint(earliest_day, latest_day)
-                )
-            )
-        ) filter (where cover.start_date <= latest_day and cover.end_date >= earliest_day)
-            as covered_day
+                least(cover.end_date, getvariable('valuation_date'), likeliest_day)
+            ),
+            null
+        ) as covered_day
     from typed_claims as typed
     inner join claimant_cover as cover on typed.policy_id = cover.policy_id
-    group by typed.record
+),
+
+placed as (
+    select
+        record,
+        -- Of two days that are equally near, the earlier.
+        arg_min(covered_day, abs(covered_day - likeliest_day + 0.25)) as covered_day
+    from candidates
+    group by record
 ),
 
 conflicts as (

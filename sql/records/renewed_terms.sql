@@ -7,10 +7,11 @@ select
     max(end_date) as end_date,
     min(birth_date) as birth_date,
     min(segment) as segment,
-    arg_max_null(premium, start_date) as premium,
+    arg_max_null(premium, start_date) filter (where start_date <= getvariable('valuation_date'))
+        as premium,
     min(prior_claims) as prior_claims,
     min(prior_years) as prior_years
-from joined_terms as terms
+from sorted_stretches as terms
 where not getvariable('is_yearly') and not getvariable('has_row_counts')
 group by policy_key
 having

@@ -1,5 +1,5 @@
 -- One row per policy whose cover is one dated term. policy_key stands for the id, since numbers
--- join faster than text. The two counts let grouped_terms take this table's place.
+-- join faster than text.
 with terms as (
     select
         policy_id,

@@ -1,4 +1,5 @@
 -- One row per policy in force: the values of its cell under each model, over the whole horizon.
+-- The view `states` is policy_states as stored, in the warehouse or for one shard.
 select
     states.policy_id,
     states.segment,

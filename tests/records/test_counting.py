@@ -294,3 +294,34 @@ def test_touching_terms_are_reported_and_do_not_leak_into_the_back_test(tmp_path
     assert history.earlier["transitions"]["to_state"].max() == 1
     assert history.current["markov_outcomes"]["claims"].sum() == 2
     assert any("end_date_covered = false" in warning for warning in records.warnings)
+
+
+def test_the_premium_is_that_of_the_term_that_holds_the_valuation_date(tmp_path):
+    policies = """policy_id,start_date,end_date,premium
+A,2023-04-01,2024-03-31,50
+A,2024-04-01,2025-03-31,100
+A,2024-10-01,2025-09-30,900
+"""
+    path = write_portfolio(tmp_path, policies, "policy_id,loss_date,amount\nA,2024-01-01,1\n")
+    assert evidence_of(path)["state_cells"]["premium"].to_list() == [100]
+
+
+def test_a_large_group_of_like_policies_adds_up(tmp_path):
+    policies = pl.DataFrame(
+        {
+            "policy_id": range(10_000),
+            "start_date": "2024-01-01",
+            "end_date": None,
+            "prior_years": 120,
+        }
+    )
+    path = write_portfolio(tmp_path, policies, "policy_id,loss_date,amount\n1,2024-01-01,1\n")
+    assert evidence_of(path)["state_cells"]["past_exposure_years"].sum() == 1_210_000
+
+
+@pytest.mark.parametrize("later_segment", ["car", "van"])
+def test_a_claim_with_only_a_year_goes_to_the_term_nearest_mid_year(tmp_path, later_segment):
+    policies = "policy_id,start_date,end_date,segment\nA,2022-04-01,2023-03-31,car\n"
+    policies += f"A,2023-04-01,2024-03-31,{later_segment}\n"
+    path = write_portfolio(tmp_path, policies, "policy_id,year,amount\nA,2023,10\n")
+    assert periods_of(path) == [(None, 0, 1, 0, 0), (None, 1, 1, 0, 1)]

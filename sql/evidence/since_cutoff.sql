@@ -1,5 +1,5 @@
 -- One row per policy whose last year, since the cutoff, was anything but a whole year of cover
--- without a claim. Its exposure is null where only the claims make it differ.
+-- without a claim. later_days is null where only the claims make it differ.
 with parts as (
     select
         policy_key,

@@ -1,3 +1,3 @@
 -- One row per stretch of cover of the policies that cannot be counted as a single term.
-select * from joined_terms
+select * from sorted_stretches
 where policy_key not in (select r.policy_key from renewed_terms as r)

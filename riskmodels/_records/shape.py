@@ -1,0 +1,56 @@
+"""What a portfolio's records hold. The SQL and the models both go by it."""
+
+from dataclasses import asdict, dataclass
+
+from riskmodels._records.database import Connection, set_variables, stream_policies
+from riskmodels._settings import Portfolio
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What the records hold, and so which models they can support."""
+
+    has_policies: bool
+    is_yearly: bool
+    has_exposures: bool
+    has_segments: bool
+    has_ages: bool
+    has_premiums: bool
+    has_row_counts: bool
+    has_loss_dates: bool
+    has_amounts: bool
+    has_report_dates: bool
+    has_classes: bool
+    has_events: bool
+
+
+def find_shape(policies: dict[str, str], claims: dict[str, str], filled: set[str]) -> Shape:
+    """From the columns that each source has, and those that hold any value."""
+    return Shape(
+        has_policies=bool(policies),
+        is_yearly="year" in policies,
+        has_exposures="exposure" in policies,
+        has_segments="segment" in filled,
+        has_ages="birth_date" in filled or "age" in filled,
+        has_premiums="premium" in filled,
+        has_row_counts="claim_count" in policies,
+        has_loss_dates="loss_date" in claims,
+        has_amounts=bool(claims) or "claim_amount" in filled,
+        has_report_dates="loss_date" in claims and "report_date" in filled,
+        has_classes="claim_class" in filled,
+        has_events="event_id" in filled,
+    )
+
+
+def set_context(connection: Connection, portfolio: Portfolio, shape: Shape) -> None:
+    """Give the SQL its settings."""
+    stream_policies(connection)
+    set_variables(
+        connection,
+        asdict(shape)
+        | {
+            "valuation_date": portfolio.valuation_date,
+            "observation_start": portfolio.observation_start,
+            "end_date_covered": not portfolio.policies or portfolio.policies.end_date_covered,
+        },
+    )
