@@ -24,7 +24,9 @@ def backtest(run: Run) -> None:
         run.tables |= backtest_tables(
             run.history.earlier, run.estimates, run.records.shape, run.portfolio
         )
-        misses, notes = backtest_findings(run.tables["backtest_breakdown"])
+        misses, notes = backtest_findings(
+            run.tables["backtest_breakdown"], run.portfolio.estimation.first_gap
+        )
         run.warnings += misses
         run.notes += notes
     except NoBacktest as reason:

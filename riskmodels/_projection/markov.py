@@ -109,14 +109,26 @@ class EmpiricalCohorts:
         return cache(lambda grid, year: log_of([t.at(grid) for t in by_year[year]])), nothing
 
     def merged(self, policies: Floats) -> tuple[Self, Integers]:
-        band, mass = (
-            _bands(np.arange(len(self.chances))[:, None]),
-            np.bincount(self.cohort, policies),
-        )
+        """A band's chances from a state are those of the policies expected there in that year."""
+        band = _bands(np.arange(len(self.chances))[:, None])
         cohort, group = _groups(band[self.cohort], self.state)
         state = _means(group, self.state.astype(float), policies).round().astype(np.int64)
-        chances, scales = (_means(band, values, mass) for values in (self.chances, self.scales))
+        expected = self._expected_policies(policies)[..., None] + 1e-12
+        mass = np.ones(len(band))
+        chances = _means(band, self.chances * expected, mass) / _means(band, expected, mass)
+        scales = _means(band, self.scales, np.bincount(self.cohort, policies))
         return type(self)(chances, cohort, state, scales), group
+
+    def _expected_policies(self, policies: Floats) -> Floats:
+        """Shape (cohorts, years, states)."""
+        _, years, states, counts = self.chances.shape
+        expected = np.zeros(self.chances.shape[:3])
+        np.add.at(expected[:, 0], (self.cohort, self.state), policies)
+        following = np.minimum(np.arange(states)[:, None] + np.arange(counts), states - 1)
+        for year in range(1, years):
+            moving = expected[:, year - 1, :, None] * self.chances[:, year - 1]
+            np.add.at(expected[:, year].T, following.T, moving.T)
+        return expected
 
 
 def _bands(features: np.ndarray) -> Integers:

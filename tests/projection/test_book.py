@@ -8,7 +8,7 @@ from support import PLAIN, estimates_of, run_of, synthetic
 
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.book import project_book
-from riskmodels._projection.distributions import policy_distributions
+from riskmodels._projection.distributions import policy_distributions, segment_distributions
 from riskmodels._projection.elapsed import elapsed_effects
 from riskmodels._projection.premiums import cell_premiums
 from riskmodels._projection.renewal import renewal_process
@@ -69,6 +69,14 @@ def test_ten_million_policies_follow_the_cornish_fisher_expansion(estimates):
         assert total.with_error.value_at_risk(0.995) / loss.mean() - 1 == pytest.approx(
             np.expm1(z * spread - spread**2 / 2), rel=0.01
         )
+
+
+def test_merging_ages_keeps_the_mean_of_empirical_matrices(tmp_path):
+    extra = '[estimation]\ntransitions = "empirical"'
+    fitted = estimates_of(synthetic(tmp_path, 300, segments=ONE_SEGMENT, extra=extra))
+    markov = project_book(fitted, BASIS).cells[0]
+    for loss in segment_distributions(fitted, markov, BASIS):
+        assert abs(loss.accuracy.mean_error) < 1e-5
 
 
 def test_shared_interest_does_not_diversify(estimates):
