@@ -47,7 +47,7 @@ duckdb.execute('''set enable_progress_bar = false; copy (
     )
     where first_day + to_years(n) <= least(last_day, date '2024-12-31')
     order by start_date
-) to 'terms.csv'''')
+) to 'terms.csv';''')
 os.replace("terms.csv", "policies.csv")
 """
 # What the output alone costs: the finished tables of policies, written again as a run writes them.
@@ -127,7 +127,8 @@ def compare(folder, millions, limit, *, as_terms=False):
     )
     if millions == 10 and not as_terms:
         written = float(measure("-c", BARE_WRITE, output / "latest", limit)[2])
-        print(f"    writing the finished tables alone: {written:.1f} s", flush=True)
+        print(f"    copying the finished tables alone: {written:.1f} s", flush=True)
+    if millions < 50 and not as_terms:
         portfolio.write_text(text.replace("interest_rate = 0.03", "interest_rate = 0.04"))
         again, _, second = run(portfolio, output)
         assert second["evidence_from"] == manifest["run_id"]
