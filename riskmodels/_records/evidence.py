@@ -163,7 +163,7 @@ def _in_bulk(connection: Connection) -> Iterator[None]:
 
 
 def _fetch_together(connection: Connection, names: Sequence[str]) -> dict[str, pl.DataFrame]:
-    """Each table comes back as a column of structs."""
+    """Each table comes back as one list of structs, in a column of its own."""
     shared = ", ".join(
         f"{name} as {kind} ({read_sql(f'evidence/{name}')})" for name, kind in STREAMED.items()
     )

@@ -44,10 +44,7 @@ def validate(connection: Connection, filled: Collection[str], *, has_policies: b
 
 def _store_policy_rows(connection: Connection, query: str, blank: set[str]) -> None:
     """A blank column is declared a constant: it takes no room, and drops out of later queries."""
-    connection.execute(f"create temp view checked_policies as {query}")
-    types = {
-        name: kind for name, kind, *_ in connection.sql("describe checked_policies").fetchall()
-    }
+    types = {name: kind for name, kind, *_ in connection.execute(f"describe {query}").fetchall()}
     columns = ", ".join(
         f"{name} {kind}{' as (null)' * (name in blank)}"
         for name, kind in (types | {"segment": "segment", "outcome": "outcome"}).items()
@@ -55,7 +52,7 @@ def _store_policy_rows(connection: Connection, query: str, blank: set[str]) -> N
     stored = ", ".join(name for name in types if name not in blank)
     connection.execute(
         f"create temp table policy_rows ({columns}); "
-        f"insert into policy_rows select {stored} from checked_policies"
+        f"insert into policy_rows select {stored} from ({query})"
     )
 
 
