@@ -20,6 +20,7 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/sqlfluff lint sql
 	$(BIN)/lint-imports
+	$(BIN)/python tests/lint_private_names.py riskmodels
 
 # As the command does: the matrices are too small to gain from threads.
 bench calibration: export OPENBLAS_NUM_THREADS = 1

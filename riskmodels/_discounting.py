@@ -47,8 +47,8 @@ class Discounter:
         if power == 0:
             return later
         own = (
-            power * interest._mean_log_discount(u, self._start)
-            + power**2 * interest._log_covariance(u, u, self._start) / 2
+            power * interest.mean_log_discount(u, self._start)
+            + power**2 * interest.log_discount_covariance(u, u, self._start) / 2
             - power * later_order * interest.volatility**2 * u**3 / 6
         )
         if np.max(own) > 600:
@@ -76,7 +76,7 @@ def fading_horizon(interest: Interest, start: float, tolerance: float) -> float:
     """A horizon past which discounting leaves less than the tolerance, or inf if there is none."""
     if interest.volatility:
         raise ModelError("Ho-Lee-Merton expectations diverge, so the horizon must be finite")
-    force = interest._final_force(start)
+    force = interest.long_run_force(start)
     if force <= 1e-12:
         return inf
     years = 1.0

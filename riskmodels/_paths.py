@@ -37,7 +37,7 @@ class InterestPaths:
 
     def discount(self, which: Integers, years: Floats) -> Floats:
         """For each path, the times must not go backwards from one call to the next."""
-        logs = self._interest._mean_log_discount(years, self._start)
+        logs = self._interest.mean_log_discount(years, self._start)
         if self._interest.volatility:
             span = years - self._years[which]
             move, wobble = np.sqrt(span) * self._generator.standard_normal((2, len(which)))

@@ -26,21 +26,61 @@ class Interest(ABC):
     @abstractmethod
     def _mean_log_discount(self, years: Floats, start: float) -> Floats: ...
 
-    def _final_force(self, start: float) -> float:
-        """The force of interest in the long run, which decides if an unbounded sum exists."""
-        return float(-np.diff(self._mean_log_discount(np.array([1e4, 1e4 + 1]), start))[0])
+    def long_run_force(self, start: float = 0) -> float:
+        """The force of interest in the far future. A perpetuity has a value only if it is positive.
 
-    def _log_covariance(self, years: Floats, other: Floats, start: float = 0) -> Floats:
-        early, late = np.minimum(years, other), np.maximum(years, other)
-        return np.asarray(
-            self.volatility**2 * (late * (start * early + early**2 / 2) - early**3 / 6)
-        )
+        Args:
+            start: The time of the valuation, in years.
+
+        Returns:
+            The mean force 10,000 years on, or minus infinity if it falls without end.
+        """
+        return float(-np.diff(self._mean_log_discount(np.array([1e4, 1e4 + 1]), start))[0])
 
     def discount(self, years: ArrayLike, start: float = 0) -> Any:
         """The expected value at time `start` of 1 paid `years` later."""
         u = non_negative("years", years)
-        log = self._mean_log_discount(u, start) + self._log_covariance(u, u, start) / 2
+        log = self._mean_log_discount(u, start) + self.log_discount_covariance(u, u, start) / 2
         return shaped_like(np.exp(log), years)
+
+    def mean_log_discount(self, years: ArrayLike, start: float = 0) -> Floats:
+        """E[log D(start, years)], which is the log of `discount` unless interest is random.
+
+        Args:
+            years: The time from the valuation to the payment.
+            start: The time of the valuation, in years.
+
+        Returns:
+            An array of the shape of `years`.
+        """
+        return np.asarray(self._mean_log_discount(np.asarray(years, dtype=float), start))
+
+    def log_discount_covariance(
+        self, years: ArrayLike, other_years: ArrayLike, start: float = 0
+    ) -> Floats:
+        """The covariance of the logs of two discount factors: zero unless interest is random.
+
+        Args:
+            years: The time from the valuation to one payment.
+            other_years: The time from the valuation to the other payment.
+            start: The time of the valuation, in years.
+
+        Returns:
+            An array of the shape to which the two times broadcast.
+        """
+        early, late = np.minimum(years, other_years), np.maximum(years, other_years)
+        return np.asarray(
+            self.volatility**2 * (late * (start * early + early**2 / 2) - early**3 / 6)
+        )
+
+    def expected(self) -> "Interest":
+        """The deterministic interest whose discount factors are this one's expected values.
+
+        Returns:
+            Interest with no volatility. It gives the same expected present values, and lets a
+            model give a distribution.
+        """
+        return _Expected(self) if self.volatility else self
 
     def net_of(self, inflation_rate: float) -> "Interest":
         """This interest, for amounts that grow at an annual effective rate."""
@@ -96,7 +136,12 @@ class Curve(Interest):
         years = np.arange(1, len(forces) + 1)
         return cls(years, np.expm1(np.cumsum(forces) / years))
 
-    def _spot_rates(self) -> tuple[list[float], list[float]]:
+    def spot_rates(self) -> tuple[list[float], list[float]]:
+        """The points that define the curve, so that `Curve(*curve.spot_rates())` is the same one.
+
+        Returns:
+            The maturities in years, and the annual effective spot rate to each.
+        """
         return self._times[1:].tolist(), np.expm1(-self._logs[1:] / self._times[1:]).tolist()
 
     def _log_price(self, times: Floats) -> Floats:
@@ -142,8 +187,8 @@ class HoLee(Interest):
     def _mean_log_discount(self, years: Floats, start: float) -> Floats:
         return -(self.force + self.drift * (start + years / 2)) * years
 
-    def _final_force(self, start: float) -> float:
-        return -inf if self.drift < 0 else super()._final_force(start)
+    def long_run_force(self, start: float = 0) -> float:
+        return -inf if self.drift < 0 else super().long_run_force(start)
 
 
 class _Net(Interest):
@@ -152,3 +197,14 @@ class _Net(Interest):
 
     def _mean_log_discount(self, years: Floats, start: float) -> Floats:
         return self._gross._mean_log_discount(years, start) + self._growth * years
+
+
+class _Expected(Interest):
+    def __init__(self, random: Interest) -> None:
+        self._random = random
+
+    def _mean_log_discount(self, years: Floats, start: float) -> Floats:
+        return (
+            self._random._mean_log_discount(years, start)
+            + self._random.log_discount_covariance(years, years, start) / 2
+        )

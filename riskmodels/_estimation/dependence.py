@@ -14,6 +14,7 @@ import polars as pl
 from riskmodels._estimation import DAYS_PER_YEAR, Z_95
 from riskmodels._estimation.cells import floats
 from riskmodels._estimation.gaps import LEAST_CLAIMS, SegmentGaps
+from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels.sizes import ClaimSize
 
 
@@ -30,7 +31,7 @@ class Dependence:
 
     def observed_share(self, segment: str, size: ClaimSize) -> float:
         """The mean of the claims seen, which follow short gaps, over that of all claims."""
-        return 1 + self.theta * self.mean_b.get(segment, 0) * size._moment(
+        return 1 + self.theta * self.mean_b.get(segment, 0) * quadrature_of(size).moment(
             1, tilted=True
         ) / size.moment(1)
 

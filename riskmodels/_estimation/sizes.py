@@ -143,7 +143,7 @@ def fit_sample(
         )
         for family in SIZE_FAMILIES
     ]
-    usable = [fit for fit in fits if fit.maximum.status != FAILED and fit.size()._has_moment(1)]
+    usable = [fit for fit in fits if fit.maximum.status != FAILED and fit.size().has_moment(1)]
     chosen = [fit for fit in usable if wanted in ("auto", fit.family)]
     selected = min(chosen or usable, key=lambda fit: fit.maximum.aic, default=None)
     best = min(fits, key=lambda fit: fit.maximum.aic)
@@ -152,7 +152,7 @@ def fit_sample(
             f"The {wanted} law gives no usable fit for {place}, so the {selected.family} law is "
             "used."
         )
-    elif selected and not best.size()._has_moment(1):
+    elif selected and not best.size().has_moment(1):
         warnings.append(
             f"The best size law for {place} has an infinite mean, so the {selected.family} law is "
             "used, which understates the tail. Set estimation.claim_limit."
@@ -181,9 +181,9 @@ def size_warnings(fit: SizeFit, segment: str) -> list[str]:
         return []
     size, law = fit.size(), f"The {fit.family} size law of segment {segment}"
     warnings = []
-    if not size._has_moment(2):
+    if not size.has_moment(2):
         warnings.append(
-            f"{law} has infinite variance (tail index {size._panels.tail_index:.2f}), so standard "
+            f"{law} has infinite variance (tail index {size.tail_index:.2f}), so standard "
             "deviations are left empty and tail figures are fragile. Set estimation.claim_limit "
             "if there is one."
         )

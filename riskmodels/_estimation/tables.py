@@ -147,7 +147,7 @@ def _gap_curve(segment: str, gaps: SegmentGaps, fit: GapFit) -> pl.DataFrame:
 
 def _size_row(segment: str, sizes: SegmentSizes, fit: SizeFit) -> Row:
     size, sample = fit.size(), fit.sample
-    first, second = (size.moment(n) if size._has_moment(n) else np.nan for n in (1, 2))
+    first, second = (size.moment(n) if size.has_moment(n) else np.nan for n in (1, 2))
     observed, expected = fit.tail_count()
     return _fit_columns(segment, fit, sizes.selected, "scale") | {
         "location": sample.threshold,

@@ -11,6 +11,8 @@ from riskmodels.errors import ModelError
 Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
+# A float where the arguments that may be arrays are all numbers, else an array of their shape.
+FloatOrArray = float | Floats
 Law = Any  # a frozen scipy.stats distribution; scipy has no public type for one
 
 
@@ -57,3 +59,19 @@ def checked_tolerance(tolerance: float) -> float:
     if not 0 < tolerance < 1:
         raise ModelError(f"tolerance must be between 0 and 1, got {tolerance}")
     return tolerance
+
+
+def claim_history(times: ArrayLike, amounts: ArrayLike, now: float) -> tuple[Floats, Floats]:
+    """The checked times and amounts of the claims up to `now`."""
+    past, sizes = np.ravel(non_negative("times", times)), np.ravel(non_negative("amounts", amounts))
+    if len(past) != len(sizes) or np.any(np.diff(np.r_[past, non_negative("now", now)]) < 0):
+        raise ModelError("times must be in order and not after now, with one amount for each")
+    return past, sizes
+
+
+def padded_sum(*parts: Floats) -> Floats:
+    """The sum of arrays that differ in length, with the shorter ones padded by zeros."""
+    total = np.zeros((max(map(len, parts)), *parts[0].shape[1:]))
+    for part in parts:
+        total[: len(part)] += part
+    return total

@@ -21,3 +21,16 @@ def moments_from(cumulants: Floats) -> Floats:
         for k in range(n):
             moments[n] += comb(n, k) * cumulants[k] * moments[n - 1 - k]
     return moments
+
+
+def scaled_cumulants(cumulants: Floats, spread: Floats | float) -> Floats:
+    """The cumulants of a total times an independent lognormal factor of mean 1.
+
+    `spread` is the standard deviation of the factor's logarithm.
+    """
+    if not np.any(spread):
+        return cumulants
+    orders = np.arange(1, len(cumulants) + 1).reshape(-1, *[1] * (cumulants.ndim - 1))
+    return cumulants_from(
+        moments_from(cumulants) * np.exp(orders * (orders - 1) * np.square(spread) / 2)
+    )

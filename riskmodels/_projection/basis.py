@@ -26,8 +26,7 @@ class Basis:
 
     @property
     def net_interest(self) -> Interest:
-        expected = _Expected(self.interest) if self.interest.volatility else self.interest
-        return expected.net_of(self.inflation_rate)
+        return self.interest.expected().net_of(self.inflation_rate)
 
     @property
     def yearly_values(self) -> Floats:
@@ -47,9 +46,9 @@ class Basis:
             else np.array([0.5 if self.is_mid_year else 1])
         )
         times = np.arange(self.horizon)[:, None] + within
-        covariance = np.expm1(self.interest._log_covariance(times[:, :, None, None], times)).mean(
-            axis=(1, 3)
-        )
+        covariance = np.expm1(
+            self.interest.log_discount_covariance(times[:, :, None, None], times)
+        ).mean(axis=(1, 3))
         flows = np.diff(means, prepend=0)
         variance = (flows * (flows @ (np.triu(covariance) + np.triu(covariance, 1)))).cumsum(
             axis=-1
@@ -65,21 +64,10 @@ class Basis:
         )
 
 
-class _Expected(Interest):
-    def __init__(self, random: Interest) -> None:
-        self._random = random
-
-    def _mean_log_discount(self, years: Floats, start: float) -> Floats:
-        return (
-            self._random._mean_log_discount(years, start)
-            + self._random._log_covariance(years, years, start) / 2
-        )
-
-
 def _shifted(interest: Interest, shift: float) -> Interest:
     """With `shift` added to every annual spot rate or, under Ho-Lee-Merton, to today's rate."""
     if isinstance(interest, Curve):
-        maturities, rates = interest._spot_rates()
+        maturities, rates = interest.spot_rates()
         return Curve(maturities, np.add(rates, shift))
     assert isinstance(interest, Flat | HoLee)
     moved = Flat(rate=float(np.expm1(interest.force)) + shift)

@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
+from riskmodels._aggregate.transform import Grid
 from riskmodels._estimation.cells import floats, integers
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.lapses import AGE, covered_shares
 from riskmodels._numerics.arrays import Complexes, Floats, Integers
 from riskmodels._numerics.moments import cumulants_from, moments_from
 from riskmodels._projection.basis import Basis
-from riskmodels.loss._transform import Grid
 from riskmodels.sizes import ClaimSize
 
 ORDER = 4

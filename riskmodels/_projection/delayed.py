@@ -12,11 +12,11 @@ from scipy import stats
 
 from riskmodels._estimation import DAYS_PER_YEAR
 from riskmodels._estimation.classes import ClassFit
-from riskmodels._numerics.arrays import Floats, Law
+from riskmodels._numerics.arrays import Floats, Law, padded_sum
+from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels._settings import Ruin
 from riskmodels.errors import ModelError
 from riskmodels.ruin import DelayedClaims
-from riskmodels.ruin._walk import add
 from riskmodels.sizes import ClaimSize
 
 CLAIMS_PER_PERIOD = 0.25
@@ -103,10 +103,10 @@ def _top(size: ClaimSize) -> float:
 def _in_units(size: ClaimSize | None, unit: float) -> Floats:
     if size is None:
         return np.ones(1)
-    points, weights = size._fine_points(unit / 8, _top(size))
+    points, weights = quadrature_of(size).fine_points(unit / 8, _top(size))
     whole, fraction = np.divmod(np.minimum(points, _top(size)) / unit, 1)
     below = whole.astype(int)
-    return add(
+    return padded_sum(
         np.bincount(below, weights * (1 - fraction)).astype(float),
         np.bincount(below + 1, weights * fraction).astype(float),
     )
@@ -134,7 +134,7 @@ def _period_total(one: Floats, mean: float) -> Law:
     for count in range(1, int(stats.poisson.isf(1e-12 * min(mean, 1), mean)) + 2 if mean else 2):
         several = np.convolve(several, one)
         several = several[: np.count_nonzero(several[::-1].cumsum() > 1e-18)]
-        total = add(total, several * (stats.poisson.pmf(count, mean) if mean else 1))
+        total = padded_sum(total, several * (stats.poisson.pmf(count, mean) if mean else 1))
     total = total[: np.count_nonzero(total[::-1].cumsum() > 1e-13 * total.sum())]
     amounts = np.flatnonzero(total)
     return stats.rv_discrete(values=(amounts, total[amounts] / total.sum()))()

@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from riskmodels._aggregate.inversion import Outline
+from riskmodels._aggregate.knots import checked, from_transform
+from riskmodels._aggregate.transform import Grid
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._numerics.arrays import Complexes, Floats
 from riskmodels._numerics.moments import cumulants_from, moments_from
@@ -13,9 +16,6 @@ from riskmodels._projection.cells import Cells, Transforms, claim_size, coverage
 from riskmodels._projection.markov import markov_transforms
 from riskmodels._projection.renewal import renewal_transforms
 from riskmodels.loss import LossDistribution
-from riskmodels.loss._distribution import checked, from_transform
-from riskmodels.loss._inversion import Outline
-from riskmodels.loss._transform import Grid
 from riskmodels.sizes import ClaimSize
 
 TOLERANCE = 1e-3
@@ -93,12 +93,13 @@ def group_distribution(
         lambda grid: policies @ transforms.log_at(grid, year),
         Outline(float(chance), float(mean), float(np.sqrt(max(variance, 0))), transforms.error),
         cumulants[np.isfinite(cumulants)],
-        size._panels.tail_index,
+        size.tail_index,
         TOLERANCE,
     )
-    if not (own_mean := loss._own_moments()[0]):
-        return loss
-    balanced = checked(replace(loss, _amounts=loss._amounts * loss.mean() / own_mean))
-    return replace(
-        balanced, accuracy=replace(balanced.accuracy, mean_error=loss.accuracy.mean_error)
+    if not (own_mean := loss.own_moments()[0]):
+        return LossDistribution(loss)
+    balanced = checked(
+        replace(loss, amounts=loss.amounts * LossDistribution(loss).mean() / own_mean)
     )
+    accuracy = replace(balanced.accuracy, mean_error=loss.accuracy.mean_error)
+    return LossDistribution(replace(balanced, accuracy=accuracy))

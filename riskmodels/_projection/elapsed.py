@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from riskmodels._aggregate.tails import finite_order
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.families import FAMILIES
 from riskmodels._projection.basis import Basis
@@ -22,9 +23,9 @@ def elapsed_effects(estimates: Estimates, segment: str, basis: Basis) -> pl.Data
     tables = []
     for is_stationary, elapsed in ((False, times), (True, np.zeros(1))):
         process = renewal_process(estimates, segment, basis, is_stationary=is_stationary)
-        size, spreads = process._sizes, {}
+        size, spreads = process.sizes, {}
         for horizon in sorted({1, basis.horizon}):
-            cumulants = padded(process.cumulants(size._finite_order(2), horizon, elapsed))
+            cumulants = padded(process.cumulants(finite_order(size, 2), horizon, elapsed))
             spreads[horizon] = np.sqrt(cumulants[1])
             transforms = transforms_to(
                 estimates, segment, basis, horizon, elapsed, is_stationary=is_stationary

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 import polars as pl
 
+from riskmodels._aggregate.tails import finite_order, without_tail
+from riskmodels._aggregate.transform import Grid
 from riskmodels._estimation.cells import CLOCK, floats, integers
 from riskmodels._estimation.credibility import CredibilityFit
 from riskmodels._estimation.estimates import Estimates
@@ -15,17 +17,18 @@ from riskmodels._estimation.lapses import AGE
 from riskmodels._numerics.arrays import Complexes, Floats, Integers
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import ORDER, Cells, Transforms, claim_size, padded
+from riskmodels._solvers.markov.credibility import GammaPoisson
+from riskmodels._solvers.markov.distribution import Transform
+from riskmodels._solvers.markov.model import reward_model
 from riskmodels.errors import InputError
-from riskmodels.loss._transform import Grid, size_transforms
-from riskmodels.markov import RewardProcess, counting_chain
-from riskmodels.markov._credibility import MOMENTS, POINTWISE, CredibilityChain
-from riskmodels.markov._distribution import Transform
+from riskmodels.markov import CredibilityChain, RewardProcess, counting_chain
 from riskmodels.sizes import ClaimSize
 
 # For the book's distribution, ages are merged into this many bands of like claim rates.
 AGE_BANDS = 8
 # A log transform for a year from 0, and the log chance of no cost by year.
 Logs = tuple[Callable[[Grid, int], Complexes], Floats]
+Built = TypeVar("Built")
 
 
 @dataclass(frozen=True)
@@ -37,35 +40,37 @@ class CredibilityCohorts:
         return self.chain.expected_claims()
 
     def cumulants(self, size: ClaimSize, order: int) -> Floats:
-        powers = np.arange(1, order + 1)
-        claims = self.scales[..., None] ** powers * np.array([size.moment(int(n)) for n in powers])
-        return np.moveaxis(self.chain.log_transforms(claims, MOMENTS), -1, 0)
+        chain = self.chain
+        return CredibilityChain(
+            chain.frequencies,
+            chain.shape,
+            chain.weight,
+            cohort=chain.cohort,
+            sizes=size,
+            size_scales=self.scales,
+        ).cumulants(order)
 
     def logs(self, size: ClaimSize) -> Logs:
-        @cache
-        def every_year(grid: Grid) -> Complexes:
-            claims = size_transforms(size, self.scales.ravel(), grid)
-            return self.chain.log_transforms(claims.reshape(*self.scales.shape, -1), POINTWISE)
-
-        paid = np.full((*self.scales.shape[:2], 1, 1), -size.survival(0))
-        return lambda grid, year: every_year(grid)[:, year], self.chain.log_transforms(
-            paid, POINTWISE
-        )[..., 0]
+        chain = self.chain
+        counts = GammaPoisson(chain.frequencies, chain.cohort, chain.shape, chain.weight)
+        every_year = cache(lambda grid: counts.log_at(size, self.scales, grid))
+        return lambda grid, year: every_year(grid)[:, year], counts.log_chance_of_nothing(size)
 
     def merged(self, policies: Floats) -> tuple[Self, Integers]:
         """Fewer cohorts and cells that keep each year's expected claims, and each cell's group."""
         chain = self.chain
         level = chain.shape / chain.weight
         mass = np.bincount(chain.cohort, policies * level)
-        band = _bands(np.log(chain.rates[:, [0, -1]]))
-        rates = _means(band, chain.rates, mass)
-        scales = _means(band, self.scales * chain.rates[..., None], mass) / rates[..., None]
+        band = _bands(np.log(chain.frequencies[:, [0, -1]]))
+        rates = _means(band, chain.frequencies, mass)
+        scales = _means(band, self.scales * chain.frequencies[..., None], mass) / rates[..., None]
         cohort, group = _groups(
             band[chain.cohort], *np.round(4 * np.log([chain.shape, chain.weight]))
         )
         shape = _means(group, chain.shape, policies)
         return type(self)(
-            CredibilityChain(rates, cohort, shape, shape / _means(group, level, policies)), scales
+            CredibilityChain(rates, shape, shape / _means(group, level, policies), cohort=cohort),
+            scales,
         ), group
 
 
@@ -78,11 +83,14 @@ class EmpiricalCohorts:
 
     def process(self, cohort: int, size: ClaimSize | None) -> RewardProcess:
         """The cohort's cost or, with no size, its number of claims."""
+        return self._built(RewardProcess, cohort, size)
+
+    def _built(self, build: Callable[..., Built], cohort: int, size: ClaimSize | None) -> Built:
         transitions, counts = counting_chain(self.chances[cohort])
         if size is None:
-            return RewardProcess(transitions, transition_rewards=counts)
+            return build(transitions, transition_rewards=counts)
         scales = self.scales[cohort][:, np.minimum(counts, self.scales.shape[-1] - 1)]
-        return RewardProcess(transitions, sizes=size, claim_counts=counts, size_scales=scales)
+        return build(transitions, sizes=size, claim_counts=counts, size_scales=scales)
 
     def expected_claims(self) -> Floats:
         return np.asarray(self.cumulants(None, 1)[0])
@@ -96,7 +104,7 @@ class EmpiricalCohorts:
         return np.moveaxis(values[self.cohort, :, :, self.state], -1, 0)
 
     def logs(self, size: ClaimSize) -> Logs:
-        models = [self.process(cohort, size)._model for cohort in range(len(self.chances))]
+        models = [self._built(reward_model, cohort, size) for cohort in range(len(self.chances))]
         by_year = [
             [Transform(model, year + 1, 0) for model in models]
             for year in range(self.chances.shape[1])
@@ -180,7 +188,7 @@ def _cohorts(
     before = fit.past_claims(number, clock, floats(table, "past_exposure_years"))
     rates = fit.surface.rates(number, ages) * basis.frequency_factor
     return CredibilityCohorts(
-        CredibilityChain(rates, cohort, fit.shape + state, fit.shape + before), scales
+        CredibilityChain(rates, fit.shape + state, fit.shape + before, cohort=cohort), scales
     )
 
 
@@ -194,7 +202,7 @@ def project_markov(
     )
     claims = cohorts.expected_claims()
     cumulants = (
-        cohorts.cumulants(size, size._finite_order(order)) if size else np.zeros((0, *claims.shape))
+        cohorts.cumulants(size, finite_order(size, order)) if size else np.zeros((0, *claims.shape))
     )
     return Cells("markov", segment, table, claims, padded(cumulants))
 
@@ -214,6 +222,6 @@ def markov_transforms(
         ages = _means(group, ages.astype(float), policies).round().astype(np.int64)
         policies = np.bincount(group, policies).astype(float)
     bulk = cohorts.cumulants(
-        size._without_tail(float(policies @ cohorts.expected_claims()[:, 0])), 2
+        without_tail(size, float(policies @ cohorts.expected_claims()[:, 0])), 2
     )
     return Transforms(policies, ages, *cohorts.logs(size), bulk)

@@ -9,12 +9,12 @@ from riskmodels._estimation.cells import floats, integers
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.lapses import AGE
 from riskmodels._numerics.arrays import Floats
+from riskmodels._numerics.moments import scaled_cumulants
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import Cells, coverage
 from riskmodels._projection.distributions import policy_distributions, segment_distributions
 from riskmodels._projection.risk import if_finite
 from riskmodels._settings import Premiums
-from riskmodels.loss._mixture import scaled, scaled_cumulants
 
 # The distortion premium is solved for this many cells, and interpolated between them.
 SOLVED_CELLS = 6
@@ -68,7 +68,9 @@ def _distortion_premiums(
     losses = policy_distributions(estimates, cells, rows, basis)
     solved = np.array(
         [
-            if_finite(scaled(loss, spread).proportional_hazard, settings.proportional_hazard_index)
+            if_finite(
+                loss.times_lognormal(spread).proportional_hazard, settings.proportional_hazard_index
+            )
             for loss in losses
         ]
     )
@@ -87,7 +89,9 @@ def segment_premiums(
     """The principles applied to the segment's total, so with its policies diversified."""
     one_year = Basis(1, basis.interest, basis.inflation_rate, basis.is_mid_year)
     (loss,) = segment_distributions(estimates, staying, one_year)
-    loss = scaled(loss, float(one_year.shared_spread(staying.model, np.array([loss.mean()]))[0]))
+    loss = loss.times_lognormal(
+        float(one_year.shared_spread(staying.model, np.array([loss.mean()]))[0])
+    )
     row = {
         "segment": staying.segment,
         "model": staying.model,

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
+from riskmodels._aggregate.tails import finite_order
 from riskmodels._estimation import DAYS_PER_YEAR
 from riskmodels._estimation.cells import floats, integers
 from riskmodels._estimation.estimates import Estimates
@@ -14,8 +15,9 @@ from riskmodels._estimation.lapses import AGE
 from riskmodels._numerics.arrays import Floats, Integers
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import ORDER, UNIT_SIZE, Cells, Transforms, claim_size, padded
+from riskmodels._solvers.renewal.model import Model
+from riskmodels._solvers.renewal.transform import Transform
 from riskmodels.renewal import FGM, RenewalProcess
-from riskmodels.renewal._transform import Transform
 
 TOLERANCE, TRANSFORM_TOLERANCE = 1e-5, 1e-3
 MOST_CLAIMS_SOLVED = 400
@@ -83,7 +85,7 @@ def project_renewal(
         .sort("elapsed_years", "age")
     )
     size = claim_size(estimates, segment, basis)
-    order = size._finite_order(order) if size else 0
+    order = finite_order(size, order) if size else 0
     claims, cumulants = (
         np.zeros((len(table), basis.horizon)),
         np.zeros((order, len(table), basis.horizon)),
@@ -126,11 +128,11 @@ def transforms_to(
     Over many claims, cumulants grow in proportion to the claim rate. So a very busy process is
     solved as the sum of several slower ones; the error of that shows in numerical_accuracy.
     """
-    model = renewal_process(estimates, segment, basis, is_stationary=is_stationary)._model
+    model = Model.of(renewal_process(estimates, segment, basis, is_stationary=is_stationary))
     copies = int(np.ceil(model.rough_claims(horizon) / MOST_CLAIMS_SOLVED))
     if copies > 1:
         slower = replace(basis, frequency_factor=basis.frequency_factor / copies)
-        model = renewal_process(estimates, segment, slower, is_stationary=is_stationary)._model
+        model = Model.of(renewal_process(estimates, segment, slower, is_stationary=is_stationary))
     times, index = np.unique(elapsed * copies, return_inverse=True)
     transform = Transform(model, horizon, times, TRANSFORM_TOLERANCE, policies * copies)
     return Transforms(

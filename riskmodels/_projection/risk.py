@@ -18,9 +18,7 @@ from riskmodels._projection.distributions import segment_distributions
 from riskmodels._projection.uncertainty import cost_draws
 from riskmodels._settings import Risk
 from riskmodels.errors import ModelError
-from riskmodels.loss import LossDistribution
-from riskmodels.loss._distribution import add_independent
-from riskmodels.loss._mixture import scaled
+from riskmodels.loss import LossDistribution, sum_independent
 
 STANDARD_LEVELS = (0.005, 0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995, 0.999)
 CURVE_TAILS = special.ndtr(-np.linspace(-3.5, 3.5, 141))
@@ -56,7 +54,7 @@ def book_totals(
         losses = {n: segment_distributions(estimates, projected[n], basis) for n in chosen}
         for n in chosen:
             totals += _totals(projected[n].segment, [projected[n]], losses[n], draws[n], basis)
-        whole = [add_independent(parts) for parts in zip(*losses.values(), strict=True)]
+        whole = [sum_independent(parts, warn=False) for parts in zip(*losses.values(), strict=True)]
         totals += _totals(
             None,
             [projected[n] for n in chosen],
@@ -86,9 +84,9 @@ def _totals(
             year + 1,
             policies,
             float(claims[year]),
-            scaled(loss, float(interest[year])),
+            loss.times_lognormal(float(interest[year])),
             float(estimation[year]),
-            scaled(loss, both),
+            loss.times_lognormal(both),
         )
 
 
@@ -146,7 +144,7 @@ def _quantiles(total: Total, levels: Floats) -> pl.DataFrame:
 
 
 def _curve(total: Total) -> pl.DataFrame:
-    amounts = np.unique(total.with_error._quantiles(CURVE_TAILS))
+    amounts = np.unique(total.with_error.inverse_survival(CURVE_TAILS))
     columns = {
         "present_value": amounts,
         "cdf": total.loss.cdf(amounts),
@@ -156,7 +154,9 @@ def _curve(total: Total) -> pl.DataFrame:
 
 
 def accuracy_warnings(totals: list[Total]) -> list[str]:
-    error, worst = max(((total.loss._error, total) for total in totals), key=lambda pair: pair[0])
+    error, worst = max(
+        ((total.loss.numerical_error, total) for total in totals), key=lambda pair: pair[0]
+    )
     if error <= LARGE_ERROR:
         return []
     place = "the book" if worst.segment is None else f"segment {worst.segment}"

@@ -9,6 +9,7 @@ from scipy import stats
 from riskmodels._estimation.classes import fit_classes
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._numerics.arrays import Floats
+from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import Cells
 from riskmodels._projection.delayed import delayed_book
@@ -88,7 +89,7 @@ def _lundberg(
 ) -> Tables:
     settings, streams = portfolio.ruin, _streams(estimates, cells)
     assert settings
-    if any(size._decay_rate == 0 for _, size in streams):
+    if any(size.is_heavy_tailed for _, size in streams):
         raise ModelError("Heavy-tailed claim sizes have no such bound. Set estimation.claim_limit")
     if (
         portfolio.assumptions.yield_curve
@@ -114,8 +115,10 @@ def _mixed(streams: list[tuple[float, ClaimSize]]) -> ClaimSize:
     """The size of a claim from any segment, in bands 1% wide."""
     if len(streams) == 1:
         return streams[0][1]
-    points = np.concatenate([size._all_points[0] for _, size in streams])
-    weights = np.concatenate([rate * np.exp(size._all_points[1]) for rate, size in streams])
+    points = np.concatenate([quadrature_of(size).all_points[0] for _, size in streams])
+    weights = np.concatenate(
+        [rate * np.exp(quadrature_of(size).all_points[1]) for rate, size in streams]
+    )
     points, weights = points[weights > 1e-200], weights[weights > 1e-200]
     band = np.unique(
         np.floor(100 * np.log(points + 1e-3 * np.average(points, weights=weights))),
@@ -143,7 +146,7 @@ def _delayed(
     tables = _curves(
         settings, capital, lambda surplus: model.ruin_probability(np.floor(surplus / unit))
     )
-    reach = len(model._undiscounted.next_claims[-1])
+    reach = model.largest_payment + 1
     tops = np.unique(np.minimum(4 ** np.arange(1, 9), reach))
     law = model.joint_cdf(np.floor(settings.surplus / unit), tops[:, None], tops)
     before, deficit = np.indices(law.shape).reshape(2, -1)

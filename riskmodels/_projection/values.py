@@ -5,12 +5,12 @@ import polars as pl
 
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._numerics.arrays import Floats
+from riskmodels._numerics.moments import scaled_cumulants
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import ORDER, Cells, by_horizon, with_lapses
 from riskmodels._projection.markov import project_markov
 from riskmodels._projection.renewal import project_renewal
 from riskmodels._settings import Scenario
-from riskmodels.loss._mixture import scaled_cumulants
 
 MODELS = {"markov": ("state_cells", project_markov), "renewal": ("elapsed_cells", project_renewal)}
 BASE_SCENARIO = "base"

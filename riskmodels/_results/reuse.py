@@ -102,7 +102,7 @@ def save_evidence(folder: Path, records: Records, history: History, curve: Curve
     facts = {
         "notes": records.notes,
         "warnings": records.warnings,
-        "curve": curve and curve._spot_rates(),
+        "curve": curve and curve.spot_rates(),
     }
     (folder / EVIDENCE / "facts.json").write_text(json.dumps(facts), encoding="utf-8")
 

@@ -1,52 +1,103 @@
 """A loss distribution, and the measures of risk that are read from it."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from math import inf
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from riskmodels._numerics.arrays import Complexes, Floats, checked_levels, gauss_points, shaped_like
-from riskmodels._numerics.convergence import warn_if_inaccurate
-from riskmodels._numerics.moments import cumulants_from
+from riskmodels._aggregate.knots import (
+    Accuracy,
+    Knots,
+    from_atoms,
+    from_survival,
+    warn_unless_accurate,
+)
+from riskmodels._numerics.arrays import Floats, checked_levels, non_negative, shaped_like
 from riskmodels.errors import AccuracyWarning, ModelError
-from riskmodels.loss._inversion import TAIL_DEPTH, LogTransform, Outline, invert
-from riskmodels.loss._lattice import lattice_masses
-from riskmodels.loss._transform import Grid, point_transforms
-
-MAX_ATOMS = 200_000
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """How far a distribution can be trusted. The errors are relative, and zero if it is exact.
-
-    `inversion_error` is the estimated error in a quantile or in its tail chance, whichever is less.
-    The next two compare the distribution's own moments with the model's, and are None where those
-    do not exist. `tail_mass` is the chance of the far tail, which is extrapolated.
-    """
-
-    inversion_error: float = 0.0
-    mean_error: float | None = 0.0
-    sd_error: float | None = 0.0
-    tail_mass: float = 0.0
+from riskmodels.loss._mixture import scaled
+from riskmodels.loss._sums import add_independent
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LossDistribution:
     """The law of a total, from a model's `distribution`. `a + b` adds independent ones."""
 
-    # The survival function is linear between these knots. A repeated amount is an atom.
-    _amounts: Floats
-    _survival: Floats
-    _cumulants: Floats  # the model's, as far as they exist, up to the fourth
-    _tail_index: float
-    _tolerance: float
-    accuracy: Accuracy
+    _polyline: Knots
+
+    @classmethod
+    def from_atoms(cls, amounts: ArrayLike, probabilities: ArrayLike | None = None) -> Self:
+        """The distribution of a total that takes only the listed amounts.
+
+        Args:
+            amounts: The possible totals, in any order. They may repeat.
+            probabilities: The chance of each, or weights in proportion to it. Equal by default.
+
+        Returns:
+            The exact distribution.
+
+        Raises:
+            ModelError: If the lists differ in length, or the probabilities are negative or all 0.
+
+        Example:
+            >>> LossDistribution.from_atoms([0, 1000], [0.75, 0.25]).mean()
+            250.0
+        """
+        values = np.asarray(amounts, dtype=float)
+        masses = non_negative(
+            "probabilities", np.ones(values.shape) if probabilities is None else probabilities
+        )
+        if values.ndim != 1 or masses.shape != values.shape or not np.isfinite(values).all():
+            raise ModelError("amounts and probabilities must be finite lists of one length")
+        if not masses.any():
+            raise ModelError("at least one amount must have a positive probability")
+        return cls(from_atoms(values[masses > 0], masses[masses > 0]))
+
+    @classmethod
+    def from_survival(cls, amounts: ArrayLike, survival: ArrayLike) -> Self:
+        """The distribution whose survival function is linear between the given points.
+
+        Args:
+            amounts: In rising order. An amount that is given twice is an atom.
+            survival: The chance of exceeding each amount, falling to 0 at the last. What the first
+                lacks of 1 is an atom at the first amount.
+
+        Returns:
+            The exact distribution.
+
+        Raises:
+            ModelError: If the lists differ in length or are out of order.
+
+        Example:
+            >>> loss = LossDistribution.from_survival([0, 100], [0.5, 0])
+            >>> loss.mass_at_zero(), round(loss.mean(), 6)
+            (0.5, 25.0)
+        """
+        values, chances = np.asarray(amounts, dtype=float), non_negative("survival", survival)
+        if values.ndim != 1 or chances.shape != values.shape or not values.size:
+            raise ModelError("amounts and survival must be lists of one length")
+        values, chances = np.r_[values[0], values], np.r_[1, chances]
+        if not np.isfinite(values).all() or np.any(np.diff(values) < 0):
+            raise ModelError("amounts must be finite and in rising order")
+        if np.any(np.diff(chances) > 0) or chances[-1] != 0:
+            raise ModelError("survival must fall from at most 1, and end at 0")
+        return cls(from_survival(values, chances))
+
+    @property
+    def accuracy(self) -> Accuracy:
+        """The estimated numerical errors, and the chance of the tail that is extrapolated."""
+        return self._polyline.accuracy
+
+    @property
+    def numerical_error(self) -> float:
+        """The largest relative error in `accuracy`: the one that is held against the tolerance.
+
+        The share of the variance that lies in the extrapolated tail is left out.
+        """
+        return float(self._polyline.error)
 
     def __repr__(self) -> str:
         return f"LossDistribution(median={self.value_at_risk(0.5):.6g}, {self.accuracy})"
@@ -74,19 +125,16 @@ class LossDistribution:
         return self._standardised(4)
 
     def mass_at_zero(self) -> float:
-        if self._amounts[0] < 0 and not self._is_discrete:
+        if self._polyline.amounts[0] < 0 and not self._polyline.is_discrete:
             raise ModelError("with negative rewards, only the atom at the least total is known")
-        at_zero = self._survival[np.abs(self._amounts) <= 1e-13 * abs(self._amounts[0])]
+        at_zero = self._polyline.survival[
+            np.abs(self._polyline.amounts) <= 1e-13 * abs(self._polyline.amounts[0])
+        ]
         return float(np.ptp(at_zero)) if len(at_zero) else 0.0
 
     def survival(self, amount: ArrayLike) -> Any:
         """P(Z > amount)."""
-        x = np.asarray(amount, dtype=float)
-        # An atom that is a sum of decimal amounts can lie a rounding error too high.
-        x = x + 1e-13 * (
-            np.abs(self._amounts).max() if self._is_discrete else np.abs(x).clip(max=1e300)
-        )
-        return shaped_like(np.interp(x, self._amounts, self._survival, left=1), amount)
+        return shaped_like(self._polyline.survival_at(np.asarray(amount, dtype=float)), amount)
 
     def cdf(self, amount: ArrayLike) -> Any:
         return 1 - self.survival(amount)
@@ -100,24 +148,37 @@ class LossDistribution:
                 "tolerance"
             )
             warnings.warn(message, AccuracyWarning, stacklevel=2)
-        return shaped_like(self._quantiles(tail), level)
+        return shaped_like(self._polyline.quantiles(tail), level)
 
-    def _quantiles(self, tail: Floats) -> Floats:
-        # A level that falls on a step belongs to it, whatever the rounding.
-        after = np.searchsorted(-self._survival, -tail * (1 + 1e-12)).clip(min=1)
-        high, low = self._survival[after - 1], self._survival[after]
-        share = np.clip((high - tail) / np.maximum(high - low, 1e-300), 0, 1)
-        return np.asarray((1 - share) * self._amounts[after - 1] + share * self._amounts[after])
+    def inverse_survival(self, chance: ArrayLike) -> Any:
+        """The least amount that is exceeded with at most this chance.
+
+        It is `value_at_risk(1 - chance)`, but keeps the digits of a tiny chance and never warns.
+        Below `accuracy.tail_mass` the amounts are extrapolated.
+
+        Args:
+            chance: From 0 to 1. The ends give the greatest and the least amount that are held.
+
+        Returns:
+            The amount: a float, or an array of the shape of `chance`.
+
+        Raises:
+            ModelError: If a chance is not from 0 to 1.
+        """
+        tail = np.asarray(chance, dtype=float)
+        if not np.all((tail >= 0) & (tail <= 1)):
+            raise ModelError(f"a chance must be from 0 to 1, got {chance!s}")
+        return shaped_like(self._polyline.quantiles(tail), chance)
 
     def stop_loss_premium(self, retention: ArrayLike) -> Any:
         """E[max(Z - retention, 0)]."""
         self._cumulant(1)
         x = np.asarray(retention, dtype=float)
-        beyond = np.r_[self._areas(self._survival)[::-1].cumsum()[::-1], 0]
-        after = np.searchsorted(self._amounts, x, side="right").clip(max=len(beyond) - 1)
-        first = np.where(after == 0, 1, (self.survival(x) + self._survival[after]) / 2)
+        beyond = np.r_[self._areas(self._polyline.survival)[::-1].cumsum()[::-1], 0]
+        after = np.searchsorted(self._polyline.amounts, x, side="right").clip(max=len(beyond) - 1)
+        first = np.where(after == 0, 1, (self.survival(x) + self._polyline.survival[after]) / 2)
         return shaped_like(
-            beyond[after] + first * np.maximum(self._amounts[after] - x, 0), retention
+            beyond[after] + first * np.maximum(self._polyline.amounts[after] - x, 0), retention
         )
 
     def tail_value_at_risk(self, level: ArrayLike) -> Any:
@@ -130,9 +191,10 @@ class LossDistribution:
 
     def proportional_hazard(self, index: float) -> float:
         """The distortion measure with g(s) = s ** (1 / index). An index of 1 gives the mean."""
-        if not 0 < index < self._tail_index:
+        if not 0 < index < self._polyline.tail_index:
             raise ModelError(
-                f"the index must be positive and below the tail index, {self._tail_index:.3g}"
+                "the index must be positive and below the tail index, "
+                f"{self._polyline.tail_index:.3g}"
             )
         return self.distortion(lambda survival: survival ** (1 / index))
 
@@ -153,205 +215,88 @@ class LossDistribution:
             raise ModelError("a distortion must rise from g(0) = 0 to g(1) = 1")
         if (
             probe[1] > 0
-            and self._tail_index < inf
-            and np.log10(probe[2] / probe[1]) / 4 * self._tail_index <= 1 + 1e-9
+            and self._polyline.tail_index < inf
+            and np.log10(probe[2] / probe[1]) / 4 * self._polyline.tail_index <= 1 + 1e-9
         ):
-            raise ModelError(f"this measure is infinite for a tail index of {self._tail_index:.3g}")
-        middles = (self._survival[:-1] + self._survival[1:]) / 2
-        areas = self._areas(np.asarray(function(self._survival), dtype=float)) / 3
-        areas += 2 / 3 * np.diff(self._amounts) * np.asarray(function(middles), dtype=float)
-        guessed = areas[self._survival[1:] < self.accuracy.tail_mass].sum()
-        if guessed > np.sqrt(self._tolerance) * areas.sum():
+            raise ModelError(
+                f"this measure is infinite for a tail index of {self._polyline.tail_index:.3g}"
+            )
+        middles = (self._polyline.survival[:-1] + self._polyline.survival[1:]) / 2
+        areas = self._areas(np.asarray(function(self._polyline.survival), dtype=float)) / 3
+        areas += (
+            2 / 3 * np.diff(self._polyline.amounts) * np.asarray(function(middles), dtype=float)
+        )
+        guessed = areas[self._polyline.survival[1:] < self.accuracy.tail_mass].sum()
+        if guessed > np.sqrt(self._polyline.tolerance) * areas.sum():
             message = (
                 f"{guessed / areas.sum():.1%} of this measure comes from the extrapolated tail"
             )
             warnings.warn(message, AccuracyWarning, stacklevel=2)
-        return float(self._amounts[0] + areas.sum())
+        return float(self._polyline.amounts[0] + areas.sum())
+
+    def times_lognormal(self, sigma: float) -> "LossDistribution":
+        """The total times an independent lognormal factor of mean 1.
+
+        The factor stands for a risk that all policies share, such as an error in the estimates.
+        The mean stays, and the second moment grows by exp(sigma^2).
+
+        Args:
+            sigma: The standard deviation of the factor's logarithm.
+
+        Returns:
+            The distribution of the product. Its `accuracy` is that of this one.
+
+        Raises:
+            ModelError: If `sigma` is negative, or the total can be.
+
+        Example:
+            >>> loss = LossDistribution.from_atoms([100]).times_lognormal(0.1)
+            >>> round(loss.mean(), 2), round(loss.sd(), 2)
+            (100.0, 10.03)
+        """
+        non_negative("sigma", sigma)
+        if self._polyline.amounts[0] < 0:
+            raise ModelError("a lognormal factor needs a total that is never negative")
+        return LossDistribution(scaled(self._polyline, sigma))
 
     def _areas(self, heights: Floats) -> Floats:
-        return np.asarray(np.diff(self._amounts) * (heights[:-1] + heights[1:]) / 2)
+        return np.asarray(np.diff(self._polyline.amounts) * (heights[:-1] + heights[1:]) / 2)
 
     def _cumulant(self, order: int) -> float:
-        if order > len(self._cumulants):
+        if order > len(self._polyline.cumulants):
             raise ModelError(
                 f"the total has no moment of order {order}: its tail index is "
-                f"{self._tail_index:.3g}"
+                f"{self._polyline.tail_index:.3g}"
             )
-        return float(self._cumulants[order - 1])
+        return float(self._polyline.cumulants[order - 1])
 
     def _standardised(self, order: int) -> float:
         if self._cumulant(2) == 0:
             raise ModelError("a total that cannot vary has no skewness or kurtosis")
         return float(self._cumulant(order) / self._cumulant(2) ** (order / 2))
 
-    def _own_moments(self, cap: float = inf) -> tuple[float, float]:
-        """The mean and standard deviation of the knots, with amounts capped."""
-        amounts, masses = np.minimum(self._amounts, cap), -np.diff(self._survival)
-        middles = (amounts[:-1] + amounts[1:]) / 2
-        mean = masses @ middles
-        return float(mean), float(
-            np.sqrt(masses @ ((middles - mean) ** 2 + np.diff(amounts) ** 2 / 12))
-        )
 
-    @property
-    def _error(self) -> float:
-        accuracy = self.accuracy
-        errors = [accuracy.inversion_error, accuracy.mean_error or 0.0]
-        if accuracy.sd_error:
-            # A variance that comes largely from the far tail says little about the rest.
-            resolved = self._amounts[np.count_nonzero(self._survival >= accuracy.tail_mass) - 1]
-            errors.append(
-                accuracy.sd_error - (1 - self._own_moments(resolved)[1] / self._own_moments()[1])
-            )
-        return max(errors)
+def sum_independent(losses: Iterable[LossDistribution], *, warn: bool = True) -> LossDistribution:
+    """The distribution of the sum of independent totals, such as the segments of a book.
 
-    @property
-    def _is_discrete(self) -> bool:
-        return not np.any(np.diff(self._amounts) * np.diff(self._survival))
+    Args:
+        losses: One or more distributions.
+        warn: Whether to give an `AccuracyWarning` if the sum misses the loosest tolerance of its
+            parts. Without it, read the result's `numerical_error`.
 
-    @property
-    def _atoms(self) -> tuple[Floats, Floats]:
-        masses = -np.diff(self._survival)
-        return self._amounts[1:][masses > 0], masses[masses > 0]
+    Returns:
+        The distribution of the sum. It is exact if the parts are discrete and have few atoms.
 
-    def _log_transform(self, grid: Grid) -> Complexes:
-        """Of the excess over the least amount."""
-        excess = self._amounts - self._amounts[0]
-        cuts = np.arange(1, 4 * grid.count) * (grid.length / (4 * grid.count))
-        cuts = cuts[~np.isin(cuts, excess)]
-        places = np.searchsorted(excess, cuts)
-        survival = np.insert(self._survival, places, np.interp(cuts, excess, self._survival))
-        excess = np.insert(excess, places, cuts)
-        points = gauss_points(excess[:-1], excess[1:], 2)[0].reshape(1, -1)
-        return np.asarray(
-            special.log1p(point_transforms(points, np.repeat(-np.diff(survival) / 2, 2), grid)[0])
-        )
+    Raises:
+        ModelError: If there are no distributions, or something else is among them.
 
-
-def from_atoms(amounts: Floats, masses: Floats, tolerance: float = 1e-4) -> LossDistribution:
-    amounts, masses = merged(amounts, masses / masses.sum())
-    at_least = np.r_[1, masses[:0:-1].cumsum()[::-1], 0]
-    centred = amounts - masses @ amounts
-    cumulants = cumulants_from(np.array([masses @ centred**n for n in range(1, 5)]))
-    cumulants[0] = masses @ amounts
-    return LossDistribution(
-        np.repeat(amounts, 2), np.repeat(at_least, 2)[1:-1], cumulants, inf, tolerance, Accuracy()
-    )
-
-
-def merged(amounts: Floats, masses: Floats) -> tuple[Floats, Floats]:
-    """Sorted atoms, with those that differ only by rounding joined."""
-    order = np.argsort(amounts)
-    amounts, masses = amounts[order], masses[order]
-    starts = np.flatnonzero(np.r_[True, np.diff(amounts) > 1e-13 * np.abs(amounts).max()])
-    return amounts[starts], np.add.reduceat(masses, starts)
-
-
-def from_transform(
-    log_transform: LogTransform,
-    outline: Outline,
-    cumulants: Floats,
-    tail_index: float,
-    tolerance: float,
-    least: float = 0,
-) -> LossDistribution:
-    """The law of `least` plus a total that is never negative, checked against `cumulants`."""
-    if outline.chance_of_loss <= 0 or outline.bulk_mean <= 0:
-        return from_atoms(np.array([least]), np.ones(1), tolerance)
-    grain, top = outline.graininess, outline.bulk_mean + 8 * outline.bulk_sd
-    if (
-        grain.is_exact
-        and (masses := lattice_masses(log_transform, grain.step, top, TAIL_DEPTH * tolerance))
-        is not None
-    ):
-        masses[0] = 1 - outline.chance_of_loss
-        exact = from_atoms(least + grain.step * np.arange(len(masses)), masses, tolerance)
-        return checked(
-            replace(
-                exact,
-                _cumulants=cumulants,
-                accuracy=Accuracy(outline.transform_error, tail_mass=TAIL_DEPTH * tolerance),
-            )
-        )
-    inverted = invert(log_transform, outline, tolerance)
-    amounts, survival = (
-        least + np.r_[0, 0, inverted.amounts],
-        np.r_[1, outline.chance_of_loss, inverted.survival],
-    )
-    accuracy = Accuracy(inverted.error, tail_mass=inverted.tail_mass)
-    return checked(LossDistribution(amounts, survival, cumulants, tail_index, tolerance, accuracy))
-
-
-def checked(loss: LossDistribution) -> LossDistribution:
-    """Record how well the knots give the model's moments."""
-    mean, sd = loss._own_moments()
-    known = len(loss._cumulants)
-    mean_error = abs(mean - loss.mean()) / (loss.mean() - loss._amounts[0]) if known else None
-    sd_error = abs(sd / loss.sd() - 1) if known > 1 else None
-    return replace(loss, accuracy=replace(loss.accuracy, mean_error=mean_error, sd_error=sd_error))
-
-
-def warn_unless_accurate(loss: LossDistribution) -> LossDistribution:
-    warn_if_inaccurate("the loss distribution", loss._error, loss._tolerance)
-    return loss
-
-
-def sum_independent(losses: Iterable[LossDistribution]) -> LossDistribution:
-    """The distribution of the sum of independent totals."""
+    Example:
+        >>> coin = LossDistribution.from_atoms([0, 100])
+        >>> sum_independent([coin, coin, coin]).cdf(100)
+        0.5
+    """
     parts = list(losses)
     if not parts or not all(isinstance(part, LossDistribution) for part in parts):
         raise ModelError("give at least one loss distribution, and nothing else")
-    return warn_unless_accurate(add_independent(parts))
-
-
-def add_independent(parts: Sequence[LossDistribution]) -> LossDistribution:
-    if len(parts) == 1:
-        return parts[0]
-    tolerance = max(part._tolerance for part in parts)
-    if all(part._is_discrete for part in parts) and (exact := _discrete_sum(parts)):
-        return from_atoms(*exact, tolerance)
-    known = min(len(part._cumulants) for part in parts)
-    # Each part is shifted to start at zero, so that no transform underflows.
-    trimmed = [_without_empty_start(part) for part in parts]
-    least = sum(float(part._amounts[0]) for part in trimmed)
-    chances = [float(part.survival(part._amounts[0])) for part in trimmed]
-    bulk = np.array(
-        [
-            p._own_moments(float(p._quantiles(np.array(c / 1000))))
-            for p, c in zip(trimmed, chances, strict=True)
-        ]
-    )
-    total = from_transform(
-        lambda grid: np.sum([part._log_transform(grid) for part in trimmed], axis=0),
-        Outline(
-            1 - float(np.prod(1 - np.array(chances))),
-            bulk[:, 0].sum() - least,
-            float(np.linalg.norm(bulk[:, 1])),
-        ),
-        np.sum([part._cumulants[:known] for part in parts], axis=0),
-        min(part._tail_index for part in parts),
-        tolerance,
-        least,
-    )
-    accuracy = replace(
-        total.accuracy,
-        inversion_error=max(part.accuracy.inversion_error for part in [total, *parts]),
-        tail_mass=sum(part.accuracy.tail_mass for part in [total, *parts]),
-    )
-    return replace(total, accuracy=accuracy)
-
-
-def _without_empty_start(loss: LossDistribution) -> LossDistribution:
-    first = max(int(np.count_nonzero(loss._survival >= 1 - 1e-13)) - 1, 0)
-    return replace(loss, _amounts=loss._amounts[first:], _survival=loss._survival[first:])
-
-
-def _discrete_sum(parts: Sequence[LossDistribution]) -> tuple[Floats, Floats] | None:
-    amounts, masses = parts[0]._atoms
-    for more_amounts, more_masses in (part._atoms for part in parts[1:]):
-        if len(amounts) * len(more_amounts) > 20 * MAX_ATOMS:
-            return None
-        amounts, masses = merged(
-            np.add.outer(amounts, more_amounts).ravel(), np.outer(masses, more_masses).ravel()
-        )
-    return amounts, masses
+    total = add_independent([part._polyline for part in parts])
+    return LossDistribution(warn_unless_accurate(total) if warn else total)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskmodels._aggregate.knots import from_atoms
 from riskmodels._numerics.arrays import Floats, checked_levels
 from riskmodels.errors import ModelError
-from riskmodels.loss._distribution import LossDistribution, from_atoms
+from riskmodels.loss._distribution import LossDistribution
 
 
 class Estimate(NamedTuple):
@@ -47,7 +48,7 @@ class Simulation:
 
     def distribution(self) -> LossDistribution:
         """The paths' own distribution. Its `accuracy` leaves out the error of sampling."""
-        return from_atoms(self.totals, np.ones(len(self.totals)))
+        return LossDistribution(from_atoms(self.totals, np.ones(len(self.totals))))
 
 
 def _average(values: Floats) -> Estimate:

@@ -7,6 +7,7 @@ di Prignano (2017). docs/markov.md has the equations.
 """
 
 from riskmodels.markov._counting import counting_chain, truncate_counts
+from riskmodels.markov._credibility import CredibilityChain
 from riskmodels.markov._process import RewardProcess
 
-__all__ = ["RewardProcess", "counting_chain", "truncate_counts"]
+__all__ = ["CredibilityChain", "RewardProcess", "counting_chain", "truncate_counts"]

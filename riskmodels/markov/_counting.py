@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskmodels._numerics.arrays import Floats, Integers, Law, checked_tolerance, whole_number
+from riskmodels._solvers.markov.model import checked_probabilities
 from riskmodels.errors import ModelError
-from riskmodels.markov._model import checked_probabilities
 
 MAX_STATES = 2048
 

@@ -1,140 +1,228 @@
-"""The credibility chain, solved without its matrices, so that claim counts can be of any size.
-
-A policy's risk level is gamma(shape, weight), and given that level its claims in year t are
-Poisson with mean level * rates[t]. This is a Markov reward process on the claim count: after k
-claims, with R expected, shape = a + k and weight = a + R.
-
-Given j claims in all, their split between the years is multinomial, whatever the policy. So the
-transform of the cost given j is built once for each cohort of like rates, and each policy mixes it
-over its own negative binomial j. The same code gives moments, as a transform's power series.
-Transforms are carried less one, which keeps their precision when millions are multiplied.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from math import comb
-from typing import Any
+"""The public face of the credibility chain."""
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import special
+from numpy.typing import ArrayLike
+from scipy import stats
 
-from riskmodels._numerics.arrays import Floats, Integers
-from riskmodels._numerics.moments import cumulants_from
+from riskmodels._aggregate.inversion import Outline
+from riskmodels._aggregate.knots import from_transform, warn_unless_accurate
+from riskmodels._aggregate.lattice import graininess
+from riskmodels._aggregate.tails import finite_order, without_tail
+from riskmodels._numerics.arrays import (
+    Floats,
+    Integers,
+    Law,
+    checked_tolerance,
+    non_negative,
+    whole_number,
+)
+from riskmodels._numerics.convergence import warn_if_inaccurate
+from riskmodels._solvers.markov.credibility import GammaPoisson
+from riskmodels.errors import ModelError
+from riskmodels.interest import Flat, Interest
+from riskmodels.loss import LossDistribution
+from riskmodels.sizes import ClaimSize, as_claim_size
 
-# A policy that could have more claims than this is costed at the mean cost of a claim.
-MOST_CLAIMS_COSTED_BY_YEAR = 150
-NEGLECTED_CHANCE = 1e-10
-# Cohorts with few values each, as for moments, are solved together to spare Python's loops.
-VALUES_AT_ONCE = 64
-
-Values = NDArray[Any]
-
-
-@dataclass(frozen=True)
-class Algebra:
-    """Operations on transforms less one, which lie along the last axis."""
-
-    multiply: Callable[[Values, Values], Values]
-    log1p: Callable[[Values], Values]
-
-    def combine(self, first: Values, second: Values) -> Values:
-        """The transform of a sum of independent costs."""
-        return np.asarray(first + second + self.multiply(first, second))
-
-
-def _multiply_series(first: Values, second: Values) -> Values:
-    product: Values = np.zeros(np.broadcast(first, second).shape)
-    for n in range(2, product.shape[-1] + 1):
-        for k in range(1, n):
-            product[..., n - 1] += comb(n, k) * first[..., k - 1] * second[..., n - k - 1]
-    return product
+# The chance of a year's claims being left uncosted, above which the chain warns.
+NEGLECT_ALLOWED = 1e-6
 
 
-POINTWISE = Algebra(np.multiply, special.log1p)
-MOMENTS = Algebra(_multiply_series, lambda series: cumulants_from(series.T).T)
-
-
-@dataclass(frozen=True)
 class CredibilityChain:
-    rates: Floats  # (cohorts, years)
-    cohort: Integers  # (policies,), as are the two below
-    shape: Floats
-    weight: Floats
+    """Claims of policies whose risk levels are unknown, and are learnt from their own records.
+
+    A policy's risk level L is gamma with mean shape / weight. Given L, its number of claims in
+    year t is Poisson with mean L frequencies[t]. If levels across the book have mean 1 and shape a,
+    a policy that has had k claims where R were expected has
+
+        shape = a + k,    weight = a + R,
+
+    so its expected level is the Bühlmann estimate, with credibility R / (a + R). The claims so far
+    are then a Markov chain. This class solves it without matrices, for many policies at once and
+    for any number of claims. Results have an axis for policies only if `shape`, `weight` or
+    `cohort` is a list.
+
+    Args:
+        frequencies: The expected claims in each year to come at a risk level of 1, all positive.
+            Shape (years,), or (cohorts, years) for several cohorts, such as ages.
+        shape: The gamma shape of the risk level: one number, or one for each policy.
+        weight: The gamma rate of the risk level: one number, or one for each policy. By default it
+            equals `shape`, as for a new policy.
+        cohort: The row of `frequencies` of each policy. By default all share the only row, or
+            each has its own.
+        sizes: The severity: a frozen scipy law or a `ClaimSize`. By default each claim costs 1.
+        size_scales: Factors on the sizes, such as inflation, which broadcast to the shape
+            of `frequencies`. With one more axis, entry n is for each claim of a year with n
+            claims, and the last holds for more. Entry 0 is then the average factor, and is used
+            throughout for a policy that could have over 150 claims in all.
+        interest: Deterministic interest. Claims are paid at the end of their year. By default
+            nothing is discounted.
+
+    Attributes:
+        frequencies: As given, with shape (cohorts, years).
+        cohort: The row of `frequencies` of each policy, with shape (policies,).
+        shape: The gamma shape of each policy's risk level, with shape (policies,).
+        weight: The gamma rate of each policy's risk level, with shape (policies,).
+
+    Raises:
+        ModelError: If a number is out of range, the shapes do not agree, or interest is random.
+
+    Example:
+        A driver has had one claim where 0.5 were expected, in a book whose shape is 2.
+
+        >>> from scipy import stats
+        >>> chain = CredibilityChain(
+        ...     [0.1, 0.1, 0.1], shape=2 + 1, weight=2 + 0.5, sizes=stats.expon(scale=2000)
+        ... )
+        >>> chain.expected_claims().round(2).tolist()
+        [0.12, 0.24, 0.36]
+        >>> round(chain.distribution(horizon=3).mean())
+        720
+    """
+
+    def __init__(
+        self,
+        frequencies: ArrayLike,
+        shape: ArrayLike,
+        weight: ArrayLike | None = None,
+        *,
+        cohort: ArrayLike | None = None,
+        sizes: Law | ClaimSize | None = None,
+        size_scales: ArrayLike = 1,
+        interest: Interest | None = None,
+    ) -> None:
+        rates = _positive("frequencies", frequencies)
+        if rates.ndim not in (1, 2) or not rates.size:
+            raise ModelError("frequencies must have shape (years,) or (cohorts, years)")
+        if not isinstance(interest, Interest | None):
+            raise ModelError("interest must be like Flat(rate=0.03)")
+        if interest and interest.volatility:
+            raise ModelError("the chain needs deterministic interest, such as interest.expected()")
+        self.frequencies: Floats = np.atleast_2d(rates)
+        cohorts, years = self.frequencies.shape
+        if cohort is None:
+            cohort = np.arange(cohorts) if rates.ndim == 2 else 0
+        rows, shapes, weights = _by_policy(cohort, shape, shape if weight is None else weight)
+        if np.any((rows % 1 != 0) | (rows >= cohorts)):
+            raise ModelError(f"cohort must name rows of frequencies, from 0 to {cohorts - 1}")
+        self._policy_axes = rows.shape
+        self.cohort: Integers = rows.ravel().astype(np.int64)
+        self.shape: Floats = shapes.ravel()
+        self.weight: Floats = weights.ravel()
+        self._size = ClaimSize(stats.randint(1, 2)) if sizes is None else as_claim_size(sizes)
+        discounts = np.asarray((interest or Flat(force=0)).discount(np.arange(1, years + 1)))
+        self._scales = _by_year_and_count(size_scales, rates.shape) * discounts[:, None]
+        self._counts = GammaPoisson(self.frequencies, self.cohort, self.shape, self.weight)
 
     def expected_claims(self) -> Floats:
-        """Shape (policies, years), cumulative."""
-        return np.asarray(
-            (self.shape / self.weight)[:, None] * self.rates.cumsum(axis=1)[self.cohort]
-        )
+        """The expected number of claims from now to the end of each year.
 
-    def log_transforms(self, claims: Values, algebra: Algebra) -> Values:
-        """The log transform of each policy's cumulative cost: (policies, years, values).
-
-        `claims[cohort, year, n]` is the transform, less one, of a claim in a year with n of them.
-        The last n holds for more, and n = 0 is a claim of average cost.
+        Returns:
+            An array of shape (policies, years), or (years,) for one policy.
         """
-        needed = self._most_claims()
-        is_by_year = (needed[:, -1] <= MOST_CLAIMS_COSTED_BY_YEAR) & (claims.shape[2] > 1)
-        logs = np.empty((*needed.shape, claims.shape[-1]), dtype=claims.dtype)
-        flow, rest = (self.rates[..., None] * claims[:, :, 0]).cumsum(axis=1), ~is_by_year
-        logs[rest] = -self.shape[rest, None, None] * algebra.log1p(
-            -flow[self.cohort[rest]] / self.weight[rest, None, None]
+        return self._counts.expected_claims().reshape(*self._policy_axes, -1)
+
+    def cumulants(self, order: int) -> Floats:
+        """The mean, the variance and so on of the present value of claims to the end of each year.
+
+        Args:
+            order: How many cumulants to give.
+
+        Returns:
+            An array of shape (order, policies, years), or (order, years) for one policy.
+
+        Raises:
+            ModelError: If the sizes have no moment of this order.
+        """
+        order = whole_number("order", order, 1)
+        _warn_of_neglect(self._counts, self._scales)
+        values = self._counts.cumulants(self._size, self._scales, order)
+        return values if self._policy_axes else values[:, 0]
+
+    def distribution(
+        self, horizon: int, *, policies: ArrayLike = 1, tolerance: float = 1e-4
+    ) -> LossDistribution:
+        """The distribution of the present value of all the policies' claims, taken together.
+
+        Args:
+            horizon: The number of years, from 1 to as many as `frequencies` has.
+            policies: How many independent policies there are like each one: one whole number, or
+                one for each. A 0 leaves a policy out.
+            tolerance: The relative error allowed, above which there is an `AccuracyWarning`.
+
+        Returns:
+            The distribution of the total. With no sizes, scales or interest, that is the number
+            of claims.
+
+        Raises:
+            ModelError: If the horizon or the numbers of policies do not fit the chain.
+        """
+        years, tolerance = whole_number("horizon", horizon, 1), checked_tolerance(tolerance)
+        if years > self.frequencies.shape[1]:
+            raise ModelError(f"frequencies end after {self.frequencies.shape[1]} years")
+        numbers = non_negative("policies", policies)
+        if numbers.shape not in ((), self.shape.shape) or np.any(numbers % 1 != 0):
+            raise ModelError("policies must be one whole number, or one for each policy")
+        numbers = np.broadcast_to(numbers, self.shape.shape)
+        counts = GammaPoisson(self.frequencies[:, :years], self.cohort, self.shape, self.weight)
+        size, scales = self._size, self._scales[:, :years]
+        _warn_of_neglect(counts, scales)
+
+        def cumulants(of: ClaimSize, order: int) -> Floats:
+            return counts.cumulants(of, scales, order)[..., -1] @ numbers if order else np.zeros(0)
+
+        claims = float(numbers @ counts.expected_claims()[:, -1])
+        mean, variance = cumulants(without_tail(size, claims), 2)
+        knots = from_transform(
+            lambda grid: numbers @ counts.log_at(size, scales, grid)[:, -1],
+            Outline(
+                float(-np.expm1(numbers @ counts.log_chance_of_nothing(size, scales)[:, -1])),
+                mean,
+                np.sqrt(max(variance, 0)),
+                graininess=graininess(size, scales.ravel()),
+            ),
+            cumulants(size, finite_order(size, 4)),
+            size.tail_index,
+            tolerance,
         )
-        cohorts, step = np.unique(self.cohort[is_by_year]), -(-VALUES_AT_ONCE // claims.shape[-1])
-        for batch in (cohorts[first : first + step] for first in range(0, len(cohorts), step)):
-            most = needed[is_by_year & np.isin(self.cohort, batch)].max(axis=0)
-            givens = _given_total(self.rates[batch], claims[batch], most, algebra)
-            for cohort, given in zip(batch, givens, strict=True):
-                members = np.flatnonzero(is_by_year & (self.cohort == cohort))
-                outcomes = needed[members, -1].max() + 1
-                mixed = self.count_chances(members, outcomes).swapaxes(0, 1) @ given[:, :outcomes]
-                logs[members] = algebra.log1p(mixed.swapaxes(0, 1))
-        return logs
+        return LossDistribution(warn_unless_accurate(knots))
 
-    def count_chances(self, members: Integers, outcomes: int) -> Floats:
-        """The chance of each total number of claims: (members, years, outcomes)."""
-        shape = self.shape[members, None, None]
-        odds = (
-            self.rates.cumsum(axis=1)[self.cohort[members], :, None]
-            / self.weight[members, None, None]
+
+def _positive(name: str, values: ArrayLike) -> Floats:
+    array = np.array(values, dtype=float)
+    if not np.all(np.isfinite(array) & (array > 0)):
+        raise ModelError(f"{name} must be finite and positive, got {values!s}")
+    return array
+
+
+def _by_policy(cohort: ArrayLike, shape: ArrayLike, weight: ArrayLike) -> tuple[Floats, ...]:
+    """The three arguments, checked and broadcast to one number or one list."""
+    given = non_negative("cohort", cohort), _positive("shape", shape), _positive("weight", weight)
+    lengths = {array.size for array in given} - {1}
+    if len(lengths) > 1 or 0 in lengths or any(array.ndim > 1 for array in given):
+        raise ModelError("shape, weight and cohort must each be one number, or one for each policy")
+    return tuple(np.broadcast_arrays(*given))
+
+
+def _by_year_and_count(size_scales: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """The scales with shape (cohorts, years, counts), for frequencies of this shape."""
+    scales = non_negative("size_scales", size_scales)
+    if scales.ndim <= len(shape):
+        scales = scales[..., None]
+    try:
+        return np.broadcast_to(scales, (*shape, scales.shape[-1])).reshape(
+            -1, shape[-1], scales.shape[-1]
         )
-        count = np.arange(outcomes)
-        ways = special.gammaln(shape + count) - special.gammaln(shape) - special.gammaln(count + 1)
-        return np.asarray(np.exp(ways + count * np.log(odds) - (shape + count) * np.log1p(odds)))
-
-    def _most_claims(self) -> Integers:
-        """A count by each year that is all but never passed, from Chernoff's bound."""
-        odds = self.rates.cumsum(axis=1)[self.cohort] / self.weight[:, None]
-        bounds = [
-            (-np.log(NEGLECTED_CHANCE) - self.shape[:, None] * np.log1p(-share))
-            / np.log1p(share / odds)
-            for share in (0.02, 0.2, 0.6, 0.9)
-        ]
-        return np.asarray(np.ceil(np.min(bounds, axis=0)).astype(np.int64))
+    except ValueError:
+        raise ModelError(
+            f"size_scales must broadcast to the shape of frequencies, {shape}, or have one more "
+            f"axis; got {np.shape(size_scales)}"
+        ) from None
 
 
-def _given_total(rates: Floats, claims: Values, most: Integers, algebra: Algebra) -> Values:
-    """The transform of the cost so far, given the claims: (cohorts, years, totals, values)."""
-    counts = np.arange(most[0] + 1)
-    one_claim = claims[:, :, np.minimum(counts, claims.shape[2] - 1)]
-    whole_year = np.zeros_like(one_claim)
-    for bit in reversed(range(int(most[0]).bit_length())):
-        whole_year = algebra.combine(whole_year, whole_year)
-        whole_year = algebra.combine(whole_year, one_claim * ((counts >> bit) & 1)[:, None])
-
-    given = np.zeros((*rates.shape, most[-1] + 1, claims.shape[-1]), dtype=claims.dtype)
-    given[:, 0, : len(counts)] = whole_year[:, 0]
-    totals = np.arange(most[-1] + 1)
-    earlier = np.maximum(totals[:, None] - counts, 0)
-    ways = special.comb(totals[:, None], counts)
-    for year, share in list(enumerate((rates / rates.cumsum(axis=1)).T[..., None]))[1:]:
-        top = most[year] + 1
-        chances = ways[:top] * (share**counts)[:, None] * ((1 - share) ** totals)[:, earlier[:top]]
-        given[:, year, :top] = chances @ whole_year[:, year]
-        for n in counts:
-            before = given[:, year - 1, : top - n]
-            given[:, year, n:top] += chances[:, n:, n, None] * (
-                before + algebra.multiply(before, whole_year[:, year, None, n])
-            )
-    return given
+def _warn_of_neglect(counts: GammaPoisson, scales: Floats) -> None:
+    if scales.shape[-1] > 1:
+        warn_if_inaccurate(
+            "costs by number of claims, with frequencies that rise steeply",
+            counts.neglected_chance(),
+            NEGLECT_ALLOWED,
+        )

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from riskmodels._discounting import require_deterministic
 from riskmodels._numerics.arrays import Floats, Law, checked_tolerance, whole_number
+from riskmodels._solvers.markov.distribution import total_distribution
+from riskmodels._solvers.markov.model import Model, Schedule, checked_probabilities, reward_model
+from riskmodels._solvers.markov.moments import settled_horizon, total_cumulants, total_moments
+from riskmodels._solvers.markov.simulate import simulate_totals
 from riskmodels.errors import ModelError
-from riskmodels.interest import Flat, Interest
+from riskmodels.interest import Interest
 from riskmodels.loss import LossDistribution, Simulation
-from riskmodels.markov._distribution import total_distribution
-from riskmodels.markov._model import Model, Schedule, checked_probabilities
-from riskmodels.markov._moments import settled_horizon, total_cumulants, total_moments
-from riskmodels.markov._simulate import simulate_totals
-from riskmodels.sizes import ClaimSize, as_claim_size
+from riskmodels.sizes import ClaimSize
 
 
 class RewardProcess:
@@ -48,41 +48,18 @@ class RewardProcess:
         hold_last: bool = False,
         tolerance: float = 1e-9,
     ) -> None:
-        states = np.shape(transitions)[-1] if np.ndim(transitions) > 1 else 0
-        square = (states, states)
-        moves = Schedule.of("transitions", transitions, square, most_axes=1)
-        if timing not in ("due", "immediate") and (timing or state_rewards is not None):
-            raise ModelError('state_rewards need timing="due" or timing="immediate"')
-        if sizes is None and (claim_counts is not None or size_scales is not None):
-            raise ModelError("claim_counts and size_scales need sizes")
-        if not isinstance(interest, Interest | None):
-            raise ModelError("interest must be like Flat(rate=0.03)")
-        if claim_counts is None:
-            claim_counts = np.triu(np.arange(states) - np.arange(states)[:, None]) * (
-                sizes is not None
-            )
-        counts = Schedule.of("claim_counts", claim_counts, square)
-        scales = Schedule.of("size_scales", 1 if size_scales is None else size_scales, square)
-        if np.any((counts.values < 0) | (counts.values % 1 != 0)) or np.any(scales.values < 0):
-            raise ModelError(
-                "claim_counts must be whole numbers, and like size_scales not negative"
-            )
-        self._tolerance = checked_tolerance(tolerance)
-        self._model = Model(
-            Schedule(moves.name, checked_probabilities(moves.name, moves.values), moves.time_axes),
-            Schedule.of(
-                "transition_rewards",
-                0 if transition_rewards is None else transition_rewards,
-                square,
-            ),
-            Schedule.of("state_rewards", 0 if state_rewards is None else state_rewards, (states,)),
-            counts,
-            scales,
-            None if sizes is None else as_claim_size(sizes),
-            interest or Flat(force=0),
-            is_due=timing == "due",
+        self._model = reward_model(
+            transitions,
+            transition_rewards=transition_rewards,
+            state_rewards=state_rewards,
+            interest=interest,
+            timing=timing,
+            sizes=sizes,
+            claim_counts=claim_counts,
+            size_scales=size_scales,
             hold_last=hold_last,
         )
+        self._tolerance = checked_tolerance(tolerance)
 
     def transition_probabilities(self, horizon: int, start: int = 0) -> Floats:
         """The matrix of chances of being in state j after `horizon` steps from state i."""
@@ -140,8 +117,10 @@ class RewardProcess:
         """The law of the total from one starting state. Exact for fixed rewards and few paths."""
         require_deterministic(self._model.interest, "the distribution")
         steps, start = self._span(horizon, start, 4)
-        return total_distribution(
-            self._model, steps, self._state(state), start, checked_tolerance(tolerance)
+        return LossDistribution(
+            total_distribution(
+                self._model, steps, self._state(state), start, checked_tolerance(tolerance)
+            )
         )
 
     def simulate(

@@ -5,8 +5,8 @@ sizes X_k are independent draws, and D discounts to the present. The sources are
 and Côté (2018), and Léveillé and Adékambi (2010). docs/renewal.md has the equations.
 """
 
+from riskmodels.renewal._dependence import FGM
 from riskmodels.renewal._hazard import hazard_direction
-from riskmodels.renewal._model import FGM
 from riskmodels.renewal._process import RenewalProcess
 
 __all__ = ["FGM", "RenewalProcess", "hazard_direction"]

@@ -1,7 +1,6 @@
 """The public face of the renewal model."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
 from functools import cache
 from math import comb, inf
@@ -10,11 +9,15 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskmodels._aggregate.inversion import Outline
+from riskmodels._aggregate.knots import Knots, from_atoms, from_transform, warn_unless_accurate
+from riskmodels._aggregate.tails import finite_order
 from riskmodels._discounting import fading_horizon, require_deterministic
 from riskmodels._numerics.arrays import (
     Floats,
     Law,
     checked_tolerance,
+    claim_history,
     non_negative,
     shaped_like,
     whole_number,
@@ -22,17 +25,15 @@ from riskmodels._numerics.arrays import (
 from riskmodels._numerics.convergence import Yardstick, relative_error, warn_if_inaccurate
 from riskmodels._numerics.moments import cumulants_from
 from riskmodels._numerics.quadrature import check_law
+from riskmodels._solvers.renewal.model import Model
+from riskmodels._solvers.renewal.moments import Finish, Question, joint_moments, limiting_moments
+from riskmodels._solvers.renewal.poisson import compound_poisson, is_compound_poisson
+from riskmodels._solvers.renewal.simulate import simulate_totals
+from riskmodels._solvers.renewal.transform import Transform, joint_mgf
 from riskmodels.errors import ModelError
 from riskmodels.interest import Flat, Interest
 from riskmodels.loss import LossDistribution, Simulation
-from riskmodels.loss._distribution import from_atoms, from_transform, warn_unless_accurate
-from riskmodels.loss._inversion import Outline
-from riskmodels.renewal._gaps import StationaryGap
-from riskmodels.renewal._model import FGM, Model
-from riskmodels.renewal._moments import Finish, Question, joint_moments, limiting_moments
-from riskmodels.renewal._poisson import compound_poisson, is_compound_poisson
-from riskmodels.renewal._simulate import simulate_totals
-from riskmodels.renewal._transform import Transform, joint_mgf
+from riskmodels.renewal._dependence import FGM
 from riskmodels.sizes import ClaimSize, as_claim_size
 
 
@@ -58,20 +59,39 @@ class RenewalProcess:
         tolerance: float = 1e-7,
     ) -> None:
         check_law("gaps", gaps)
-        if isinstance(first_gap, str) and first_gap == "stationary":
-            first_gap = StationaryGap(gaps)
-        elif first_gap is not None:
+        if first_gap is not None and not (isinstance(first_gap, str) and first_gap == "stationary"):
             check_law("first_gap", first_gap)
         if not isinstance(interest, Interest | None) or not isinstance(dependence, FGM | None):
             raise ModelError("interest must be like Flat(rate=0.03), and dependence like FGM(0.5)")
         self._sizes, self._tolerance = as_claim_size(sizes), checked_tolerance(tolerance)
-        self._model = Model(
-            gaps,
-            gaps if first_gap is None else first_gap,
-            self._sizes,
-            interest or Flat(force=0),
-            dependence.theta if dependence else 0.0,
-        )
+        self._gaps, self._first_gap, self._dependence = gaps, first_gap, dependence
+        self._interest = interest or Flat(force=0)
+        self._model = Model.of(self)
+
+    @property
+    def gaps(self) -> Law:
+        """The law of the years between claims."""
+        return self._gaps
+
+    @property
+    def sizes(self) -> ClaimSize:
+        """The severity: the size of one claim before discounting."""
+        return self._sizes
+
+    @property
+    def interest(self) -> Interest:
+        """The interest at which claims are discounted: a force of 0 if none was given."""
+        return self._interest
+
+    @property
+    def dependence(self) -> FGM | None:
+        """The copula between a gap and the claim that ends it, or None if none was given."""
+        return self._dependence
+
+    @property
+    def first_gap(self) -> Law | Literal["stationary"] | None:
+        """The first gap's own law, or "stationary", or None if it is like the other gaps."""
+        return self._first_gap
 
     def expected_claims(self, horizon: float, elapsed: ArrayLike = 0) -> Any:
         """The renewal function: the expected number of claims."""
@@ -224,7 +244,9 @@ class RenewalProcess:
                     self._distributions(finite, times, checked_tolerance(tolerance)),
                 )
             )
-        return losses if np.ndim(elapsed) else losses[0]
+        return (
+            list(map(LossDistribution, losses)) if np.ndim(elapsed) else LossDistribution(losses[0])
+        )
 
     def simulate(
         self,
@@ -243,23 +265,27 @@ class RenewalProcess:
         )
         return [Simulation(row) for row in totals] if np.ndim(horizon) else Simulation(totals[0])
 
-    def _distributions(
-        self, horizon: float, elapsed: Floats, tolerance: float
-    ) -> list[LossDistribution]:
+    def _distributions(self, horizon: float, elapsed: Floats, tolerance: float) -> list[Knots]:
         if is_compound_poisson(self._model):
             claims = horizon / self._model.gaps.mean()
             return [compound_poisson(claims, self._sizes, tolerance)] * len(elapsed)
         transform = Transform(self._model, horizon, elapsed, tolerance)
         # These moments check the distribution, so they need only be well inside its tolerance.
-        checker = copy(self)
-        checker._tolerance = tolerance / 100
-        order = self._sizes._finite_order(4)
+        checker = RenewalProcess(
+            self.gaps,
+            self.sizes,
+            interest=self.interest,
+            dependence=self.dependence,
+            first_gap=self.first_gap,
+            tolerance=tolerance / 100,
+        )
+        order = finite_order(self._sizes, 4)
         cumulants = (
             checker.cumulants(order, horizon, elapsed) if order else np.zeros((0, len(elapsed)))
         )
         log_at, chances = cache(transform.log_at), -np.expm1(transform.log_chance_of_nothing())
 
-        def at_elapsed(row: int) -> LossDistribution:
+        def at_elapsed(row: int) -> Knots:
             mean, variance = transform.bulk[:, row]
             outline = Outline(
                 chances[row], mean, np.sqrt(max(variance, 0)), transform.error, transform.graininess
@@ -268,7 +294,7 @@ class RenewalProcess:
                 lambda grid: log_at(grid)[row],
                 outline,
                 cumulants[:, row],
-                self._sizes._panels.tail_index,
+                self._sizes.tail_index,
                 tolerance,
             )
 
@@ -309,13 +335,6 @@ class RenewalProcess:
                 "the total to an infinite horizon is infinite unless interest is positive"
             )
         return fading
-
-
-def claim_history(times: ArrayLike, amounts: ArrayLike, now: float) -> tuple[Floats, Floats]:
-    past, sizes = np.ravel(non_negative("times", times)), np.ravel(non_negative("amounts", amounts))
-    if len(past) != len(sizes) or np.any(np.diff(np.r_[past, non_negative("now", now)]) < 0):
-        raise ModelError("times must be in order and not after now, with one amount for each")
-    return past, sizes
 
 
 def _cumulant_yardstick(cumulants: Floats) -> Floats:

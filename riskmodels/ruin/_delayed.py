@@ -15,13 +15,15 @@ from riskmodels._numerics.arrays import (
     Law,
     checked_levels,
     non_negative,
+    padded_sum,
     shaped_like,
     whole_number,
 )
+from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels.errors import ModelError
 from riskmodels.loss import Simulation
 from riskmodels.ruin._simulate import ClaimClass, simulate_delayed
-from riskmodels.ruin._walk import Walk, add, resized
+from riskmodels.ruin._walk import Walk, resized
 from riskmodels.sizes import ClaimSize, as_claim_size
 
 MAX_SIZE_UNITS = 20_000
@@ -85,6 +87,14 @@ class DelayedClaims:
         self._paid = [np.convolve(one[0], other[0]) for one, other in pairs]
         self._delayed = [np.convolve(one[1], other[1]) for one, other in pairs]
         self._undiscounted = Walk(self._paid, self._delayed, self._premium, 1.0)
+
+    @property
+    def largest_payment(self) -> int:
+        """A bound on one period's payments, by-claims included, and so on the deficit at ruin.
+
+        Size laws with no end are cut where their tail chance is 1e-40.
+        """
+        return len(self._undiscounted.next_claims[-1]) - 1
 
     def ruin_probability(self, surplus: ArrayLike, horizon: float = inf) -> Any:
         if horizon == inf and not self._undiscounted.is_profitable:
@@ -228,8 +238,8 @@ def _units(name: str, values: ArrayLike) -> Integers:
 
 
 def _chances(size: ClaimSize) -> Floats:
-    values, masses = size._atoms
-    if not size._is_discrete or np.any(values % 1 != 0):
+    values, masses = quadrature_of(size).atoms
+    if not quadrature_of(size).is_discrete or np.any(values % 1 != 0):
         raise ModelError(
             "the delayed-claims model needs discrete sizes in whole units, such as stats.geom(0.5)"
         )
@@ -246,7 +256,7 @@ def _outcomes(kind: ClaimClass) -> list[tuple[Floats, Floats]]:
     """What a class pays now and what it owes next period: with no delay, and with one."""
     main, by = kind.chance * _chances(kind.size), _chances(kind.by_size)
     together = kind.by_chance * kind.same_period_chance * np.convolve(main, by)
-    settled = add(np.array([1 - kind.chance]), (1 - kind.by_chance) * main, together)
+    settled = padded_sum(np.array([1 - kind.chance]), (1 - kind.by_chance) * main, together)
     return [(settled, np.ones(1)), (kind.by_chance * (1 - kind.same_period_chance) * main, by)]
 
 

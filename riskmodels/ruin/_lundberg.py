@@ -19,15 +19,17 @@ from scipy import optimize, special
 from riskmodels._numerics.arrays import (
     Floats,
     checked_levels,
+    claim_history,
     gauss_points,
     non_negative,
     shaped_like,
 )
+from riskmodels._numerics.size_quadrature import quadrature_of
+from riskmodels._solvers.renewal.gaps import wait_quadrature
+from riskmodels._solvers.renewal.model import Model
 from riskmodels.errors import ModelError
 from riskmodels.interest import Flat
 from riskmodels.renewal import RenewalProcess
-from riskmodels.renewal._gaps import wait_quadrature
-from riskmodels.renewal._process import claim_history
 
 
 def _accumulated(force: float, years: Floats) -> Floats:
@@ -35,24 +37,27 @@ def _accumulated(force: float, years: Floats) -> Floats:
 
 
 def _force(claims: RenewalProcess) -> float:
-    model = claims._model
-    if not isinstance(model.interest, Flat) or model.interest.force < 0:
+    if not isinstance(claims.interest, Flat) or claims.interest.force < 0:
         raise ModelError("the Lundberg bound needs flat interest that is not negative")
-    if model.theta:
+    if claims.dependence and claims.dependence.theta:
         raise ModelError("the Lundberg bound needs sizes that are independent of the gaps")
-    return model.interest.force
+    return claims.interest.force
 
 
 def adjustment_coefficient(claims: RenewalProcess, premium_rate: float) -> float:
     """R, which exists for light-tailed sizes and a premium that covers the claims on average."""
-    force, size, gaps = _force(claims), claims._sizes, claims._model.gaps
+    return _adjustment(claims, Model.of(claims), premium_rate)
+
+
+def _adjustment(claims: RenewalProcess, model: Model, premium_rate: float) -> float:
+    force, size, gaps = _force(claims), quadrature_of(claims.sizes), claims.gaps
     non_negative("premium_rate", premium_rate)
-    if size._decay_rate == 0:
+    if size.decay_rate == 0:
         raise ModelError(
             "the Lundberg bound needs an mgf, and these claim sizes are heavy-tailed. Give them "
             "a limit"
         )
-    waits, widths, (cdf,) = wait_quadrature(gaps, 0, claims._model.edges, tilted=False)
+    waits, widths, (cdf,) = wait_quadrature(gaps, 0, model.edges, tilted=False)
     income = premium_rate * _accumulated(force, waits)
     slope = premium_rate * np.exp(np.minimum(force * waits, 300)) * widths
 
@@ -61,9 +66,9 @@ def adjustment_coefficient(claims: RenewalProcess, premium_rate: float) -> float
         spent = weights @ (1 - cdf)
         with np.errstate(divide="ignore"):
             premiums = np.log1p(-spent) if spent < 0.5 else np.log(weights @ cdf)
-        return float(np.log1p(min(size._mgf_less_one(np.array([rate]))[0], 1e300)) + premiums)
+        return float(np.log1p(min(size.mgf_less_one(np.array([rate]))[0], 1e300)) + premiums)
 
-    low, most = 1e-8 / size.moment(1), min(size._decay_rate * (1 - 1e-8), 600 / size.moment(1))
+    low, most = 1e-8 / size.moment(1), min(size.decay_rate * (1 - 1e-8), 600 / size.moment(1))
     if excess(low) >= 0:
         raise ModelError(
             "the premium does not cover the claims on average, so there is no Lundberg bound"
@@ -81,10 +86,10 @@ def lundberg_factor(claims: RenewalProcess, premium_rate: float) -> float:
 
 
 def _factor(claims: RenewalProcess, rate: float) -> float:
-    size = claims._sizes
-    if size._is_discrete or min(size.limit, size.law.support()[1]) < inf:
+    size = quadrature_of(claims.sizes)
+    if size.is_discrete or min(size.limit, size.law.support()[1]) < inf:
         return 1.0
-    coarse = size._panels.edges
+    coarse = size.panels.edges
     edges = np.interp(np.arange(0, len(coarse) - 1, 1 / 16), np.arange(len(coarse)), coarse)
     points, widths = gauss_points(edges[:-1], edges[1:], 8)
     with np.errstate(all="ignore"):
@@ -99,9 +104,10 @@ def _factor(claims: RenewalProcess, rate: float) -> float:
         (log_survival > -25) & (log_survival < -1e-6)
     ]
     at_start = (
-        np.log1p(size._mgf_less_one(np.array([rate]))[0] / size.survival(0)) - rate * edges[0]
+        np.log1p(size.mgf_less_one(np.array([rate]))[0] / claims.sizes.survival(0))
+        - rate * edges[0]
     )
-    at_infinity = -np.log1p(-rate / size._decay_rate)
+    at_infinity = -np.log1p(-rate / size.decay_rate)
     return float(np.exp(-max(min(inside.min(initial=inf), at_start, at_infinity), 0)))
 
 
@@ -109,14 +115,13 @@ def _bounds(
     claims: RenewalProcess, premium_rate: float
 ) -> Callable[[float], Callable[[float], float]]:
     """The log of the bound, as a function of elapsed time and then of surplus."""
-    force, rate = _force(claims), adjustment_coefficient(claims, premium_rate)
-    constant = np.log(_factor(claims, rate) * claims._sizes.mgf(rate))
-    edges = claims._model.edges
+    model = Model.of(claims)
+    force, rate = _force(claims), _adjustment(claims, model, premium_rate)
+    constant = np.log(_factor(claims, rate) * claims.sizes.mgf(rate))
+    edges = model.edges
 
     def given(elapsed: float) -> Callable[[float], float]:
-        waits, widths, (cdf,) = wait_quadrature(
-            claims._model.first_gap, elapsed, edges, tilted=False
-        )
+        waits, widths, (cdf,) = wait_quadrature(model.first_gap, elapsed, edges, tilted=False)
         growth, weights = (
             _accumulated(force, waits),
             np.exp(np.minimum(force * waits, 300)) * widths * cdf,
@@ -155,7 +160,7 @@ def lundberg_capital(
     wanted, given = np.log(checked_levels(target)), _bounds(claims, premium_rate)
 
     def capital(elapsed: float) -> float:
-        log_bound, high = given(elapsed), claims._sizes.moment(1)
+        log_bound, high = given(elapsed), claims.sizes.moment(1)
         if log_bound(0) <= wanted:
             return 0.0
         while log_bound(high) > wanted:

@@ -7,11 +7,12 @@ from scipy import special
 
 from riskmodels._numerics.arrays import Integers, non_negative, whole_number
 from riskmodels._paths import draw_sizes
+from riskmodels._solvers.renewal.model import Model
+from riskmodels._solvers.renewal.simulate import claim_rounds
 from riskmodels.errors import ModelError
 from riskmodels.interest import Flat
 from riskmodels.loss import Simulation
 from riskmodels.renewal import RenewalProcess
-from riskmodels.renewal._simulate import claim_rounds
 from riskmodels.sizes import ClaimSize
 
 
@@ -61,7 +62,7 @@ def simulate_ruin(
     seed: int = 0,
 ) -> Simulation:
     """1 for each path on which the surplus, earning flat interest, is negative by `horizon`."""
-    interest = claims._model.interest
+    interest = claims.interest
     if not isinstance(interest, Flat):
         raise ModelError("the surplus needs flat interest")
     non_negative(
@@ -69,7 +70,7 @@ def simulate_ruin(
     )
     paid, is_ruined = np.zeros(whole_number("paths", paths, 2)), np.zeros(paths, dtype=bool)
     for which, times, sizes in claim_rounds(
-        claims._model, horizon, elapsed, paths, np.random.default_rng(seed)
+        Model.of(claims), horizon, elapsed, paths, np.random.default_rng(seed)
     ):
         paid[which] += sizes * np.exp(-interest.force * times)
         is_ruined[which] |= paid[which] > surplus + premium_rate * times * special.exprel(

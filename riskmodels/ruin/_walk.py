@@ -17,22 +17,14 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, optimize, signal
 
-from riskmodels._numerics.arrays import Floats
+from riskmodels._numerics.arrays import Floats, padded_sum
 from riskmodels.errors import ModelError
 
 MAX_ITERATIONS = 20_000
 
 
-def add(*parts: Floats) -> Floats:
-    """The sum of arrays that differ in length."""
-    total = np.zeros((max(map(len, parts)), *parts[0].shape[1:]))
-    for part in parts:
-        total[: len(part)] += part
-    return total
-
-
 def resized(values: Floats, length: int) -> Floats:
-    return add(np.zeros((length, *values.shape[1:])), values[:length])
+    return padded_sum(np.zeros((length, *values.shape[1:])), values[:length])
 
 
 @dataclass(frozen=True)
@@ -48,14 +40,14 @@ class Walk:
     def total(self) -> Floats:
         """The law of A + Y."""
         return resized(
-            total := add(*map(np.convolve, self.paid, self.delayed)),
+            total := padded_sum(*map(np.convolve, self.paid, self.delayed)),
             max(len(total), self.premium + 1),
         )
 
     @cached_property
     def next_claims(self) -> list[Floats]:
         """The law of a period's payments, for each set that is pending at its start."""
-        return [np.convolve(add(*self.paid), pending) for pending in self.delayed]
+        return [np.convolve(padded_sum(*self.paid), pending) for pending in self.delayed]
 
     @property
     def is_profitable(self) -> bool:
@@ -97,7 +89,7 @@ class Walk:
     def _landings_below_zero(self) -> Floats:
         """Entry [w + c, k]: the discounted chance of going from w to k - c without ruin."""
         columns = [
-            add(
+            padded_sum(
                 np.zeros(len(self.total)),
                 *(
                     np.convolve(paid, law[depth:])
@@ -115,7 +107,7 @@ class Walk:
         `penalties[set][x]` is the expected penalty in a period that starts with surplus x.
         """
         first = resized(self.discount * penalties[0], top + 1)
-        source = self.discount**2 * add(*map(_convolve_columns, self.paid, penalties))
+        source = self.discount**2 * padded_sum(*map(_convolve_columns, self.paid, penalties))
         later = (
             self._for_ever(source, top) if horizon is None else self._until(source, top, horizon)
         )
@@ -142,7 +134,9 @@ class Walk:
         for _ in range(horizon - 1):
             length = len(values) - c
             stepped = self.discount * _convolve_columns(self.total[:length], values[c:])
-            values = resized(add(source, self._landings_below_zero @ values[:c], stepped), length)
+            values = resized(
+                padded_sum(source, self._landings_below_zero @ values[:c], stepped), length
+            )
         return values[c : c + top + 1]
 
 

@@ -4,29 +4,36 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from math import ceil, lcm, log2
+from typing import Literal, Protocol
 
 import numpy as np
 
 from riskmodels._numerics.arrays import Floats, Law
 from riskmodels._numerics.quadrature import cell_means, make_panels
-from riskmodels.errors import ModelError
+from riskmodels._numerics.size_quadrature import quadrature_of
+from riskmodels._solvers.renewal.gaps import StationaryGap, lattice_weights
 from riskmodels.interest import Interest
-from riskmodels.renewal._gaps import StationaryGap, lattice_weights
 from riskmodels.sizes import ClaimSize
 
 
-@dataclass(frozen=True)
-class FGM:
-    """The Farlie-Gumbel-Morgenstern copula between a gap and the claim that ends it.
+class Copula(Protocol):
+    @property
+    def theta(self) -> float: ...
 
-    With a positive `theta`, long gaps end in large claims. Spearman's rho is theta / 3.
-    """
 
-    theta: float
+class Process(Protocol):
+    """The public attributes of a `RenewalProcess`, which is built on this package."""
 
-    def __post_init__(self) -> None:
-        if not -1 <= self.theta <= 1:
-            raise ModelError(f"the FGM parameter must be in [-1, 1], got {self.theta}")
+    @property
+    def gaps(self) -> Law: ...
+    @property
+    def sizes(self) -> ClaimSize: ...
+    @property
+    def interest(self) -> Interest: ...
+    @property
+    def dependence(self) -> Copula | None: ...
+    @property
+    def first_gap(self) -> Law | Literal["stationary"] | None: ...
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,18 @@ class Model:
     interest: Interest
     theta: float
 
+    @classmethod
+    def of(cls, process: Process) -> "Model":
+        """The model that a process solves."""
+        first = process.gaps if process.first_gap is None else process.first_gap
+        return cls(
+            process.gaps,
+            StationaryGap(process.gaps) if isinstance(first, str) else first,
+            process.sizes,
+            process.interest,
+            process.dependence.theta if process.dependence else 0.0,
+        )
+
     @property
     def is_tilted(self) -> bool:
         return self.theta != 0 and self.sizes is not None
@@ -54,7 +73,10 @@ class Model:
             return np.ones((order + 1, 1))
         kernels = ((False, 1.0), (True, self.theta))[: 1 + self.is_tilted]
         return np.array(
-            [[w * self.sizes._moment(k, tilted=t) for t, w in kernels] for k in range(order + 1)]
+            [
+                [w * quadrature_of(self.sizes).moment(k, tilted=t) for t, w in kernels]
+                for k in range(order + 1)
+            ]
         )
 
     def gap_weights(self, span: float, steps: int, levels: int) -> list[Floats]:

@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import stats
 
+from riskmodels._aggregate.inversion import Outline
+from riskmodels._aggregate.knots import Knots, from_transform
+from riskmodels._aggregate.lattice import graininess
+from riskmodels._aggregate.tails import finite_order, without_tail
+from riskmodels._aggregate.transform import size_transforms
+from riskmodels._solvers.renewal.model import Model
 from riskmodels.interest import Flat
-from riskmodels.loss._distribution import LossDistribution, from_transform
-from riskmodels.loss._inversion import Outline
-from riskmodels.loss._lattice import graininess
-from riskmodels.loss._transform import size_transforms
-from riskmodels.renewal._model import Model
 from riskmodels.sizes import ClaimSize
 
 
@@ -23,20 +24,19 @@ def is_compound_poisson(model: Model) -> bool:
     )
 
 
-def compound_poisson(claims: float, size: ClaimSize, tolerance: float) -> LossDistribution:
+def compound_poisson(claims: float, size: ClaimSize, tolerance: float) -> Knots:
     """For this expected number of claims."""
-    capped, undiscounted = size._without_tail(claims + 1), np.ones(1)
+    capped, undiscounted = without_tail(size, claims + 1), np.ones(1)
     outline = Outline(
         -np.expm1(-claims * size.survival(0)),
-        claims * capped._moment(1, tilted=False),
-        np.sqrt(claims * capped._moment(2, tilted=False)),
+        claims * capped.moment(1),
+        np.sqrt(claims * capped.moment(2)),
         graininess=graininess(size, undiscounted),
     )
     return from_transform(
         lambda grid: claims * size_transforms(size, undiscounted, grid, 0)[0, 0],
         outline,
-        claims
-        * np.array([size._moment(n, tilted=False) for n in range(1, size._finite_order(4) + 1)]),
-        size._panels.tail_index,
+        claims * np.array([size.moment(n) for n in range(1, finite_order(size, 4) + 1)]),
+        size.tail_index,
         tolerance,
     )

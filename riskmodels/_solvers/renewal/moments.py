@@ -26,9 +26,9 @@ from riskmodels._numerics.convergence import (
     interpolate_in_log,
     warn_if_inaccurate,
 )
+from riskmodels._solvers.renewal.gaps import wait_quadrature
+from riskmodels._solvers.renewal.model import Model
 from riskmodels.interest import Flat
-from riskmodels.renewal._gaps import wait_quadrature
-from riskmodels.renewal._model import Model
 
 MAX_STEPS = 1 << 18
 Orders = tuple[int, ...]

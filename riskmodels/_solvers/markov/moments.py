@@ -13,9 +13,9 @@ import numpy as np
 from riskmodels._discounting import Discounter
 from riskmodels._numerics.arrays import Floats
 from riskmodels._numerics.moments import cumulants_from, moments_from
+from riskmodels._solvers.markov.model import Model, Step
 from riskmodels.errors import ModelError
 from riskmodels.interest import Flat
-from riskmodels.markov._model import Model, Step
 
 MAX_UNBOUNDED_STEPS = 1 << 16
 

@@ -1,14 +1,15 @@
 """What defines a Markov reward process, and what one step of it pays."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmodels._numerics.arrays import Floats
+from riskmodels._numerics.arrays import Floats, Law
 from riskmodels.errors import ModelError
-from riskmodels.interest import Interest
-from riskmodels.sizes import ClaimSize
+from riskmodels.interest import Flat, Interest
+from riskmodels.sizes import ClaimSize, as_claim_size
 
 ROW_SUM_TOLERANCE = 1e-9
 
@@ -102,6 +103,51 @@ class Model:
         if self.is_due:
             return Step(moves, state, fixed, counts, scales)
         return Step(moves, np.zeros_like(state), fixed + state[:, None], counts, scales)
+
+
+def reward_model(
+    transitions: ArrayLike,
+    *,
+    transition_rewards: ArrayLike | None = None,
+    state_rewards: ArrayLike | None = None,
+    interest: Interest | None = None,
+    timing: Literal["due", "immediate"] | None = None,
+    sizes: Law | ClaimSize | None = None,
+    claim_counts: ArrayLike | None = None,
+    size_scales: ArrayLike | None = None,
+    hold_last: bool = False,
+) -> Model:
+    """The checked model for these arguments, which are those of `RewardProcess`."""
+    states = np.shape(transitions)[-1] if np.ndim(transitions) > 1 else 0
+    square = (states, states)
+    moves = Schedule.of("transitions", transitions, square, most_axes=1)
+    if timing not in ("due", "immediate") and (timing or state_rewards is not None):
+        raise ModelError('state_rewards need timing="due" or timing="immediate"')
+    if sizes is None and (claim_counts is not None or size_scales is not None):
+        raise ModelError("claim_counts and size_scales need sizes")
+    if not isinstance(interest, Interest | None):
+        raise ModelError("interest must be like Flat(rate=0.03)")
+    if claim_counts is None:
+        claim_counts = np.triu(np.arange(states) - np.arange(states)[:, None]) * (sizes is not None)
+    counts = Schedule.of("claim_counts", claim_counts, square)
+    scales = Schedule.of("size_scales", 1 if size_scales is None else size_scales, square)
+    if np.any((counts.values < 0) | (counts.values % 1 != 0)) or np.any(scales.values < 0):
+        raise ModelError("claim_counts must be whole numbers, and like size_scales not negative")
+    return Model(
+        Schedule(moves.name, checked_probabilities(moves.name, moves.values), moves.time_axes),
+        Schedule.of(
+            "transition_rewards",
+            0 if transition_rewards is None else transition_rewards,
+            square,
+        ),
+        Schedule.of("state_rewards", 0 if state_rewards is None else state_rewards, (states,)),
+        counts,
+        scales,
+        None if sizes is None else as_claim_size(sizes),
+        interest or Flat(force=0),
+        is_due=timing == "due",
+        hold_last=hold_last,
+    )
 
 
 def checked_probabilities(name: str, rows: Floats) -> Floats:

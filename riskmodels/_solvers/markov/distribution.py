@@ -4,20 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskmodels._numerics.arrays import Complexes, Floats, Integers
-from riskmodels.loss._distribution import (
+from riskmodels._aggregate.inversion import Outline
+from riskmodels._aggregate.knots import (
     MAX_ATOMS,
-    LossDistribution,
+    Knots,
     from_atoms,
     from_transform,
     merged,
     warn_unless_accurate,
 )
-from riskmodels.loss._inversion import Outline
-from riskmodels.loss._lattice import graininess
-from riskmodels.loss._transform import Grid, size_transforms
-from riskmodels.markov._model import Model
-from riskmodels.markov._moments import total_cumulants
+from riskmodels._aggregate.lattice import graininess
+from riskmodels._aggregate.tails import finite_order, without_tail
+from riskmodels._aggregate.transform import Grid, size_transforms
+from riskmodels._numerics.arrays import Complexes, Floats, Integers
+from riskmodels._solvers.markov.model import Model
+from riskmodels._solvers.markov.moments import total_cumulants
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class Transform:
 
 def total_distribution(
     model: Model, horizon: int, state: int, start: int, tolerance: float
-) -> LossDistribution:
+) -> Knots:
     transform, size = Transform(model, horizon, start), model.sizes
     if (size is None or not horizon) and (atoms := transform.atoms(state)):
         return from_atoms(*atoms, tolerance)
@@ -117,7 +118,7 @@ def total_distribution(
         return total_cumulants(of, order, horizon, start)[:, state]
 
     most_claims = sum(moves.counts.max() for moves in transform.backwards)
-    mean, variance = cumulants(replace(model, sizes=size and size._without_tail(most_claims)), 2)
+    mean, variance = cumulants(replace(model, sizes=size and without_tail(size, most_claims)), 2)
     scales, fixed = np.concatenate(
         [(moves.scales, moves.fixed) for moves in transform.backwards], axis=1
     )
@@ -131,8 +132,8 @@ def total_distribution(
                 np.sqrt(max(variance, 0)),
                 graininess=graininess(size, scales, fixed),
             ),
-            cumulants(model, size._finite_order(4) if size else 4),
-            size._panels.tail_index if size else np.inf,
+            cumulants(model, finite_order(size, 4) if size else 4),
+            size.tail_index if size else np.inf,
             tolerance,
             least,
         )

@@ -4,7 +4,7 @@ import numpy as np
 
 from riskmodels._numerics.arrays import Floats
 from riskmodels._paths import InterestPaths, draw_sizes
-from riskmodels.markov._model import Model
+from riskmodels._solvers.markov.model import Model
 
 
 def simulate_totals(

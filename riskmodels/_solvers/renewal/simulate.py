@@ -7,9 +7,9 @@ from scipy import integrate
 
 from riskmodels._numerics.arrays import Floats, Integers, Law
 from riskmodels._paths import InterestPaths, draw_sizes, sizes_at_ranks
+from riskmodels._solvers.renewal.gaps import StationaryGap
+from riskmodels._solvers.renewal.model import Model
 from riskmodels.errors import ModelError
-from riskmodels.renewal._gaps import StationaryGap
-from riskmodels.renewal._model import Model
 
 
 def claim_rounds(

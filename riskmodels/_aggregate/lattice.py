@@ -11,8 +11,9 @@ from functools import reduce
 import numpy as np
 from scipy import fft
 
+from riskmodels._aggregate.transform import DAMPING, Grid
 from riskmodels._numerics.arrays import Complexes, Floats
-from riskmodels.loss._transform import DAMPING, Grid
+from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels.sizes import ClaimSize
 
 MAX_POINTS = 1 << 14
@@ -27,14 +28,11 @@ class Graininess:
 def graininess(size: ClaimSize | None, scales: Floats, fixed: Floats | None = None) -> Graininess:
     """For claims paid at these scales, beside these fixed payments."""
     scales, fixed = np.unique(scales[scales > 0]), np.zeros(0) if fixed is None else fixed
-    atom = _common_step(size._atoms[0][size._atoms[1] > 1e-6]) if size else 0.0
+    amounts, masses = quadrature_of(size).atoms if size else (np.zeros(0), np.zeros(0))
+    atom = _common_step(amounts[masses > 1e-6]) if size else 0.0
     if (
-        (size is None or size._is_discrete)
-        and (
-            step := _common_step(
-                np.r_[fixed, np.outer(scales[:8], size._atoms[0] if size else []).ravel()]
-            )
-        )
+        (size is None or quadrature_of(size).is_discrete)
+        and (step := _common_step(np.r_[fixed, np.outer(scales[:8], amounts).ravel()]))
         and len(scales) <= 8
     ):
         return Graininess(step, is_exact=True)

@@ -12,6 +12,7 @@ from numpy.polynomial.polynomial import polyfromroots
 from scipy import fft, special
 
 from riskmodels._numerics.arrays import Complexes, Floats
+from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels.sizes import ClaimSize
 
 # Mass beyond a window wraps round into it, weakened by exp(-DAMPING).
@@ -71,7 +72,7 @@ def size_transforms(size: ClaimSize, scales: Floats, grid: Grid, theta: float = 
     result = np.zeros((1 + bool(theta), len(scales), grid.count), dtype=complex)
     if not (is_paid := scales > 0).any():
         return result
-    logs, step = np.log(scales[is_paid]), size._log_resolution
+    logs, step = np.log(scales[is_paid]), quadrature_of(size).log_resolution
     distinct, inverse = np.unique(logs, return_inverse=True)
     if len(distinct) <= np.ptp(logs) / step + len(STENCIL):
         result[:, is_paid] = _at_scales(size, np.exp(distinct), grid, theta)[:, inverse]
@@ -90,13 +91,13 @@ def size_transforms(size: ClaimSize, scales: Floats, grid: Grid, theta: float = 
 
 def _at_scales(size: ClaimSize, scales: Floats, grid: Grid, theta: float) -> Complexes:
     """Scales, in order, that lie within a factor of two share their quadrature points."""
-    parts = []
+    parts, quadrature = [], quadrature_of(size)
     octave = np.floor(np.log2(scales / scales[0]))
     for group in np.split(scales, np.flatnonzero(np.diff(octave)) + 1):
-        points, weights = size._fine_points(
+        points, weights = quadrature.fine_points(
             OVERSAMPLING / 4 * grid.step / group[-1], grid.length / group[0]
         )
-        kernels = [weights, theta * weights * size._tilt(points)] if theta else [weights]
+        kernels = [weights, theta * weights * quadrature.tilt(points)] if theta else [weights]
         parts.append(
             [point_transforms(group[:, None] * points, kernel, grid) for kernel in kernels]
         )

@@ -4,13 +4,15 @@ A wait is shared between its two neighbouring lattice points so that its mean is
 weights come from integrals of the cdf, never from the density, which may be infinite at zero.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import special
 
 from riskmodels._numerics.arrays import Floats, Law, gauss_points
-from riskmodels._numerics.quadrature import cell_means, make_panels
+from riskmodels._numerics.quadrature import cell_means
+from riskmodels._numerics.size_quadrature import SizeQuadrature
 from riskmodels.errors import ModelError
-from riskmodels.sizes import ClaimSize
 
 
 def log_survival(law: Law, times: Floats) -> Floats:
@@ -125,11 +127,16 @@ class StationaryGap:
 
     def __init__(self, gaps: Law) -> None:
         self.gaps = gaps
-        if not ClaimSize(gaps)._has_moment(1):
+        quadrature = SizeQuadrature(gaps, np.inf, 0.0)
+        if not quadrature.has_moment(1):
             raise ModelError("gaps with an infinite mean have no stationary first gap")
-        panels = make_panels(gaps)
-        self._edges = np.unique(np.r_[0, panels.edges])
-        self._areas = {}  # the log of the integral of P(gap > v)^power beyond each edge
+        self._panels = quadrature.panels
+        self._edges = np.unique(np.r_[0, self._panels.edges])
+
+    @cached_property
+    def _areas(self) -> dict[int, Floats]:
+        """By power, the log of the integral of P(gap > v)^power beyond each edge."""
+        panels, areas = self._panels, {}
         for power in (1, 2):
             index = power * panels.tail_index
             far = (
@@ -138,7 +145,8 @@ class StationaryGap:
                 else -np.inf
             )
             parts = np.r_[self._log_between(self._edges[:-1], self._edges[1:], power), far]
-            self._areas[power] = np.logaddexp.accumulate(parts[::-1])[::-1]
+            areas[power] = np.logaddexp.accumulate(parts[::-1])[::-1]
+        return areas
 
     def _log_between(self, left: Floats, right: Floats, power: int) -> Floats:
         points, widths = gauss_points(left, right, 8)

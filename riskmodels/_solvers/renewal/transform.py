@@ -13,15 +13,22 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from riskmodels._aggregate.lattice import graininess
+from riskmodels._aggregate.tails import without_tail
+from riskmodels._aggregate.transform import Grid, size_transforms
 from riskmodels._numerics.arrays import Complexes, Floats
 from riskmodels._numerics.convergence import extrapolate, relative_error, warn_if_inaccurate
 from riskmodels._numerics.moments import cumulants_from
+from riskmodels._numerics.size_quadrature import quadrature_of
+from riskmodels._solvers.renewal.gaps import log_survival
+from riskmodels._solvers.renewal.model import Model
+from riskmodels._solvers.renewal.moments import (
+    Question,
+    arrival_values,
+    on_first_arrival,
+    random_windows,
+)
 from riskmodels.errors import ModelError
-from riskmodels.loss._lattice import graininess
-from riskmodels.loss._transform import Grid, size_transforms
-from riskmodels.renewal._gaps import log_survival
-from riskmodels.renewal._model import Model
-from riskmodels.renewal._moments import Question, arrival_values, on_first_arrival, random_windows
 
 MAX_STEPS = 1 << 15
 Values = NDArray[Any]
@@ -72,9 +79,9 @@ def joint_mgf(
             * model.interest.discount(np.linspace(0, span, nodes))
         ).T
         distinct, index = np.unique(scaled, return_inverse=True)
-        kernels = [size._mgf_less_one(distinct)]
+        kernels = [quadrature_of(size).mgf_less_one(distinct)]
         if model.is_tilted:
-            kernels.append(model.theta * size._mgf_less_one(distinct, tilted=True))
+            kernels.append(model.theta * quadrature_of(size).mgf_less_one(distinct, tilted=True))
         with np.errstate(all="ignore"):
             values = (
                 volterra(gap, first, np.array(kernels)[:, index.reshape(scaled.shape)], 1, base)
@@ -118,7 +125,7 @@ class Transform:
         claims = model.rough_claims(horizon)
         self._base = int(claims < 100)
         capped, question = (
-            model.with_sizes(model.sizes._without_tail(claims * policies)),
+            model.with_sizes(without_tail(model.sizes, claims * policies)),
             Question((2,), (horizon,)),
         )
         steps = model.starting_steps([horizon], 32, MAX_STEPS)

@@ -13,9 +13,9 @@ from functools import cache
 import numpy as np
 from scipy import fft, special
 
+from riskmodels._aggregate.lattice import Graininess
+from riskmodels._aggregate.transform import DAMPING, Grid
 from riskmodels._numerics.arrays import Complexes, Floats
-from riskmodels.loss._lattice import Graininess
-from riskmodels.loss._transform import DAMPING, Grid
 
 LogTransform = Callable[[Grid], Complexes]
 

@@ -1,0 +1,1 @@
+"""Solvers for Markov reward processes and the credibility chain."""

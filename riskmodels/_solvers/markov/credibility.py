@@ -1,0 +1,177 @@
+"""The credibility chain, solved without its matrices, so that claim counts can be of any size.
+
+A policy's risk level is gamma(shape, weight), and given that level its claims in year t are
+Poisson with mean level * rates[t]. This is a Markov reward process on the claim count: after k
+claims, with R expected, shape = a + k and weight = a + R.
+
+Given j claims in all, their split between the years is multinomial, whatever the policy. So the
+transform of the cost given j is built once for each cohort of like rates, and each policy mixes it
+over its own negative binomial j. The same code gives moments, as a transform's power series.
+Transforms are carried less one, which keeps their precision when millions are multiplied.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import comb
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from riskmodels._aggregate.transform import Grid, size_transforms
+from riskmodels._numerics.arrays import Complexes, Floats, Integers
+from riskmodels._numerics.moments import cumulants_from
+from riskmodels.sizes import ClaimSize
+
+# A policy that could have more claims than this is costed at the mean cost of a claim.
+MOST_CLAIMS_COSTED_BY_YEAR = 150
+NEGLECTED_CHANCE = 1e-10
+# Cohorts with few values each, as for moments, are solved together to spare Python's loops.
+VALUES_AT_ONCE = 64
+
+Values = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Algebra:
+    """Operations on transforms less one, which lie along the last axis."""
+
+    multiply: Callable[[Values, Values], Values]
+    log1p: Callable[[Values], Values]
+
+    def combine(self, first: Values, second: Values) -> Values:
+        """The transform of a sum of independent costs."""
+        return np.asarray(first + second + self.multiply(first, second))
+
+
+def _multiply_series(first: Values, second: Values) -> Values:
+    product: Values = np.zeros(np.broadcast(first, second).shape)
+    for n in range(2, product.shape[-1] + 1):
+        for k in range(1, n):
+            product[..., n - 1] += comb(n, k) * first[..., k - 1] * second[..., n - k - 1]
+    return product
+
+
+POINTWISE = Algebra(np.multiply, special.log1p)
+MOMENTS = Algebra(_multiply_series, lambda series: cumulants_from(series.T).T)
+
+
+@dataclass(frozen=True)
+class GammaPoisson:
+    """The claim counts of a `CredibilityChain`. Its `scales`, of shape (cohorts, years, counts),
+    are the present value of a claim of size 1 in a year with each number of claims.
+    """
+
+    rates: Floats  # (cohorts, years)
+    cohort: Integers  # (policies,), as are the two below
+    shape: Floats
+    weight: Floats
+
+    def expected_claims(self) -> Floats:
+        """Shape (policies, years), cumulative."""
+        return np.asarray(
+            (self.shape / self.weight)[:, None] * self.rates.cumsum(axis=1)[self.cohort]
+        )
+
+    def cumulants(self, size: ClaimSize, scales: Floats, order: int) -> Floats:
+        """The cumulants of each policy's cumulative cost: (order, policies, years)."""
+        powers = np.arange(1, order + 1)
+        claims = scales[..., None] ** powers * np.array([size.moment(int(n)) for n in powers])
+        return np.moveaxis(self.log_transforms(claims, MOMENTS), -1, 0)
+
+    def log_at(self, size: ClaimSize, scales: Floats, grid: Grid) -> Complexes:
+        """The log Laplace transform of the cumulative cost: (policies, years, grid.count)."""
+        claims = size_transforms(size, scales.ravel(), grid)
+        return self.log_transforms(claims.reshape(*scales.shape, -1), POINTWISE)
+
+    def log_chance_of_nothing(self, size: ClaimSize, scales: Floats | None = None) -> Floats:
+        """The log chance that no claim so far has cost anything: (policies, years)."""
+        paid = np.full((*self.rates.shape, 1, 1), -size.survival(0))
+        if scales is not None and not scales.all():
+            paid = paid * (scales[..., None] > 0)
+        return self.log_transforms(paid, POINTWISE)[..., 0]
+
+    def log_transforms(self, claims: Values, algebra: Algebra) -> Values:
+        """The log transform of each policy's cumulative cost: (policies, years, values).
+
+        `claims[cohort, year, n]` is the transform, less one, of a claim in a year with n of them.
+        The last n holds for more, and n = 0 is a claim of average cost.
+        """
+        needed = self._most_claims()
+        is_by_year = (needed[:, -1] <= MOST_CLAIMS_COSTED_BY_YEAR) & (claims.shape[2] > 1)
+        logs = np.empty((*needed.shape, claims.shape[-1]), dtype=claims.dtype)
+        flow, rest = (self.rates[..., None] * claims[:, :, 0]).cumsum(axis=1), ~is_by_year
+        logs[rest] = -self.shape[rest, None, None] * algebra.log1p(
+            -flow[self.cohort[rest]] / self.weight[rest, None, None]
+        )
+        cohorts, step = np.unique(self.cohort[is_by_year]), -(-VALUES_AT_ONCE // claims.shape[-1])
+        for batch in (cohorts[first : first + step] for first in range(0, len(cohorts), step)):
+            most = needed[is_by_year & np.isin(self.cohort, batch)].max(axis=0)
+            givens = _given_total(self.rates[batch], claims[batch], most, algebra)
+            for cohort, given in zip(batch, givens, strict=True):
+                members = np.flatnonzero(is_by_year & (self.cohort == cohort))
+                outcomes = needed[members, -1].max() + 1
+                mixed = self.count_chances(members, outcomes).swapaxes(0, 1) @ given[:, :outcomes]
+                logs[members] = algebra.log1p(mixed.swapaxes(0, 1))
+        return logs
+
+    def neglected_chance(self) -> float:
+        """The greatest chance that a year's claims pass the most that are costed in one year.
+
+        That most is set by the first year, so the chance is large only if rates rise steeply.
+        """
+        needed = self._most_claims()
+        is_by_year = needed[:, -1] <= MOST_CLAIMS_COSTED_BY_YEAR
+        odds = (self.rates.max(axis=1)[self.cohort] / self.weight)[is_by_year]
+        beyond = special.betainc(
+            needed[is_by_year, 0] + 1, self.shape[is_by_year], odds / (1 + odds)
+        )
+        return float(beyond.max(initial=0))
+
+    def count_chances(self, members: Integers, outcomes: int) -> Floats:
+        """The chance of each total number of claims: (members, years, outcomes)."""
+        shape = self.shape[members, None, None]
+        odds = (
+            self.rates.cumsum(axis=1)[self.cohort[members], :, None]
+            / self.weight[members, None, None]
+        )
+        count = np.arange(outcomes)
+        ways = special.gammaln(shape + count) - special.gammaln(shape) - special.gammaln(count + 1)
+        return np.asarray(np.exp(ways + count * np.log(odds) - (shape + count) * np.log1p(odds)))
+
+    def _most_claims(self) -> Integers:
+        """A count by each year that is all but never passed, from Chernoff's bound."""
+        odds = self.rates.cumsum(axis=1)[self.cohort] / self.weight[:, None]
+        bounds = [
+            (-np.log(NEGLECTED_CHANCE) - self.shape[:, None] * np.log1p(-share))
+            / np.log1p(share / odds)
+            for share in (0.02, 0.2, 0.6, 0.9)
+        ]
+        return np.asarray(np.ceil(np.min(bounds, axis=0)).astype(np.int64))
+
+
+def _given_total(rates: Floats, claims: Values, most: Integers, algebra: Algebra) -> Values:
+    """The transform of the cost so far, given the claims: (cohorts, years, totals, values)."""
+    counts = np.arange(most[0] + 1)
+    one_claim = claims[:, :, np.minimum(counts, claims.shape[2] - 1)]
+    whole_year = np.zeros_like(one_claim)
+    for bit in reversed(range(int(most[0]).bit_length())):
+        whole_year = algebra.combine(whole_year, whole_year)
+        whole_year = algebra.combine(whole_year, one_claim * ((counts >> bit) & 1)[:, None])
+
+    given = np.zeros((*rates.shape, most[-1] + 1, claims.shape[-1]), dtype=claims.dtype)
+    given[:, 0, : len(counts)] = whole_year[:, 0]
+    totals = np.arange(most[-1] + 1)
+    earlier = np.maximum(totals[:, None] - counts, 0)
+    ways = special.comb(totals[:, None], counts)
+    for year, share in list(enumerate((rates / rates.cumsum(axis=1)).T[..., None]))[1:]:
+        top = most[year] + 1
+        chances = ways[:top] * (share**counts)[:, None] * ((1 - share) ** totals)[:, earlier[:top]]
+        given[:, year, :top] = chances @ whole_year[:, year]
+        for n in counts:
+            before = given[:, year - 1, : top - n]
+            given[:, year, n:top] += chances[:, n:, n, None] * (
+                before + algebra.multiply(before, whole_year[:, year, None, n])
+            )
+    return given

@@ -1,0 +1,1 @@
+"""Solvers for discounted compound renewal sums."""
