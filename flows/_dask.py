@@ -9,11 +9,14 @@ from typing import Any
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
-from riskmodels._records.shards import MapShards, Shard
-from riskmodels._settings import Engine
+from riskmodels._evidence.shards import Shard
+from riskmodels._settings.sections import Engine
 from riskmodels.errors import InputError
 
 PATIENCE_SECONDS = 10
+
+# Applies a function to every shard, and returns the results in order.
+MapShards = Callable[[Callable[[Shard], Any], Sequence[Shard]], list[Any]]
 
 
 @task(name="shard", cache_policy=NO_CACHE, persist_result=False, retries=0)

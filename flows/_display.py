@@ -22,7 +22,7 @@ from riskmodels._results.published import (
     describe_skipped,
     read_table,
 )
-from riskmodels._settings import Portfolio
+from riskmodels._settings.portfolio import Portfolio
 from riskmodels._text import figure, printable
 
 logger = logging.getLogger("riskmodels")
@@ -72,6 +72,7 @@ def forwarded_logs() -> Iterator[None]:
 
 
 def show_results(portfolio: Portfolio, folder: Path) -> None:
+    assert portfolio.file
     try:
         manifest, run_logger = read_manifest(folder), get_run_logger()
         for note in [*manifest["notes"], *describe_skipped(manifest)]:

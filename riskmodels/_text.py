@@ -1,7 +1,9 @@
 """Showing text and numbers to people. Text from the records is never trusted."""
 
+import difflib
 import math
 import re
+from collections.abc import Sequence
 
 # Control characters steer terminals, and direction marks reorder what follows them.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -24,3 +26,8 @@ def figure(value: float | None) -> str:
 
 def counted(count: int, singular: str, plural: str | None = None) -> str:
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def suggest(word: str, known: Sequence[str]) -> str:
+    nearest = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.55)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"

@@ -8,11 +8,9 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
-from support import ROOT
+from support import ROOT, run_of
 
 from riskmodels._cli.main import main
-from riskmodels._pipeline import run_portfolio
-from riskmodels._settings import load_portfolio
 
 
 @dataclass
@@ -35,7 +33,7 @@ def cli(capsys):
 def sample_run(tmp_path_factory):
     """The published folder of the sample portfolio."""
     output = tmp_path_factory.mktemp("sample")
-    return run_portfolio(load_portfolio(ROOT / "data/sample/portfolio.toml", output=output))
+    return run_of(ROOT / "data/sample/portfolio.toml", output=output)
 
 
 @pytest.fixture(scope="session")

@@ -11,10 +11,14 @@ from contextlib import closing, suppress
 import psutil
 from support import ROOT, write_portfolio
 
-from riskmodels._pipeline import STAGES
-
 RUN = ("-m", "riskmodels", "run", "book/portfolio.toml")
-ALL_STEPS = [(stage.name, step.name, "COMPLETED") for stage in STAGES for step in stage.steps]
+STAGES = {
+    "ingest": ["read records", "gather evidence", "store records"],
+    "estimation": ["fit models", "back-test"],
+    "projection": ["value policies", "measure risk", "run scenarios", "assess ruin"],
+    "publishing": ["write tables", "audit", "write report", "publish"],
+}
+ALL_STEPS = [(stage, step, "COMPLETED") for stage, steps in STAGES.items() for step in steps]
 
 MARKUP = "<b>van</b>"  # a segment so small that a warning names it
 POLICIES = "policy_id,start_date,end_date,birth_date,segment\n" + "".join(

@@ -5,15 +5,14 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from riskmodels._estimation.diagnostics import diagnose
-from riskmodels._estimation.estimates import estimate
-from riskmodels._estimation.tables import estimate_tables
-from riskmodels._pipeline import run_portfolio
-from riskmodels._records import database
-from riskmodels._records.evidence import gather_history
-from riskmodels._records.files import find_files
-from riskmodels._records.ingest import ingest
-from riskmodels._settings import load_portfolio
+from riskmodels._evidence.counting import as_floats, count_lags, gather_history
+from riskmodels._pipeline.findings import Findings
+from riskmodels._pipeline.models import fit_models
+from riskmodels._pipeline.run import run_portfolio
+from riskmodels._reading.files import find_inputs
+from riskmodels._records.ingest import TooManyRejected, read_records
+from riskmodels._settings.portfolio import load_portfolio
+from riskmodels._settings.stages import CountingSettings, FittingSettings, ReadingSettings
 from riskmodels._synthetic.files import write_book
 from riskmodels._synthetic.laws import BookParameters
 
@@ -65,19 +64,26 @@ def synthetic(folder, policies, seed=1, *, extra="", horizon=None, base=PLAIN, *
 
 @contextmanager
 def ingested(path):
+    """The connection that holds the accepted records, the portfolio, and the account of them."""
     portfolio = load_portfolio(path)
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        closing(database.connect(portfolio.engine, Path(scratch))) as connection,
-    ):
-        files = {name: find_files(portfolio, name) for name in portfolio.sources}
-        records, _ = ingest(connection, portfolio, files, Path(scratch))
-        yield connection, portfolio, records
+    with tempfile.TemporaryDirectory() as folder:
+        inputs, settings = find_inputs(portfolio, Path(folder)), ReadingSettings.of(portfolio)
+        with closing(read_records(inputs, settings, portfolio.engine, Path(folder))) as records:
+            yield records.connection, portfolio, records.account
+
+
+def history_of(connection, portfolio):
+    lags = count_lags(connection, portfolio.valuation_date)
+    return gather_history(connection, CountingSettings.of(portfolio), lags)
 
 
 def records_of(path):
-    with ingested(path) as (_, _, records):
-        return records
+    """The account of what was read, even if too many rows were rejected for a run."""
+    try:
+        with ingested(path) as (_, _, account):
+            return account
+    except TooManyRejected as error:
+        return error.account
 
 
 def outcomes_of(path, source):
@@ -87,12 +93,19 @@ def outcomes_of(path, source):
 
 def evidence_of(path):
     with ingested(path) as (connection, portfolio, _):
-        return gather_history(connection, portfolio).current
+        return history_of(connection, portfolio).current
+
+
+def fitted(path):
+    """The estimates, the evidence that they came from, and all that a run says of them."""
+    with ingested(path) as (connection, portfolio, account):
+        evidence = as_floats(history_of(connection, portfolio).current)
+    estimates, findings = fit_models(evidence, account.shape, FittingSettings.of(portfolio))
+    return estimates, evidence, Findings(warnings=account.warnings) + findings
 
 
 def estimates_of(path):
-    with ingested(path) as (connection, portfolio, records):
-        return estimate(gather_history(connection, portfolio).current, records.shape, portfolio)
+    return fitted(path)[0]
 
 
 def assert_within_error(estimate, value, deviations=4):
@@ -102,17 +115,12 @@ def assert_within_error(estimate, value, deviations=4):
 
 
 def run_of(path, **overrides):
-    return run_portfolio(load_portfolio(path, **overrides))
+    return run_portfolio(load_portfolio(path, **overrides)).folder
 
 
 def tables_of(path):
-    estimates = estimates_of(path)
-    return estimate_tables(estimates, load_portfolio(path))
+    return fitted(path)[2].tables
 
 
 def warnings_of(path):
-    with ingested(path) as (connection, portfolio, records):
-        estimates = estimate(
-            gather_history(connection, portfolio).current, records.shape, portfolio
-        )
-    return " ".join(records.warnings + diagnose(estimates, records.shape) + estimates.warnings)
+    return " ".join(fitted(path)[2].warnings)

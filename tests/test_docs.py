@@ -8,7 +8,9 @@ from support import ROOT
 
 from riskmodels._records.outcomes import REJECTED, SET_ASIDE
 from riskmodels._results.dictionary import data_dictionary
-from riskmodels._settings import Portfolio, Scenario, _known_keys
+from riskmodels._settings.portfolio import Portfolio
+from riskmodels._settings.problems import known_keys
+from riskmodels._settings.sections import Scenario
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
@@ -64,5 +66,5 @@ def test_every_outcome_of_a_row_is_explained():
 
 def test_every_setting_is_described():
     page = (ROOT / "docs/portfolio.md").read_text("utf-8")
-    names = {key.split(".")[-1] for key in _known_keys(Portfolio)} | set(Scenario.model_fields)
+    names = {key.split(".")[-1] for key in known_keys(Portfolio)} | set(Scenario.model_fields)
     assert [name for name in names if not re.search(rf"`\[?{name}\b", page)] == []

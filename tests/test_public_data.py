@@ -11,18 +11,18 @@ import pytest
 from scipy import special
 from support import run_of
 
-from riskmodels._estimation.gaps import Histogram, fit_family
-from riskmodels._pipeline import run_portfolio
+from riskmodels._estimation.arrivals.gaps import Histogram, fit_family
+from riskmodels._pipeline.run import run_portfolio
 from riskmodels._results.manifest import read_manifest
 from riskmodels._results.published import read_table
-from riskmodels._settings import load_portfolio
+from riskmodels._settings.portfolio import load_portfolio
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
 def run(public):
-    return cache(lambda name: run_portfolio(load_portfolio(public / f"{name}.toml")))
+    return cache(lambda name: run_portfolio(load_portfolio(public / f"{name}.toml")).folder)
 
 
 def models_of(folder):

@@ -10,7 +10,7 @@ from riskmodels._cli.terminal import say, show_table
 from riskmodels._results.diff import explain_move
 from riskmodels._results.manifest import read_manifest
 from riskmodels._results.store import find_run, list_runs
-from riskmodels._settings import load_portfolio
+from riskmodels._settings.portfolio import load_portfolio
 from riskmodels.errors import InputError
 
 

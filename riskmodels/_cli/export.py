@@ -4,11 +4,11 @@ from argparse import Namespace
 from contextlib import closing
 
 from riskmodels._cli.terminal import say
-from riskmodels._records.database import bare_connection, exact_path, literal
+from riskmodels._database.connection import bare_connection, exact_path, literal
 from riskmodels._results.export import write_csv
 from riskmodels._results.store import find_run
-from riskmodels._settings import load_portfolio, suggest
-from riskmodels._text import counted
+from riskmodels._settings.portfolio import load_portfolio
+from riskmodels._text import counted, suggest
 from riskmodels.errors import InputError
 
 

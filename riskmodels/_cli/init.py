@@ -12,11 +12,11 @@ from datetime import date
 from pathlib import Path
 
 from riskmodels._cli.terminal import say
-from riskmodels._records import database
-from riskmodels._records.files import describe
-from riskmodels._records.guess import Guess, guess_extract
-from riskmodels._records.header import column_key
-from riskmodels._settings import Engine
+from riskmodels._database.connection import connect
+from riskmodels._reading.files import describe
+from riskmodels._reading.guess import Guess, guess_extract
+from riskmodels._reading.header import column_key
+from riskmodels._settings.sections import Engine
 from riskmodels._text import printable
 from riskmodels.errors import InputError
 
@@ -43,7 +43,7 @@ def init(options: Namespace) -> None:
             raise InputError(f"{path}: there is no such file or folder. Check the path.")
     with (
         tempfile.TemporaryDirectory(prefix="riskmodels-") as scratch,
-        closing(database.connect(Engine(), Path(scratch) / "spill")) as connection,
+        closing(connect(Engine(), Path(scratch) / "spill")) as connection,
     ):
         guesses = {
             os.path.relpath(path, target.parent): guess_extract(

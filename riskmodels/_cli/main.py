@@ -81,7 +81,7 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--force",
         action="store_true",
-        help="publish even if nothing has changed, or a large move would block it",
+        help="read afresh and publish, even if nothing has changed or a large move would block it",
     )
     run.add_argument(
         "--make-latest", action="store_true", help="move latest even to an earlier valuation date"

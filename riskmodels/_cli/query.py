@@ -7,8 +7,7 @@ from pathlib import Path
 import duckdb
 
 from riskmodels._cli.terminal import say, show_table
-from riskmodels._records.database import (
-    OFFLINE,
+from riskmodels._database.connection import (
     Connection,
     bare_connection,
     exact_path,
@@ -18,8 +17,8 @@ from riskmodels._records.database import (
 from riskmodels._results.export import write_csv
 from riskmodels._results.history import HISTORY_FILE
 from riskmodels._results.store import find_run, list_runs
-from riskmodels._results.warehouse import WAREHOUSE_FILE
-from riskmodels._settings import load_portfolio
+from riskmodels._results.warehouse import read_only_warehouse
+from riskmodels._settings.portfolio import load_portfolio
 from riskmodels.errors import InputError
 
 MOST_ROWS_SHOWN = 1000
@@ -29,7 +28,9 @@ def query(options: Namespace) -> None:
     output = load_portfolio(options.portfolio, output=options.output).output_folder
     folder = find_run(output, options.run)
     try:
-        with closing(_every_run(output) if options.all_runs else _warehouse(folder)) as connection:
+        with closing(
+            _every_run(output) if options.all_runs else read_only_warehouse(folder)
+        ) as connection:
             if options.csv:
                 write_csv(connection, options.sql.rstrip("; \n"), options.csv)
                 return
@@ -44,10 +45,6 @@ def query(options: Namespace) -> None:
             f"Only the first {MOST_ROWS_SHOWN:,} rows are shown. Use --csv for all of them.",
             "yellow",
         )
-
-
-def _warehouse(folder: Path) -> Connection:
-    return duckdb.connect(str(folder / WAREHOUSE_FILE), read_only=True, config=OFFLINE)
 
 
 def _every_run(output: Path) -> Connection:

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from riskmodels._cli.terminal import progress, say
-from riskmodels._settings import Portfolio, load_portfolio
+from riskmodels._settings.portfolio import Portfolio, load_portfolio
 
 
 def run(options: Namespace) -> None:
@@ -31,9 +31,9 @@ def run(options: Namespace) -> None:
 def _runner(options: Namespace) -> AbstractContextManager[Callable[[Portfolio], Path]]:
     choices = {"force": options.force, "make_latest": options.make_latest}
     if options.direct:
-        from riskmodels._pipeline import run_portfolio
+        from riskmodels._pipeline.run import run_portfolio
 
-        return nullcontext(lambda portfolio: run_portfolio(portfolio, **choices))
-    from riskmodels.flows._launch import flow_runner
+        return nullcontext(lambda portfolio: run_portfolio(portfolio, **choices).folder)
+    from riskmodels.flows.launch import flow_runner
 
     return flow_runner(**choices)

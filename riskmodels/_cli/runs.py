@@ -7,7 +7,7 @@ import polars as pl
 from riskmodels._cli.terminal import show_table
 from riskmodels._results.published import book_values
 from riskmodels._results.store import find_run, list_runs
-from riskmodels._settings import load_portfolio
+from riskmodels._settings.portfolio import load_portfolio
 
 
 def runs(options: Namespace) -> None:

@@ -8,7 +8,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo, available_timezones
 
 from riskmodels._cli.terminal import say
-from riskmodels._settings import load_portfolio
+from riskmodels._settings.portfolio import load_portfolio
 from riskmodels.errors import InputError
 
 
@@ -29,7 +29,7 @@ def schedule(options: Namespace) -> None:
     before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     try:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-        from riskmodels.flows._schedule import serve
+        from riskmodels.flows.schedule import serve
 
         serve(
             options.portfolio,

@@ -10,10 +10,11 @@ import polars as pl
 from scipy import stats
 
 from riskmodels._estimation import SURPRISING
-from riskmodels._estimation.cells import floats, integers
+from riskmodels._estimation.arrivals.gaps import LEAST_CLAIMS
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._estimation.gaps import LEAST_CLAIMS
-from riskmodels._records.reporting import reported_shares
+from riskmodels._estimation.fitting.columns import floats, integers
+from riskmodels._evidence.counting import Evidence
+from riskmodels._evidence.reporting import reported_shares
 from riskmodels._records.shape import Shape
 from riskmodels._text import counted
 
@@ -21,8 +22,7 @@ LARGE_TREND, COLLAPSE, THIN_MONTHS, UNAGED_SHARE = 0.03, 0.6, 0.85, 0.1
 CLAIMS, EXPOSURE = pl.col("claims"), pl.col("reported_exposure_years")
 
 
-def diagnose(estimates: Estimates, shape: Shape) -> list[str]:
-    evidence = estimates.evidence
+def diagnose(estimates: Estimates, evidence: Evidence, shape: Shape) -> list[str]:
     calendar = evidence["calendar_counts"].filter(EXPOSURE > 0)
     if not calendar["claims"].sum():
         return []

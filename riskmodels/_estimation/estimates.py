@@ -1,23 +1,26 @@
 """All the estimates of a run, and which models the records leave out."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
-from riskmodels._estimation.costs import Costs, fit_costs
-from riskmodels._estimation.credibility import CredibilityFit, fit_credibility
-from riskmodels._estimation.dependence import Dependence, fit_dependence
-from riskmodels._estimation.empirical import EmpiricalFit, fit_empirical
-from riskmodels._estimation.gaps import SegmentGaps, fit_gaps
-from riskmodels._estimation.lapses import fit_lapses
-from riskmodels._estimation.surface import Surface
-from riskmodels._records.evidence import FOR_FITTING, Evidence, as_floats
+from riskmodels._estimation.arrivals.dependence import Dependence, fit_dependence
+from riskmodels._estimation.arrivals.gaps import SegmentGaps, fit_gaps
+from riskmodels._estimation.fitting.graduation import Graduation
+from riskmodels._estimation.frequency.credibility import CredibilityFit, fit_credibility
+from riskmodels._estimation.frequency.empirical import EmpiricalFit, fit_empirical
+from riskmodels._estimation.frequency.lapses import fit_lapses
+from riskmodels._estimation.severity.costs import Costs, fit_costs
+from riskmodels._evidence.counting import Evidence
 from riskmodels._records.shape import Shape
-from riskmodels._settings import Portfolio
+from riskmodels._settings.stages import FittingSettings
+
+# Between them, these name every segment that has exposure, a claim or a policy in force.
+SEGMENTED = ("transitions", "size_counts", "gap_counts", "state_cells")
 
 
 @dataclass(frozen=True)
 class Estimates:
-    evidence: Evidence  # in floating point
+    """The laws fitted to a book. They say nothing of which policies are in force."""
+
     segments: list[str]
     credibility: CredibilityFit | None
     empirical: EmpiricalFit | None
@@ -26,43 +29,45 @@ class Estimates:
     skipped: dict[str, str]  # what is left out, and what would enable it
     warnings: list[str]
     dependence: Dependence | None = None
-
-    @cached_property
-    def lapses(self) -> Surface | None:
-        return fit_lapses(self.evidence["transitions"], self.segments)
+    lapses: Graduation | None = None
 
 
-def estimate(exact: Evidence, shape: Shape, portfolio: Portfolio) -> Estimates:
-    evidence = as_floats(exact)
+def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Estimates:
+    """Fit every model that the evidence, which is in floating point, can support."""
     transitions = evidence["transitions"]
-    segments = sorted({s for name in FOR_FITTING for s in evidence[name]["segment"].unique()})
+    segments = sorted({s for name in SEGMENTED for s in evidence[name]["segment"].unique()})
     skipped = _skipped(evidence, shape)
     warnings: list[str] = []
     credibility = empirical = costs = None
     if "markov" not in skipped:
         credibility = fit_credibility(transitions, segments)
-        if not credibility.surface.has_converged:
+        if not credibility.rates_by_age.has_converged:
             warnings.append(
                 "The fit of claim rates by age did not converge, so Markov figures may be off."
             )
-        if portfolio.estimation.transitions == "empirical":
+        if settings.estimation.transitions == "empirical":
             empirical = fit_empirical(transitions, segments)
     if "costs" not in skipped:
-        costs = fit_costs(evidence, segments, portfolio, warnings)
+        costs = fit_costs(evidence, segments, settings, warnings)
     gaps = (
         {}
         if "renewal" in skipped
-        else fit_gaps(evidence["gap_counts"], segments, portfolio.estimation, warnings)
+        else fit_gaps(evidence["gap_counts"], segments, settings.estimation, warnings)
     )
-    use = portfolio.estimation.dependence
-    dependence = fit_dependence(evidence["gap_size_counts"], gaps, use) if gaps and costs else None
+    use = settings.estimation.dependence
+    dependence = (
+        fit_dependence(evidence["gap_size_counts"], gaps, costs.sizes, use)
+        if gaps and costs
+        else None
+    )
     if use == "always" and not dependence:
         warnings.append(
             "Dependence between gaps and sizes cannot be estimated from these records, so none "
             "is used."
         )
+    lapses = fit_lapses(transitions, segments)
     return Estimates(
-        evidence, segments, credibility, empirical, costs, gaps, skipped, warnings, dependence
+        segments, credibility, empirical, costs, gaps, skipped, warnings, dependence, lapses
     )
 
 

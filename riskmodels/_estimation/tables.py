@@ -6,23 +6,30 @@ import numpy as np
 import polars as pl
 
 from riskmodels._estimation import DAYS_PER_YEAR, Z_95
+from riskmodels._estimation.arrivals.gaps import GapFit, SegmentGaps
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._estimation.families import FAMILIES
-from riskmodels._estimation.gaps import GapFit, SegmentGaps
-from riskmodels._estimation.lapses import lapse_table
-from riskmodels._estimation.matrices import claim_rates, transition_counts, transition_matrices
-from riskmodels._estimation.rewards import rewards_table
-from riskmodels._estimation.sizes import SegmentSizes, SizeFit
-from riskmodels._records.reporting import reported_shares
-from riskmodels._settings import Portfolio
+from riskmodels._estimation.fitting.families import FAMILIES
+from riskmodels._estimation.frequency.lapses import lapse_table
+from riskmodels._estimation.frequency.matrices import (
+    claim_rates,
+    transition_counts,
+    transition_matrices,
+)
+from riskmodels._estimation.severity.rewards import rewards_table
+from riskmodels._estimation.severity.sizes import SegmentSizes, SizeFit
+from riskmodels._evidence.counting import Evidence
+from riskmodels._evidence.reporting import reported_shares
+from riskmodels._settings.sections import Estimation
 from riskmodels.renewal import hazard_direction
 
 CURVE_POINTS = 60
 Row = dict[str, Any]
 
 
-def estimate_tables(estimates: Estimates, portfolio: Portfolio) -> dict[str, pl.DataFrame]:
-    transitions, segments = estimates.evidence["transitions"], estimates.segments
+def estimate_tables(
+    estimates: Estimates, evidence: Evidence, settings: Estimation
+) -> dict[str, pl.DataFrame]:
+    transitions, segments = evidence["transitions"], estimates.segments
     tables = {
         "transition_counts": transition_counts(transitions),
         "parameters": from_rows(_parameters(estimates)),
@@ -30,10 +37,10 @@ def estimate_tables(estimates: Estimates, portfolio: Portfolio) -> dict[str, pl.
     if estimates.credibility:
         fit = estimates.empirical or estimates.credibility
         tables["transition_matrices"] = transition_matrices(
-            transitions, segments, fit, portfolio.estimation.state_tolerance
+            transitions, segments, fit, settings.state_tolerance
         )
         tables["claim_rates"] = claim_rates(transitions, segments, estimates.credibility)
-    if not (lags := estimates.evidence["report_lags"]).is_empty():
+    if not (lags := evidence["report_lags"]).is_empty():
         shares = reported_shares(lags)
         seen = lags.filter(pl.col("lags") > 0).select(lag_days="days", claims="lags")
         tables["report_lags"] = seen.with_columns(

@@ -1,83 +1,122 @@
-"""The steps from files to evidence, or from an earlier run that read the same files."""
+"""From sources to evidence, or from an earlier run that read the same sources."""
 
 import logging
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
-from riskmodels._pipeline.state import Run
-from riskmodels._records import shards
-from riskmodels._records.curve import read_curve
-from riskmodels._records.database import view_files
-from riskmodels._records.evidence import gather_history
-from riskmodels._records.files import check_unchanged, find_curve, find_files
-from riskmodels._records.ingest import ingest, release_text
-from riskmodels._records.reconcile import check_rejects
-from riskmodels._records.shape import set_context
-from riskmodels._results import reuse, store
-from riskmodels.errors import InputError
+from riskmodels._database.connection import view_files
+from riskmodels._evidence import shards
+from riskmodels._evidence.counting import History, count_lags, gather_history
+from riskmodels._evidence.shards import Shard
+from riskmodels._pipeline.runner import Runner
+from riskmodels._reading.curve import read_curve
+from riskmodels._reading.files import Inputs, find_inputs
+from riskmodels._records.ingest import Records, read_records
+from riskmodels._results import reuse, warehouse
+from riskmodels._results.registry import RECORD_TABLES
+from riskmodels._results.reuse import Gathered, Keys
+from riskmodels._settings.portfolio import Portfolio
+from riskmodels._settings.sections import Engine
+from riskmodels._settings.stages import CountingSettings, ReadingSettings
+from riskmodels.interest import Curve
 
 logger = logging.getLogger("riskmodels")
 
 
-def read_records(run: Run) -> None:
-    portfolio, output = run.portfolio, run.portfolio.output_folder
-    run.connect()
-    run.files = {name: find_files(portfolio, name) for name in portfolio.sources}
-    if curve_file := find_curve(portfolio):
-        run.files["yield_curve"] = [curve_file]
-        run.curve = read_curve(run.connection, curve_file, run.scratch)
-    run.keys = reuse.keys_of(portfolio, run.files)
+@dataclass(frozen=True)
+class Sources:
+    """The files that a run reads, the keys that they give, and the yield curve if there is one."""
 
-    if not run.force and (same := reuse.unchanged_run(output, portfolio.valuation_date, run.keys)):
-        logger.info("Nothing has changed since run %s", same.name)
-        run.published = store.adopt(
-            same, portfolio.publishing.keep_runs, make_latest=run.make_latest
-        )
-    elif found := reuse.load_evidence(output, run.keys, run.scratch):
-        run.reused, run.records, run.history = found, found.records, found.history
-        logger.info("Reusing the evidence of run %s", found.run_id)
-        set_context(run.connection, portfolio, run.records.shape)
-    else:
-        _ingest(run)
+    inputs: Inputs
+    keys: Keys
+    curve: Curve | None
 
 
-def _ingest(run: Run) -> None:
-    try:
-        run.records, sources = ingest(run.connection, run.portfolio, run.files, run.scratch)
-        check_rejects(
-            sources,
-            run.records.reconciliation,
-            run.records.rejected,
-            run.portfolio.max_rejected_share,
-        )
-    except InputError:
-        # A file that is still being written looks like bad data, but is worth another try.
-        check_unchanged(run.files)
-        raise
-    check_unchanged(run.files)
-    release_text(run.connection)
+@dataclass(frozen=True)
+class Unchanged:
+    """A published run that has the very results that this one would."""
+
+    folder: Path
 
 
-def gather_evidence(run: Run) -> None:
-    if run.portfolio.engine.shard_count and not run.reused:
-        _gather_from_shards(run)
-    elif not run.reused:
-        run.history = gather_history(run.connection, run.portfolio)
-    run.tables |= {
-        "reconciliation": run.records.reconciliation,
-        "rejected_records": run.records.rejected,
-    }
-    run.notes += run.records.notes
-    run.warnings += run.records.warnings
+def find_sources(portfolio: Portfolio, scratch: Path) -> Sources:
+    inputs = find_inputs(portfolio, scratch)
+    curve = read_curve(inputs["yield_curve"][0], scratch) if "yield_curve" in inputs else None
+    return Sources(inputs, reuse.keys_of(portfolio, inputs), curve)
 
 
-def _gather_from_shards(run: Run) -> None:
-    if run.portfolio.engine.uses_dask and run.map_shards is shards.map_in_turn:
-        logger.warning(
-            "Dask runs through Prefect, so with --direct the shards are done here, in turn."
-        )
-    run.shards = shards.split(
-        run.connection, run.portfolio, run.records.shape, run.scratch / "shards"
+def ingest(
+    portfolio: Portfolio, runner: Runner, scratch: Path, *, may_reuse: bool
+) -> tuple[Sources, Gathered | Unchanged]:
+    sources, found = runner.step(
+        "read records", lambda: _reuse_or_read(portfolio, scratch, may_reuse), can_retry=True
     )
-    run.history = shards.add_up(run.map_shards(shards.shard_history, run.shards))
-    if run.portfolio.publishing.policy_data:
-        for name in ("policy_periods", "policy_states"):
-            view_files(run.connection, name, [shard.file(name) for shard in run.shards])
+    if not isinstance(found, Records):
+        return sources, found
+    settings, has_policy_data = CountingSettings.of(portfolio), portfolio.publishing.policy_data
+    with closing(found) as records:
+        history, split = runner.step(
+            "gather evidence",
+            lambda: _gather_evidence(
+                records, settings, portfolio.engine, runner, scratch, has_policy_data
+            ),
+        )
+        stored = runner.step(
+            "store records",
+            lambda: _store_records(records, split, scratch, has_policy_data),
+            can_retry=True,
+        )
+    return sources, Gathered(records.account, history, stored, split)
+
+
+def _reuse_or_read(
+    portfolio: Portfolio, scratch: Path, may_reuse: bool
+) -> tuple[Sources, Unchanged | Gathered | Records]:
+    """The files are found here, so that a second try sees what has changed since the first."""
+    sources, output = find_sources(portfolio, scratch), portfolio.output_folder
+    if may_reuse and (same := reuse.unchanged_run(output, portfolio.valuation_date, sources.keys)):
+        logger.info("Nothing has changed since run %s", same.name)
+        return sources, Unchanged(same)
+    if may_reuse and (gathered := reuse.load_evidence(output, sources.keys, scratch)):
+        logger.info("Reusing the evidence of run %s", gathered.reused_from)
+        return sources, gathered
+    settings = ReadingSettings.of(portfolio)
+    return sources, read_records(sources.inputs, settings, portfolio.engine, scratch)
+
+
+def _gather_evidence(
+    records: Records,
+    settings: CountingSettings,
+    engine: Engine,
+    runner: Runner,
+    scratch: Path,
+    has_policy_data: bool,
+) -> tuple[History, Sequence[Shard]]:
+    """The evidence, and the shards that it came from, if the engine asks for any."""
+    lags = count_lags(records.connection, settings.valuation_date)
+    if not engine.shard_count:
+        return gather_history(records.connection, settings, lags), ()
+    split = shards.split(records, settings, engine, scratch / "shards")
+    count = partial(shards.shard_history, lags=lags, has_policy_data=has_policy_data)
+    return shards.add_up(runner.map_shards(count, split)), split
+
+
+def _store_records(
+    records: Records, split: Sequence[Shard], scratch: Path, has_policy_data: bool
+) -> Path:
+    """A new warehouse with the record tables, which are empty without `has_policy_data`."""
+    connection, file = records.connection, scratch / warehouse.WAREHOUSE_FILE
+    connection.execute("detach database if exists warehouse")
+    for left_over in scratch.glob(f"{file.name}*"):
+        left_over.unlink()
+    for name in shards.POLICY_TABLES if split and has_policy_data else ():
+        view_files(connection, name, [shard.file(name) for shard in split])
+    warehouse.open_warehouse(connection, file)
+    warehouse.create_tables(connection, RECORD_TABLES)
+    for name in RECORD_TABLES if has_policy_data else ():
+        warehouse.insert(connection, name, f"temp.{name}")
+    warehouse.close_warehouse(connection)
+    return file

@@ -1,125 +1,149 @@
-"""The steps from answers to a published run."""
+"""From projections to a published run."""
 
-import shutil
-from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import asdict
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from functools import partial
+from pathlib import Path
 
-from riskmodels._pipeline.state import Run
-from riskmodels._records.database import view_files
-from riskmodels._report import page
+import polars as pl
+
+from riskmodels._database.connection import Connection, connect, join_as_written, view_files
+from riskmodels._pipeline.findings import Findings
+from riskmodels._pipeline.ingest import Sources
+from riskmodels._pipeline.runner import Runner
+from riskmodels._report.page import write_report
 from riskmodels._results import reuse, store, warehouse
 from riskmodels._results.audit import audit_warehouse, large_moves
 from riskmodels._results.manifest import Manifest, file_digests, package_versions, write_manifest
 from riskmodels._results.policy_values import define_policy_values, save_cells, value_shard
-from riskmodels._results.registry import RECORD_TABLES, RESULT_TABLES, TABLES
+from riskmodels._results.registry import RESULT_TABLES, TABLES
+from riskmodels._results.reuse import Gathered
 from riskmodels._results.warehouse import WAREHOUSE_FILE
+from riskmodels._settings.portfolio import Portfolio
+from riskmodels._settings.sections import Engine
 from riskmodels.errors import InputError
 
 
-def start_warehouse(run: Run) -> None:
-    """The records need no model, so DuckDB stores them while the models run on one core."""
-    executor = ThreadPoolExecutor(1)
-    run.storing = executor.submit(_store_records, run)
-    executor.shutdown(wait=False)
+@dataclass(frozen=True)
+class Draft:
+    """Everything that a run has worked out, before any of it is written."""
+
+    run_id: str
+    portfolio: Portfolio
+    sources: Sources
+    gathered: Gathered
+    findings: Findings
+    by_cell: dict[str, pl.DataFrame]  # by model, the values of one policy in each cell
 
 
-def _store_records(run: Run) -> None:
-    connection = run.connection
-    connection.execute("detach database if exists warehouse")
-    shutil.rmtree(run.folder, ignore_errors=True)
-    run.folder.mkdir()
-    if run.reused:
-        shutil.copyfile(run.reused.warehouse, run.folder / WAREHOUSE_FILE)
-    warehouse.open_warehouse(connection, run.folder)
-    if not run.reused:
-        warehouse.create_tables(connection, RECORD_TABLES)
-        for name in RECORD_TABLES if run.portfolio.publishing.policy_data else ():
-            warehouse.insert(connection, name, f"temp.{name}", *run.stamp)
-
-
-def write_tables(run: Run) -> None:
-    connection, has_policy_data = run.connection, run.portfolio.publishing.policy_data
-    if run.storing:
-        wait([run.storing])
-        stored, run.storing = run.storing, None
-        stored.result()
-    else:  # this step is being tried again
-        _store_records(run)
-    warehouse.create_tables(connection, RESULT_TABLES)
-    for name, frame in run.tables.items():
-        if not frame.is_empty() and (has_policy_data or not TABLES[name].is_personal):
-            with warehouse.registered(connection, "frame", frame) as relation:
-                warehouse.insert(connection, name, relation, *run.stamp)
-    if has_policy_data:
-        _value_policies(run)
-        warehouse.insert(connection, "policy_values", "temp.policy_values", *run.stamp)
-    warehouse.write_parquet(connection, run.folder)
-    reuse.save_evidence(run.folder, run.records, run.history, run.curve)
-
-
-def _value_policies(run: Run) -> None:
-    has_lapses = run.book.basis.has_lapses
-    save_cells(run.by_cell, run.scratch)
-    if run.shards:
-        run.map_shards(partial(value_shard, cells=run.scratch, has_lapses=has_lapses), run.shards)
-        files = [shard.file("policy_values") for shard in run.shards]
-        view_files(run.connection, "policy_values", files)
-    else:
-        define_policy_values(
-            run.connection, "warehouse.policy_states", run.scratch, has_lapses=has_lapses
-        )
-
-
-def audit(run: Run) -> None:
-    settings = run.portfolio.publishing
-    audit_warehouse(run.connection, run.records.reading, has_policy_data=settings.policy_data)
-    warehouse.close_warehouse(run.connection)
-    previous = store.previous_run(run.portfolio.output_folder, run.portfolio.valuation_date)
-    if previous and settings.on_large_move != "ignore":
-        moves = large_moves(previous, run.folder, settings.large_move)
-        if moves and settings.on_large_move == "block" and not run.force:
-            raise InputError(
-                f"{' '.join(moves)} Nothing was published. If the records are right, run again "
-                "with --force."
-            )
-        run.warnings += moves
-
-
-def write_report(run: Run) -> None:
-    page.write_report(run.folder, _manifest(run))
-
-
-def publish(run: Run) -> None:
-    folder = run.portfolio.output_folder / store.RUNS / run.run_id
-    if not folder.exists():
-        write_manifest(run.folder, _manifest(run) | {"files": file_digests(run.folder)})
-        store.move_into_place(run.folder, folder)
-    run.published = store.adopt(
-        folder, run.portfolio.publishing.keep_runs, make_latest=run.make_latest
+def publish(draft: Draft, runner: Runner, scratch: Path, *, force: bool, make_latest: bool) -> Path:
+    """Build the run in `scratch`, check it, and move it to its place among the others."""
+    built = scratch / "run"
+    built.mkdir()
+    draft.gathered.warehouse.rename(built / WAREHOUSE_FILE)
+    runner.step("write tables", lambda: _write_tables(draft, built, runner), can_retry=True)
+    moves = runner.step("audit", lambda: _audit(draft, built, may_block=not force))
+    runner.step(
+        "write report", lambda: write_report(built, _manifest(draft, runner, moves)), can_retry=True
+    )
+    return runner.step(
+        "publish",
+        lambda: _release(built, _manifest(draft, runner, moves), draft.portfolio, make_latest),
+        can_retry=True,
     )
 
 
-def _manifest(run: Run) -> Manifest:
-    portfolio = run.portfolio
+@contextmanager
+def _opened(built: Path, engine: Engine) -> Iterator[Connection]:
+    with closing(connect(engine, built.parent / "spill")) as connection:
+        join_as_written(connection)
+        warehouse.open_warehouse(connection, built / WAREHOUSE_FILE)
+        yield connection
+        warehouse.close_warehouse(connection)
+
+
+def _write_tables(draft: Draft, built: Path, runner: Runner) -> None:
+    portfolio, account = draft.portfolio, draft.gathered.account
+    has_policy_data = portfolio.publishing.policy_data
+    stamp = {"run_id": draft.run_id, "valuation_date": str(portfolio.valuation_date)}
+    tables = {
+        "reconciliation": account.reconciliation,
+        "rejected_records": account.rejected,
+        **draft.findings.tables,
+    }
+    with _opened(built, portfolio.engine) as connection:
+        warehouse.create_tables(connection, RESULT_TABLES)
+        for name, frame in tables.items():
+            if not frame.is_empty() and (has_policy_data or not TABLES[name].is_personal):
+                with warehouse.registered(connection, "frame", frame) as relation:
+                    warehouse.insert(connection, name, relation, stamp)
+        if has_policy_data:
+            _value_policies(connection, draft, runner, built.parent)
+            warehouse.insert(connection, "policy_values", "temp.policy_values", stamp)
+        warehouse.write_parquet(connection, built)
+    reuse.save_evidence(built, account, draft.gathered.history, draft.sources.curve)
+
+
+def _value_policies(connection: Connection, draft: Draft, runner: Runner, scratch: Path) -> None:
+    """Make the view `policy_values`."""
+    has_lapses = draft.portfolio.assumptions.lapses
+    save_cells(draft.by_cell, scratch)
+    if shards := draft.gathered.shards:
+        runner.map_shards(partial(value_shard, cells=scratch, has_lapses=has_lapses), shards)
+        view_files(connection, "policy_values", [shard.file("policy_values") for shard in shards])
+    else:
+        connection.execute("create temp view policy_states as from warehouse.policy_states")
+        define_policy_values(connection, scratch, has_lapses=has_lapses)
+
+
+def _audit(draft: Draft, built: Path, *, may_block: bool) -> list[str]:
+    """Raise if the tables contradict each other, and return a warning for any large moves."""
+    portfolio, settings = draft.portfolio, draft.portfolio.publishing
+    with _opened(built, portfolio.engine) as connection:
+        reading = draft.gathered.account.reading
+        audit_warehouse(connection, reading, has_policy_data=settings.policy_data)
+    previous = store.previous_run(portfolio.output_folder, portfolio.valuation_date)
+    if not previous or settings.on_large_move == "ignore":
+        return []
+    moves = large_moves(previous, built, settings.large_move)
+    if moves and settings.on_large_move == "block" and may_block:
+        raise InputError(
+            f"{' '.join(moves)} Nothing was published. If the records are right, run again with "
+            "--force."
+        )
+    return moves
+
+
+def _release(built: Path, manifest: Manifest, portfolio: Portfolio, make_latest: bool) -> Path:
+    folder = portfolio.output_folder / store.RUNS / str(manifest["run_id"])
+    if not folder.exists():  # an earlier try may have got this far
+        write_manifest(built, manifest | {"files": file_digests(built)})
+        store.move_into_place(built, folder)
+    return store.adopt(folder, portfolio.publishing.keep_runs, make_latest=make_latest)
+
+
+def _manifest(draft: Draft, runner: Runner, moves: Sequence[str]) -> Manifest:
+    portfolio, account, findings = draft.portfolio, draft.gathered.account, draft.findings
+    warnings = [*account.warnings, *findings.warnings, *runner.warnings, *moves]
     return {
-        "run_id": run.run_id,
+        "run_id": draft.run_id,
         "valuation_date": portfolio.valuation_date.isoformat(),
         "created_at": datetime.now(UTC).isoformat(timespec="microseconds"),
         "inputs": {
             name: [{"file": f.name, "sha256": f.sha256, "size_bytes": f.size_bytes} for f in files]
-            for name, files in run.files.items()
+            for name, files in draft.sources.inputs.items()
         },
-        "reading": run.records.reading,
-        "shape": asdict(run.records.shape),
+        "reading": account.reading,
+        "shape": asdict(account.shape),
         "settings": portfolio.model_dump(mode="json"),
         "seed": portfolio.seed,
         "versions": package_versions(),
-        "keys": asdict(run.keys),
-        "evidence_from": run.reused and run.reused.run_id,
-        "seconds": run.seconds,
-        "skipped": run.skipped,
-        "notes": run.notes,
-        "warnings": list(dict.fromkeys(run.warnings)),
+        "keys": asdict(draft.sources.keys),
+        "evidence_from": draft.gathered.reused_from,
+        "seconds": runner.seconds,
+        "skipped": findings.skipped,
+        "notes": [*account.notes, *findings.notes],
+        "warnings": list(dict.fromkeys(warnings)),
     }

@@ -5,23 +5,26 @@ covered and its claims reported. Costs are compared as paid, without discounting
 """
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import polars as pl
 
 from riskmodels._estimation import SURPRISING, Z_95
-from riskmodels._estimation.cells import floats
-from riskmodels._estimation.estimates import Estimates, estimate
-from riskmodels._estimation.gaps import LEAST_CLAIMS
+from riskmodels._estimation.arrivals.gaps import LEAST_CLAIMS
+from riskmodels._estimation.estimates import Estimates
+from riskmodels._estimation.fitting.columns import floats
+from riskmodels._evidence.counting import Evidence, key_of
 from riskmodels._projection.basis import Basis
+from riskmodels._projection.cells import InForce, policies_in_force
 from riskmodels._projection.values import project
-from riskmodels._records.evidence import KEYS, Evidence
 from riskmodels._records.shape import Shape
-from riskmodels._settings import Portfolio
-from riskmodels.errors import InputError, ModelError
 from riskmodels.interest import Flat
 
-CELL_KEYS = {"markov": KEYS["state_cells"], "renewal": ("segment", "is_first_gap", "elapsed_days")}
+CELL_KEYS = {
+    "markov": key_of("state_cells"),
+    "renewal": ("segment", "is_first_gap", "elapsed_days"),
+}
 FORECASTS = ("expected_claims", "claims_variance", "expected_cost", "cost_variance")
 LARGE_MISS, LARGE_BAND_MISS = 0.1, 0.25
 
@@ -30,15 +33,17 @@ class NoBacktest(Exception):
     """The reason why there is none."""
 
 
-def backtest_tables(
-    earlier: Evidence, now: Estimates, shape: Shape, portfolio: Portfolio
-) -> dict[str, pl.DataFrame]:
-    known = floats(earlier["claim_costs"], pl.col("periods") * pl.col("claims_in_year")).sum()
-    if known < LEAST_CLAIMS or now.evidence["markov_outcomes"].is_empty():
+def claims_known(evidence: Evidence) -> float:
+    costs = evidence["claim_costs"]
+    return float(floats(costs, pl.col("periods") * pl.col("claims_in_year")).sum())
+
+
+def check_backtest(earlier: Evidence, outcomes: Evidence, shape: Shape, day: date) -> None:
+    """Raise NoBacktest unless the year up to `day` can be set against a forecast of it."""
+    if claims_known(earlier) < LEAST_CLAIMS or outcomes["markov_outcomes"].is_empty():
         raise NoBacktest(
             f"It needs {LEAST_CLAIMS} claims known a year ago, and policies that went on from then."
         )
-    day = portfolio.valuation_date
     if (
         (day.month, day.day) != (12, 31)
         and not shape.has_loss_dates
@@ -47,13 +52,19 @@ def backtest_tables(
         raise NoBacktest(
             "With claims known only by year, it needs a valuation date of 31 December."
         )
-    try:
-        then = estimate(earlier, shape, portfolio)
-        scored = pl.concat(
-            [*_model_cells(then, now.evidence), _flat_cells(then, now.evidence, known)]
-        )
-    except (InputError, ModelError) as error:
-        raise NoBacktest(f"The refit failed: {error}") from None
+
+
+def backtest_tables(
+    then: Estimates, earlier: Evidence, outcomes: Evidence
+) -> dict[str, pl.DataFrame]:
+    """Score the estimates made from the `earlier` evidence on the `outcomes` since."""
+    known = claims_known(earlier)
+    scored = pl.concat(
+        [
+            *_model_cells(then, policies_in_force(earlier), outcomes),
+            _flat_cells(then, earlier, outcomes),
+        ]
+    )
     breakdown = [
         _scores(
             scored.with_columns(dimension=pl.lit(dimension), band=band).drop_nulls("band"),
@@ -72,11 +83,11 @@ def backtest_tables(
     }
 
 
-def _model_cells(then: Estimates, outcomes: Evidence) -> list[pl.DataFrame]:
+def _model_cells(then: Estimates, in_force: InForce, outcomes: Evidence) -> list[pl.DataFrame]:
     paid = Basis(1, Flat(force=0), then.costs.inflation_rate if then.costs else 0, is_mid_year=True)
-    counts = project(then, replace(paid, inflation_rate=0, counts_claims=True), order=2)
+    counts = project(then, in_force, replace(paid, inflation_rate=0, counts_claims=True), order=2)
     scored = []
-    for numbers, costs in zip(counts, project(then, paid, order=2), strict=True):
+    for numbers, costs in zip(counts, project(then, in_force, paid, order=2), strict=True):
         values = np.concatenate([numbers.cumulants[:2, :, 0], costs.cumulants[:2, :, 0]])
         forecasts = numbers.table.select(CELL_KEYS[numbers.model]).with_columns(
             **dict(zip(FORECASTS, values, strict=True))
@@ -88,9 +99,10 @@ def _model_cells(then: Estimates, outcomes: Evidence) -> list[pl.DataFrame]:
     return scored
 
 
-def _flat_cells(then: Estimates, outcomes: Evidence, known: float) -> pl.DataFrame:
+def _flat_cells(then: Estimates, earlier: Evidence, outcomes: Evidence) -> pl.DataFrame:
+    known = claims_known(earlier)
     rate, mean, square = (
-        known / floats(then.evidence["transitions"], "reported_exposure_years").sum(),
+        known / floats(earlier["transitions"], "reported_exposure_years").sum(),
         np.nan,
         np.nan,
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._numerics.arrays import Floats
-from riskmodels._settings import Portfolio, Scenario
+from riskmodels._settings.sections import Assumptions, Scenario
 from riskmodels.interest import Curve, Flat, HoLee, Interest
 
 
@@ -74,8 +74,7 @@ def _shifted(interest: Interest, shift: float) -> Interest:
     return replace(interest, force=moved.force) if isinstance(interest, HoLee) else moved
 
 
-def base_basis(portfolio: Portfolio, estimates: Estimates, curve: Curve | None) -> Basis:
-    assumptions = portfolio.assumptions
+def base_basis(assumptions: Assumptions, estimates: Estimates, curve: Curve | None) -> Basis:
     flat = Flat(rate=assumptions.interest_rate)
     random = assumptions.ho_lee and HoLee(force=flat.force, **assumptions.ho_lee.model_dump())
     return Basis(

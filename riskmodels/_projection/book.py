@@ -7,11 +7,11 @@ import polars as pl
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.tables import from_rows
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import Cells, with_lapses
+from riskmodels._projection.cells import ORDER, Cells, InForce, with_lapses
 from riskmodels._projection.elapsed import elapsed_effects
 from riskmodels._projection.premiums import cell_premiums, segment_premiums
 from riskmodels._projection.values import cell_projections, project, segment_values
-from riskmodels._settings import Premiums
+from riskmodels._settings.sections import Premiums
 
 Tables = dict[str, pl.DataFrame]
 
@@ -28,8 +28,9 @@ class Book:
         return bool(self.cells and self.estimates.costs)
 
 
-def project_book(estimates: Estimates, basis: Basis) -> Book:
-    staying = project(estimates, basis)
+def project_book(estimates: Estimates, in_force: InForce, basis: Basis, order: int = ORDER) -> Book:
+    """`order` is the highest cumulant of the cost that is wanted."""
+    staying = project(estimates, in_force, basis, order)
     return Book(
         estimates, basis, staying, [with_lapses(cells, estimates, basis) for cells in staying]
     )

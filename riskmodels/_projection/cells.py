@@ -1,6 +1,6 @@
 """What either model says about one segment's cells of like policies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +8,10 @@ import polars as pl
 from scipy import stats
 
 from riskmodels._aggregate.transform import Grid
-from riskmodels._estimation.cells import floats, integers
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._estimation.lapses import AGE, covered_shares
+from riskmodels._estimation.fitting.columns import floats, integers
+from riskmodels._estimation.frequency.lapses import AGE, covered_shares
+from riskmodels._evidence.counting import Evidence
 from riskmodels._numerics.arrays import Complexes, Floats, Integers
 from riskmodels._numerics.moments import cumulants_from, moments_from
 from riskmodels._projection.basis import Basis
@@ -19,9 +20,19 @@ from riskmodels.sizes import ClaimSize
 ORDER = 4
 UNIT_SIZE = ClaimSize(stats.randint(1, 2))
 
+# The policies in force: by model, a row for each cell of policies that it values alike.
+InForce = Mapping[str, pl.DataFrame]
+CELL_TABLES = {"markov": "state_cells", "renewal": "elapsed_cells"}
+
+
+def policies_in_force(evidence: Evidence) -> InForce:
+    return {model: evidence[table] for model, table in CELL_TABLES.items()}
+
 
 @dataclass(frozen=True)
 class Cells:
+    """One model's projection for one policy in each of a segment's cells."""
+
     model: str
     segment: str
     table: pl.DataFrame  # a row for each cell, with its key and its number of policies

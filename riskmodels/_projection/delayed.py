@@ -11,10 +11,10 @@ import polars as pl
 from scipy import stats
 
 from riskmodels._estimation import DAYS_PER_YEAR
-from riskmodels._estimation.classes import ClassFit
+from riskmodels._estimation.severity.classes import ClassFit
 from riskmodels._numerics.arrays import Floats, Law, padded_sum
 from riskmodels._numerics.size_quadrature import quadrature_of
-from riskmodels._settings import Ruin
+from riskmodels._settings.sections import Ruin
 from riskmodels.errors import ModelError
 from riskmodels.ruin import DelayedClaims
 from riskmodels.sizes import ClaimSize

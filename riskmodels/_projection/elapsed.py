@@ -5,7 +5,7 @@ import polars as pl
 
 from riskmodels._aggregate.tails import finite_order
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._estimation.families import FAMILIES
+from riskmodels._estimation.fitting.families import FAMILIES
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import padded
 from riskmodels._projection.distributions import group_distribution

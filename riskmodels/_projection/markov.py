@@ -7,21 +7,22 @@ from typing import Self, TypeVar
 
 import numpy as np
 import polars as pl
+from scipy import stats
 
 from riskmodels._aggregate.tails import finite_order, without_tail
 from riskmodels._aggregate.transform import Grid
-from riskmodels._estimation.cells import CLOCK, floats, integers
-from riskmodels._estimation.credibility import CredibilityFit
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._estimation.lapses import AGE
+from riskmodels._estimation.fitting.columns import CLOCK, floats, integers
+from riskmodels._estimation.frequency.credibility import CredibilityFit
+from riskmodels._estimation.frequency.lapses import AGE
 from riskmodels._numerics.arrays import Complexes, Floats, Integers
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import ORDER, Cells, Transforms, claim_size, padded
+from riskmodels._projection.cells import ORDER, UNIT_SIZE, Cells, Transforms, claim_size, padded
 from riskmodels._solvers.markov.credibility import GammaPoisson
 from riskmodels._solvers.markov.distribution import Transform
 from riskmodels._solvers.markov.model import reward_model
 from riskmodels.errors import InputError
-from riskmodels.markov import CredibilityChain, RewardProcess, counting_chain
+from riskmodels.markov import CredibilityChain, RewardProcess, counting_chain, truncate_counts
 from riskmodels.sizes import ClaimSize
 
 # For the book's distribution, ages are merged into this many bands of like claim rates.
@@ -186,7 +187,7 @@ def _cohorts(
     fit = estimates.credibility
     assert isinstance(fit, CredibilityFit)
     before = fit.past_claims(number, clock, floats(table, "past_exposure_years"))
-    rates = fit.surface.rates(number, ages) * basis.frequency_factor
+    rates = fit.rates_by_age.rates(number, ages) * basis.frequency_factor
     return CredibilityCohorts(
         CredibilityChain(rates, fit.shape + state, fit.shape + before, cohort=cohort), scales
     )
@@ -205,6 +206,32 @@ def project_markov(
         cohorts.cumulants(size, finite_order(size, order)) if size else np.zeros((0, *claims.shape))
     )
     return Cells("markov", segment, table, claims, padded(cumulants))
+
+
+def new_policy_process(estimates: Estimates, segment: str, age: int, basis: Basis) -> RewardProcess:
+    """The chain of a policy with no past, as matrices. Without ages, `age` is 0."""
+    new = pl.DataFrame({"age": age, "years_observed": 0, "state": 0, "past_exposure_years": 0.0})
+    cohorts = _cohorts(estimates, segment, new, basis)
+    if isinstance(cohorts, EmpiricalCohorts):
+        chances = cohorts.chances[0]
+    else:
+        (rates,), (shape,) = cohorts.chain.frequencies, cohorts.chain.shape
+        weights = shape + np.r_[0, rates.cumsum()]
+        chances = truncate_counts(
+            lambda year, states: stats.nbinom(shape + states, weights[year] / weights[year + 1]),
+            basis.horizon,
+        )
+    transitions, counts = counting_chain(chances)
+    # The scales hold present values at time 0, and the process discounts from each year's end.
+    interest = basis.interest.expected()
+    scales = cohorts.scales[0] / interest.discount(np.arange(1.0, basis.horizon + 1))[:, None]
+    return RewardProcess(
+        transitions,
+        sizes=claim_size(estimates, segment, basis) or UNIT_SIZE,
+        claim_counts=counts,
+        size_scales=scales[:, np.minimum(counts, scales.shape[-1] - 1)],
+        interest=interest,
+    )
 
 
 def markov_transforms(

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from riskmodels._estimation.cells import floats, integers
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._estimation.lapses import AGE
+from riskmodels._estimation.fitting.columns import floats, integers
+from riskmodels._estimation.frequency.lapses import AGE
 from riskmodels._numerics.arrays import Floats
 from riskmodels._numerics.moments import scaled_cumulants
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import Cells, coverage
 from riskmodels._projection.distributions import policy_distributions, segment_distributions
 from riskmodels._projection.risk import if_finite
-from riskmodels._settings import Premiums
+from riskmodels._settings.sections import Premiums
 
 # The distortion premium is solved for this many cells, and interpolated between them.
 SOLVED_CELLS = 6

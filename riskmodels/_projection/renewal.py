@@ -8,10 +8,10 @@ import polars as pl
 
 from riskmodels._aggregate.tails import finite_order
 from riskmodels._estimation import DAYS_PER_YEAR
-from riskmodels._estimation.cells import floats, integers
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._estimation.families import FAMILIES
-from riskmodels._estimation.lapses import AGE
+from riskmodels._estimation.fitting.columns import floats, integers
+from riskmodels._estimation.fitting.families import FAMILIES
+from riskmodels._estimation.frequency.lapses import AGE
 from riskmodels._numerics.arrays import Floats, Integers
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import ORDER, UNIT_SIZE, Cells, Transforms, claim_size, padded
@@ -38,9 +38,8 @@ def renewal_process(
     parameters = fit.maximum.parameters + nudge
     parameters[0] -= np.log(basis.frequency_factor)
     theta = 0.0
-    if estimates.costs and (tie := estimates.dependence) and tie.is_used and size is not UNIT_SIZE:
-        sizes, theta = estimates.costs.sizes[segment].selected, tie.theta
-        size = sizes.size(sizes.balance(size.moment(1) / tie.observed_share(segment, size)))
+    if (tie := estimates.dependence) and tie.is_used and size is not UNIT_SIZE:
+        size, theta = tie.sizes[segment], tie.theta
     return RenewalProcess(
         FAMILIES[fit.family].law(parameters),
         size,

@@ -16,7 +16,7 @@ from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import Cells
 from riskmodels._projection.distributions import segment_distributions
 from riskmodels._projection.uncertainty import cost_draws
-from riskmodels._settings import Risk
+from riskmodels._settings.sections import Risk
 from riskmodels.errors import ModelError
 from riskmodels.loss import LossDistribution, sum_independent
 

@@ -6,47 +6,23 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
-from riskmodels._estimation.classes import fit_classes
 from riskmodels._estimation.estimates import Estimates
+from riskmodels._estimation.severity.classes import ClassFit
 from riskmodels._numerics.arrays import Floats
 from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import Cells
 from riskmodels._projection.delayed import delayed_book
 from riskmodels._projection.renewal import processes
-from riskmodels._settings import Portfolio, Ruin
+from riskmodels._settings.sections import Ruin
 from riskmodels.errors import ModelError
+from riskmodels.interest import Flat
 from riskmodels.renewal import RenewalProcess
 from riskmodels.ruin import lundberg_bound, lundberg_capital
 from riskmodels.sizes import ClaimSize
 
 CURVE_POINTS = 41
 Tables = dict[str, pl.DataFrame]
-
-
-def ruin_tables(
-    estimates: Estimates, staying: list[Cells], basis: Basis, portfolio: Portfolio
-) -> tuple[Tables, dict[str, str]]:
-    """The tables, and the reason for each model that the book cannot support."""
-    settings = portfolio.ruin
-    assert settings
-    cells = [part for part in staying if part.model == staying[0].model]
-    parts, skipped = [], {}
-    for name, solve in (("lundberg_bound", _lundberg), ("delayed_claims", _delayed)):
-        try:
-            _check_premium(estimates, cells, settings)
-            parts.append(
-                {
-                    table: frame.with_columns(ruin_model=pl.lit(name))
-                    for table, frame in solve(estimates, cells, basis, portfolio).items()
-                }
-            )
-        except ModelError as reason:
-            skipped[name] = f"{str(reason)[0].upper()}{str(reason)[1:]}."
-    names = {name for part in parts for name in part}
-    return {
-        name: pl.concat(part[name] for part in parts if name in part) for name in names
-    }, skipped
 
 
 def _streams(estimates: Estimates, cells: list[Cells]) -> list[tuple[float, ClaimSize]]:
@@ -58,7 +34,8 @@ def _streams(estimates: Estimates, cells: list[Cells]) -> list[tuple[float, Clai
     ]
 
 
-def _check_premium(estimates: Estimates, cells: list[Cells], settings: Ruin) -> None:
+def check_premium(estimates: Estimates, cells: list[Cells], settings: Ruin) -> None:
+    """Raise ModelError if ruin is certain in the long run."""
     cost = sum(claims * size.moment(1) for claims, size in _streams(estimates, cells))
     if settings.premium_rate <= cost:
         raise ModelError(
@@ -84,18 +61,13 @@ def _curves(settings: Ruin, capital: float, chance: Callable[[Floats], Floats]) 
     }
 
 
-def _lundberg(
-    estimates: Estimates, cells: list[Cells], basis: Basis, portfolio: Portfolio
+def lundberg_tables(
+    estimates: Estimates, cells: list[Cells], basis: Basis, settings: Ruin
 ) -> Tables:
-    settings, streams = portfolio.ruin, _streams(estimates, cells)
-    assert settings
+    streams = _streams(estimates, cells)
     if any(size.is_heavy_tailed for _, size in streams):
         raise ModelError("Heavy-tailed claim sizes have no such bound. Set estimation.claim_limit")
-    if (
-        portfolio.assumptions.yield_curve
-        or portfolio.assumptions.ho_lee
-        or basis.net_interest.discount(1) > 1
-    ):
+    if not isinstance(basis.interest, Flat) or basis.net_interest.discount(1) > 1:
         raise ModelError("It needs a flat interest_rate that is not below claim_inflation")
     if cells[0].model == "renewal":
         ((claims, _, (elapsed,)),) = processes(estimates, cells[0].segment, cells[0].table, basis)
@@ -130,16 +102,10 @@ def _mixed(streams: list[tuple[float, ClaimSize]]) -> ClaimSize:
     )
 
 
-def _delayed(
-    estimates: Estimates, cells: list[Cells], basis: Basis, portfolio: Portfolio
+def delayed_claims_tables(
+    estimates: Estimates, cells: list[Cells], classes: list[ClassFit], settings: Ruin
 ) -> Tables:
-    settings = portfolio.ruin
-    assert settings
-    book = delayed_book(
-        fit_classes(estimates, portfolio),
-        sum(rate for rate, _ in _streams(estimates, cells)),
-        settings,
-    )
+    book = delayed_book(classes, sum(rate for rate, _ in _streams(estimates, cells)), settings)
     model, unit = book.model, book.unit
     capital = model.capital(settings.target_probability) * unit
     # Rounding the surplus down errs on the safe side.

@@ -7,9 +7,9 @@ risk levels, or the gap law; the mean cost of a claim; and inflation where it is
 import numpy as np
 import polars as pl
 
-from riskmodels._estimation.cells import CLOCK, floats, integers
-from riskmodels._estimation.credibility import past_weights
 from riskmodels._estimation.estimates import Estimates
+from riskmodels._estimation.fitting.columns import CLOCK, floats, integers
+from riskmodels._estimation.frequency.credibility import past_weights
 from riskmodels._numerics.arrays import Floats
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import Cells
@@ -41,7 +41,7 @@ def cost_draws(
         )
         prices = np.exp(seen.error * of_inflation.standard_normal((DRAWS, 1)) * years)
     if fit:
-        coefficients = fit.surface.draw_coefficients(of_rates, DRAWS)
+        coefficients = fit.rates_by_age.draw_coefficients(of_rates, DRAWS)
         shapes = fit.shape * np.exp(fit.log_shape_error * of_shape.standard_normal(DRAWS))
 
     draws = []
@@ -68,7 +68,7 @@ def _markov_factors(
     Empirical matrices take the credibility chain's factors, which rest on the same claims.
     """
     assert estimates.credibility
-    surface, number = estimates.credibility.surface, estimates.segments.index(cells.segment)
+    graduation, number = estimates.credibility.rates_by_age, estimates.segments.index(cells.segment)
     policies, past = pl.col("policies"), pl.col("past_exposure_years")
     table = cells.table.group_by(
         CLOCK, band=(3 * (past + 0.1).log()).round(), maintain_order=True
@@ -77,16 +77,18 @@ def _markov_factors(
         claims=(policies * pl.col("state")).sum(),
         past=(policies * past).sum() / policies.sum(),
     )
-    rates = np.exp(surface.of_segment(np.vstack([surface.coefficients, coefficients]), number))
+    rates = np.exp(
+        graduation.of_segment(np.vstack([graduation.coefficients, coefficients]), number)
+    )
     shapes, clock = np.r_[estimates.credibility.shape, shapes][:, None], integers(table, "clock")
     before = (
-        rates @ past_weights(rates.shape[1], clock - surface.first_age, floats(table, "past")).T
+        rates @ past_weights(rates.shape[1], clock - graduation.first_age, floats(table, "past")).T
     )
     levels = (shapes * floats(table, "policies") + floats(table, "claims")) / (shapes + before)
     starts, cohort = np.unique(clock, return_inverse=True)
     levels = levels @ np.eye(len(starts))[cohort]
     claims = np.column_stack(
-        [(levels * rates[:, surface.index(starts + year)]).sum(axis=1) for year in range(years)]
+        [(levels * rates[:, graduation.index(starts + year)]).sum(axis=1) for year in range(years)]
     )
     return np.asarray(claims[1:] / claims[0])
 

@@ -7,24 +7,24 @@ from riskmodels._estimation.estimates import Estimates
 from riskmodels._numerics.arrays import Floats
 from riskmodels._numerics.moments import scaled_cumulants
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import ORDER, Cells, by_horizon, with_lapses
+from riskmodels._projection.cells import ORDER, Cells, InForce, by_horizon, with_lapses
 from riskmodels._projection.markov import project_markov
 from riskmodels._projection.renewal import project_renewal
-from riskmodels._settings import Scenario
+from riskmodels._settings.sections import Scenario
 
-MODELS = {"markov": ("state_cells", project_markov), "renewal": ("elapsed_cells", project_renewal)}
+MODELS = {"markov": project_markov, "renewal": project_renewal}
 BASE_SCENARIO = "base"
 
 
-def project(estimates: Estimates, basis: Basis, order: int = ORDER) -> list[Cells]:
+def project(
+    estimates: Estimates, in_force: InForce, basis: Basis, order: int = ORDER
+) -> list[Cells]:
     """Each model that the records support, on each segment, with policies staying in force."""
     return [
         run(estimates, segment, table, basis, order)
-        for model, (name, run) in MODELS.items()
+        for model, run in MODELS.items()
         if model not in estimates.skipped
-        for (segment,), table in estimates.evidence[name]
-        .partition_by("segment", as_dict=True)
-        .items()
+        for (segment,), table in in_force[model].partition_by("segment", as_dict=True).items()
     ]
 
 
@@ -49,7 +49,11 @@ def segment_values(cells: Cells, basis: Basis) -> pl.DataFrame:
 
 
 def scenario_values(
-    estimates: Estimates, basis: Basis, base: list[Cells], scenarios: dict[str, Scenario]
+    estimates: Estimates,
+    in_force: InForce,
+    basis: Basis,
+    base: list[Cells],
+    scenarios: dict[str, Scenario],
 ) -> pl.DataFrame:
     def values(name: str, projected: list[Cells], changed: Basis) -> pl.DataFrame:
         return pl.concat(segment_values(cells, changed) for cells in projected).with_columns(
@@ -60,7 +64,8 @@ def scenario_values(
     for name, scenario in scenarios.items():
         changed = basis.under(scenario)
         projected = [
-            with_lapses(cells, estimates, changed) for cells in project(estimates, changed, order=2)
+            with_lapses(cells, estimates, changed)
+            for cells in project(estimates, in_force, changed, order=2)
         ]
         tables.append(values(name, projected, changed))
     return pl.concat(

@@ -1,1 +1,1 @@
-"""From files to evidence: the only code that touches individual records."""
+"""From typed rows to accepted policies and claims, with an account of every other row."""

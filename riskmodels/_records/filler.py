@@ -1,8 +1,8 @@
 """Rows that are layout and not records: blank ones, totals, and the header once more."""
 
-from riskmodels._records.database import Connection, identifier
-from riskmodels._records.header import TOTAL
-from riskmodels._records.load import Loaded
+from riskmodels._database.connection import Connection, identifier
+from riskmodels._reading.header import TOTAL
+from riskmodels._reading.load import Loaded
 
 
 def set_filler_aside(connection: Connection, loaded: Loaded, rows: str, amount: str) -> None:

@@ -1,30 +1,40 @@
 """Reading, validating and reconciling a portfolio's records."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from riskmodels._records.columns import match_columns
-from riskmodels._records.database import (
+from riskmodels._database.connection import (
     Connection,
-    create,
+    connect,
     first_row,
+    plain_faults,
     set_variables,
 )
-from riskmodels._records.files import InputFile
+from riskmodels._database.graph import build, keep_only
+from riskmodels._reading.columns import match_columns
+from riskmodels._reading.files import Inputs, check_unchanged
+from riskmodels._reading.header import column_key
+from riskmodels._reading.load import Loaded, load_source
+from riskmodels._reading.parse import parse_nothing, parse_source
+from riskmodels._reading.text import GUESSED_ENCODING
 from riskmodels._records.filler import set_filler_aside
-from riskmodels._records.header import column_key
-from riskmodels._records.load import Loaded, load_source
-from riskmodels._records.parse import parse_nothing, parse_source
-from riskmodels._records.reconcile import ROW_TABLES, located_rows, reconcile, rejected_rows
+from riskmodels._records.reconcile import (
+    ROW_TABLES,
+    located_rows,
+    reconcile,
+    refusal,
+    rejected_rows,
+)
 from riskmodels._records.shape import Shape, find_shape, set_context
 from riskmodels._records.suspicions import Suspicion, find_suspicions
-from riskmodels._records.text import GUESSED_ENCODING
 from riskmodels._records.validate import validate
-from riskmodels._settings import STANDARD_COLUMNS, Portfolio
+from riskmodels._settings.sections import STANDARD_COLUMNS, Engine
+from riskmodels._settings.stages import ReadingSettings
 from riskmodels._text import counted
 from riskmodels.errors import InputError
 
@@ -32,38 +42,79 @@ NOTABLE_REJECTED_SHARE = 0.01
 
 
 @dataclass(frozen=True)
-class Records:
-    """The account of what was read. The rows themselves stay in DuckDB."""
+class Account:
+    """What was read, and what became of each row."""
 
     shape: Shape
     reconciliation: pl.DataFrame
     rejected: pl.DataFrame
-    reading: dict[str, Any]
-    suspicions: list[Suspicion]
+    reading: dict[str, Any]  # by source, how each file was read
     notes: list[str]
     warnings: list[str]
+    suspicions: list[Suspicion] = field(default_factory=list)
 
 
-def ingest(
-    connection: Connection,
-    portfolio: Portfolio,
-    files: dict[str, list[InputFile]],
+@dataclass(frozen=True)
+class Records:
+    """A database that holds `policies`, `claims` and `cover`. Its taker must close it."""
+
+    connection: Connection
+    account: Account
+
+    def close(self) -> None:
+        self.connection.close()
+
+
+class TooManyRejected(InputError):
+    """The records were read to the end, so there is an account of them to show."""
+
+    def __init__(self, message: str, account: Account) -> None:
+        super().__init__(message)
+        self.account = account
+
+
+def read_records(
+    inputs: Inputs,
+    settings: ReadingSettings,
+    engine: Engine,
     scratch: Path,
     *,
     is_thorough: bool = False,
-) -> tuple[Records, list[Loaded]]:
-    """Leave the tables `policies`, `claims` and `cover` on the connection."""
+) -> Records:
+    """Read the inputs into a new database. `is_thorough` adds checks that change no figure."""
+    with ExitStack() as on_failure, plain_faults():
+        connection = on_failure.enter_context(connect(engine, scratch / "spill"))
+        try:
+            account = _ingest(connection, inputs, settings, scratch, is_thorough=is_thorough)
+        except InputError:
+            # A file that is still being written looks like bad data, but is worth another try.
+            check_unchanged(inputs)
+            raise
+        check_unchanged(inputs)
+        _release_text(connection)
+        on_failure.pop_all()
+    return Records(connection, account)
+
+
+def _ingest(
+    connection: Connection,
+    files: Inputs,
+    settings: ReadingSettings,
+    scratch: Path,
+    *,
+    is_thorough: bool,
+) -> Account:
     sources = []
     matched: dict[str, dict[str, str]] = {"policies": {}, "claims": {}}
     reading: dict[str, Any] = {}
     filled: set[str] = set()
     for name in matched:
-        if name not in portfolio.sources:
+        if name not in settings.sources:
             parse_nothing(connection, name)
             continue
-        source = portfolio.sources[name]
+        source = settings.sources[name]
         loaded = load_source(connection, name, source, files[name], scratch, STANDARD_COLUMNS[name])
-        matched[name] = match_columns(portfolio, loaded)
+        matched[name] = match_columns(settings, loaded)
         parsed = parse_source(connection, loaded, source, matched[name])
         filled |= parsed.filled
         reading[name] = {
@@ -81,9 +132,16 @@ def ingest(
         }
         sources.append(loaded)
     shape = find_shape(matched["policies"], matched["claims"], filled)
-    set_context(connection, portfolio, shape)
-    _find_repeated_claims(connection, portfolio, sources[-1])
-    validate(connection, filled, has_policies=shape.has_policies)
+    set_context(connection, shape, settings.valuation_date)
+    set_variables(
+        connection,
+        {
+            "observation_start": settings.observation_start,
+            "end_date_covered": not settings.policies or settings.policies.end_date_covered,
+        },
+    )
+    _find_repeated_claims(connection, settings, sources[-1])
+    validate(connection, filled)
     for loaded in sources:
         amount = (
             "amount"
@@ -97,32 +155,37 @@ def ingest(
     suspicions = find_suspicions(
         connection, sources, has_row_counts=shape.has_row_counts, is_thorough=is_thorough
     )
-    records = Records(
+    rejected = pl.concat(rejected_rows(connection, loaded, reconciliation) for loaded in sources)
+    account = Account(
         shape,
         reconciliation,
-        pl.concat(rejected_rows(connection, loaded, reconciliation) for loaded in sources),
+        rejected,
         reading,
-        suspicions,
         _notes(connection, sources),
         [
-            *_warnings(portfolio, sources, reconciliation),
+            *_warnings(settings, sources, reconciliation),
             *(s.message for s in suspicions if not is_thorough),
         ],
+        suspicions,
     )
-    return records, sources
+    if reason := refusal(sources, reconciliation, rejected, settings.max_rejected_share):
+        raise TooManyRejected(reason, account)
+    return account
 
 
-def release_text(connection: Connection) -> None:
+def _release_text(connection: Connection) -> None:
     """Free the text once nothing needs it: it is the largest thing in the database."""
     for name in ("policies", "claims"):
         connection.execute(
             f"drop table if exists {name}_read; drop table if exists {name}_reshaped"
         )
-    connection.execute("drop table claim_rows")
+    keep_only(connection, "policies", "claims", "cover")
 
 
-def _find_repeated_claims(connection: Connection, portfolio: Portfolio, loaded: Loaded) -> None:
-    rule = portfolio.claims.repeated_claims if portfolio.claims else "paid_again"
+def _find_repeated_claims(
+    connection: Connection, settings: ReadingSettings, loaded: Loaded
+) -> None:
+    rule = settings.claims.repeated_claims if settings.claims else "paid_again"
     has_several = rule != "paid_again" and sum(not file.repeats for file in loaded.files) > 1
     if has_several and not loaded.keeps_records:
         raise InputError(
@@ -132,7 +195,7 @@ def _find_repeated_claims(connection: Connection, portfolio: Portfolio, loaded: 
             "every row."
         )
     set_variables(connection, {"has_several_claim_files": has_several})
-    create(connection, "records/repeated_claims")
+    build(connection, "repeated_claims")
     if rule is None and (
         rows := connection.execute("from repeated_claims order by record limit 1").fetchall()
     ):
@@ -164,9 +227,9 @@ def _notes(connection: Connection, sources: list[Loaded]) -> list[str]:
 
 
 def _warnings(
-    portfolio: Portfolio, sources: list[Loaded], reconciliation: pl.DataFrame
+    settings: ReadingSettings, sources: list[Loaded], reconciliation: pl.DataFrame
 ) -> Iterator[str]:
-    if not portfolio.policies and not portfolio.observation_start:
+    if not settings.policies and not settings.observation_start:
         yield (
             "Observation is taken to start with the first loss. Set observation_start if it "
             "began earlier."
@@ -186,13 +249,13 @@ def _warnings(
         guessed = [
             f.file.name for f in loaded.files if f.table.reading.get("encoding") == GUESSED_ENCODING
         ]
-        if guessed and not portfolio.sources[loaded.name].encoding:
+        if guessed and not settings.sources[loaded.name].encoding:
             yield (
                 f"{guessed[0]} is not UTF-8, and was read as {GUESSED_ENCODING}. Set "
                 f"{loaded.name}.encoding to confirm or correct that."
             )
         if (
-            portfolio.claims
+            settings.claims
             and loaded.name == "policies"
             and "claimcount" in map(column_key, loaded.columns)
         ):

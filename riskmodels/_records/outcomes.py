@@ -1,6 +1,6 @@
 """What can become of a row that is read, and what to do about it."""
 
-from riskmodels._records.formats import DATES, NUMBERS
+from riskmodels._reading.formats import DATES, NUMBERS
 
 ACCEPTED = "accepted"
 

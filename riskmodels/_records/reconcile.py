@@ -4,12 +4,12 @@ from collections import Counter
 
 import polars as pl
 
-from riskmodels._records.database import Connection, fetch, identifier, literal, read_sql
-from riskmodels._records.delimited import find_lines
-from riskmodels._records.header import malformed_outcome
-from riskmodels._records.load import RECORD, Loaded, LoadedFile
+from riskmodels._database.connection import Connection, fetch, identifier, literal
+from riskmodels._database.graph import relations
+from riskmodels._reading.delimited import find_lines
+from riskmodels._reading.header import malformed_outcome
+from riskmodels._reading.load import RECORD, Loaded, LoadedFile
 from riskmodels._records.outcomes import ACCEPTED, REJECTED, SET_ASIDE
-from riskmodels.errors import InputError
 
 ROW_TABLES = {"policies": "policy_rows", "claims": "claim_rows"}
 REJECTED_SCHEMA = pl.Schema(
@@ -37,7 +37,7 @@ def reconcile(connection: Connection, sources: list[Loaded]) -> pl.DataFrame:
         for outcome, rows in counts.items():
             if rows > 0:
                 unparsed.append({"source": loaded.name, "outcome": outcome, "row_count": rows})
-    parsed = fetch(connection, read_sql("records/outcomes"))
+    parsed = fetch(connection, relations()["outcomes"].query)
     table = pl.concat([parsed, pl.DataFrame(unparsed, schema=parsed.schema)])
     amount = pl.col("amount")
     table = table.group_by("source", "outcome").agg(
@@ -105,10 +105,10 @@ def _locate(file: LoadedFile, rows: pl.DataFrame, *, with_malformed: bool) -> pl
     return table.with_columns(line=pl.Series(lines, dtype=pl.Int64), file=pl.lit(file.file.name))
 
 
-def check_rejects(
+def refusal(
     sources: list[Loaded], reconciliation: pl.DataFrame, rejected: pl.DataFrame, limit: float
-) -> None:
-    """Stop if a source has no usable row, or more rejected rows than the limit allows."""
+) -> str | None:
+    """Why a run must stop, if a source has no usable row or too many rejected ones."""
     for loaded in sources:
         outcomes = reconciliation.filter(source=loaded.name)
         counts = dict(outcomes.select("outcome", "row_count").iter_rows())
@@ -121,13 +121,14 @@ def check_rejects(
         if ACCEPTED not in counts:
             listed = ", ".join(f"{rows:,} {outcome}" for outcome, rows in counts.items())
             advice = _worst_reasons(bad) or " Check valuation_date, and any query."
-            raise InputError(f"{loaded.place}: no usable rows ({listed}).{advice}")
+            return f"{loaded.place}: no usable rows ({listed}).{advice}"
         if len(bad) > limit * total:
-            raise InputError(
+            return (
                 f"{loaded.place}: {len(bad):,} of {total:,} rows ({len(bad) / total:.1%}) are "
                 f"rejected, above max_rejected_share = {limit}. Mend the rows, or raise that "
                 f"limit.{_worst_reasons(bad)}"
             )
+    return None
 
 
 def _worst_reasons(rejected: pl.DataFrame) -> str:

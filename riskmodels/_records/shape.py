@@ -1,9 +1,9 @@
 """What a portfolio's records hold. The SQL and the models both go by it."""
 
 from dataclasses import asdict, dataclass
+from datetime import date
 
-from riskmodels._records.database import Connection, set_variables, stream_policies
-from riskmodels._settings import Portfolio
+from riskmodels._database.connection import Connection, join_as_written, set_variables
 
 
 @dataclass(frozen=True)
@@ -42,15 +42,7 @@ def find_shape(policies: dict[str, str], claims: dict[str, str], filled: set[str
     )
 
 
-def set_context(connection: Connection, portfolio: Portfolio, shape: Shape) -> None:
-    """Give the SQL its settings."""
-    stream_policies(connection)
-    set_variables(
-        connection,
-        asdict(shape)
-        | {
-            "valuation_date": portfolio.valuation_date,
-            "observation_start": portfolio.observation_start,
-            "end_date_covered": not portfolio.policies or portfolio.policies.end_date_covered,
-        },
-    )
+def set_context(connection: Connection, shape: Shape, valuation_date: date) -> None:
+    """Give the SQL what every file may go by."""
+    join_as_written(connection)
+    set_variables(connection, asdict(shape) | {"valuation_date": valuation_date})

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from riskmodels._records.database import Connection, first_row, identifier, read_sql
-from riskmodels._records.load import Loaded
+from riskmodels._database.connection import Connection, first_row, identifier
+from riskmodels._database.graph import relations
+from riskmodels._reading.load import Loaded
 from riskmodels._records.reconcile import ROW_TABLES, located_rows
 from riskmodels._text import counted
 
@@ -70,7 +71,7 @@ def find_suspicions(
     found = []
     for loaded in sources:
         queries = {
-            read_sql(f"suspicions/{name}"): words
+            relations()[name].query: words
             for name, (source, *words) in SUSPICIONS.items()
             if source == loaded.name and (is_thorough or name != "improbable_age")
         }

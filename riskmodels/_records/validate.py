@@ -2,10 +2,11 @@
 
 from collections.abc import Collection
 
+from riskmodels._database.connection import Connection, first_row, literal
+from riskmodels._database.graph import build, drop, relations
 from riskmodels._limits import MAX_CLAIMS_PER_POLICY, MAX_SEGMENTS
-from riskmodels._records.database import Connection, create, first_row, literal, read_sql
+from riskmodels._reading.parse import value_table
 from riskmodels._records.outcomes import OUTCOMES
-from riskmodels._records.parse import value_table
 from riskmodels.errors import InputError
 
 # Columns of policy_rows that are null wherever the source's column of that name is.
@@ -21,7 +22,7 @@ OPTIONAL_COLUMNS = {
 }
 
 
-def validate(connection: Connection, filled: Collection[str], *, has_policies: bool) -> None:
+def validate(connection: Connection, filled: Collection[str]) -> None:
     """`filled` names the standard columns that hold any value."""
     connection.execute(f"create type outcome as enum ({', '.join(map(literal, OUTCOMES))})")
     # An enum takes a byte a row, and is quick to group by. It sorts as its names are listed.
@@ -31,19 +32,16 @@ def validate(connection: Connection, filled: Collection[str], *, has_policies: b
             select unnest(['(blank)', 'all']) {named * ("segment" in filled)} order by all
         )"""
     )
-    create(connection, "records/typed_claims")
-    rows = read_sql("records/policy_rows" if has_policies else "records/book_as_policy")
-    _store_policy_rows(connection, rows, OPTIONAL_COLUMNS.difference(filled))
-    create(connection, "records/policies", "view")
-    find_cover(connection, claimants="typed_claims")
-    create(connection, "records/claim_rows")
-    create(connection, "records/claims")
-    connection.execute("drop table typed_claims")
+    build(connection, *relations()["policy_rows"].reads)
+    _store_policy_rows(connection, OPTIONAL_COLUMNS.difference(filled))
+    build(connection, "policies", "cover", "claim_rows", "claims")
+    drop(connection, [relations()["typed_claims"]])
     _check_limits(connection)
 
 
-def _store_policy_rows(connection: Connection, query: str, blank: set[str]) -> None:
+def _store_policy_rows(connection: Connection, blank: set[str]) -> None:
     """A blank column is declared a constant: it takes no room, and drops out of later queries."""
+    query = relations()["policy_rows"].query
     types = {name: kind for name, kind, *_ in connection.execute(f"describe {query}").fetchall()}
     columns = ", ".join(
         f"{name} {kind}{' as (null)' * (name in blank)}"
@@ -54,18 +52,6 @@ def _store_policy_rows(connection: Connection, query: str, blank: set[str]) -> N
         f"create temp table policy_rows ({columns}); "
         f"insert into policy_rows select {stored} from ({query})"
     )
-
-
-def find_cover(connection: Connection, claimants: str) -> None:
-    """From `policies`, and a table with the ids of those that claim."""
-    connection.execute(f"create temp view claimants as select policy_id from {claimants}")
-    for name in ("several_rows", "sorted_stretches", "renewed_terms", "changing_stretches"):
-        create(connection, f"records/{name}")
-    connection.execute("drop table sorted_stretches")
-    create(connection, "records/single_terms", "view")
-    connection.execute("create temp view counted_terms as from single_terms")
-    create(connection, "records/cover", "view")
-    create(connection, "records/claimant_cover")
 
 
 def _check_limits(connection: Connection) -> None:

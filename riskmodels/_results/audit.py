@@ -5,7 +5,13 @@ from typing import Any
 
 import polars as pl
 
-from riskmodels._records.database import Connection, identifier, read_sql, set_variables, sql_names
+from riskmodels._database.connection import (
+    Connection,
+    identifier,
+    read_sql,
+    set_variables,
+    sql_names,
+)
 from riskmodels._results.published import read_table
 from riskmodels._results.registry import RESULT_TABLES, Table
 from riskmodels._text import figure

@@ -4,42 +4,44 @@ The change is made in three steps, whose effects therefore add up: first the new
 take the old estimates and assumptions, then the new estimates, then the new assumptions.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from riskmodels._estimation.estimates import Estimates, estimate
+from riskmodels._evidence.counting import Evidence, as_floats
 from riskmodels._numerics.arrays import Floats
 from riskmodels._projection.basis import base_basis
-from riskmodels._projection.cells import with_lapses
-from riskmodels._projection.values import MODELS, project
-from riskmodels._records.evidence import Evidence, as_floats
+from riskmodels._projection.book import project_book
+from riskmodels._projection.cells import policies_in_force
+from riskmodels._projection.values import MODELS
 from riskmodels._records.shape import Shape
 from riskmodels._results.manifest import read_manifest
 from riskmodels._results.published import read_table
 from riskmodels._results.reuse import read_evidence, read_saved_curve
-from riskmodels._settings import Portfolio
+from riskmodels._settings.sections import Assumptions, Estimation
+from riskmodels._settings.stages import FittingSettings
 from riskmodels.errors import InputError
 from riskmodels.interest import Curve
-
-CELLS = [name for name, _ in MODELS.values()]
 
 
 @dataclass(frozen=True)
 class _Side:
-    portfolio: Portfolio
+    """One of the two runs."""
+
+    assumptions: Assumptions
+    estimation: Estimation
     shape: Shape
     evidence: Evidence
     curve: Curve | None
     published: dict[str, Floats]  # by model, the cost of the first year and of the whole horizon
 
-    def fit(self, assumptions_of: "_Side") -> Estimates:
-        portfolio = self.portfolio.model_copy(
-            update={"assumptions": assumptions_of.portfolio.assumptions}
-        )
-        return estimate(self.evidence, self.shape, portfolio)
+    def fit(self, inflation_of: "_Side") -> Estimates:
+        inflation = inflation_of.assumptions.claim_inflation
+        settings = FittingSettings(estimation=self.estimation, claim_inflation=inflation)
+        return estimate(self.evidence, self.shape, settings)
 
 
 def _load(folder: Path) -> _Side:
@@ -51,7 +53,8 @@ def _load(folder: Path) -> _Side:
         .sort("model", "horizon_years")
     )
     return _Side(
-        Portfolio.model_validate(manifest["settings"]),
+        Assumptions(**manifest["settings"]["assumptions"]),
+        Estimation(**manifest["settings"]["estimation"]),
         Shape(**manifest["shape"]),
         as_floats(read_evidence(folder)),
         read_saved_curve(folder),
@@ -65,15 +68,14 @@ def _load(folder: Path) -> _Side:
 def _costs(
     policies: _Side, estimates: Estimates, assumptions: _Side, segments: set[str]
 ) -> dict[str, Floats]:
-    cells = {
-        name: policies.evidence[name].filter(pl.col("segment").is_in(list(segments)))
-        for name in CELLS
+    """The cost of one run's policies in these segments, on the other arguments' laws and basis."""
+    in_force = {
+        model: cells.filter(pl.col("segment").is_in(list(segments)))
+        for model, cells in policies_in_force(policies.evidence).items()
     }
-    estimates = replace(estimates, evidence={**estimates.evidence, **cells})
-    basis = base_basis(assumptions.portfolio, estimates, assumptions.curve)
+    basis = base_basis(assumptions.assumptions, estimates, assumptions.curve)
     totals: dict[str, Floats] = {model: np.zeros(2) for model in MODELS}
-    for staying in project(estimates, basis, order=1):
-        part = with_lapses(staying, estimates, basis)
+    for part in project_book(estimates, in_force, basis, order=1).cells:
         totals[part.model] += part.policies @ part.cumulants[0][:, [0, -1]]
     return totals
 

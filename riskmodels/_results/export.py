@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from riskmodels._records.database import Connection, identifier, literal
+from riskmodels._database.connection import Connection, identifier, literal
 
 # A spreadsheet runs a cell that starts with one of these. An apostrophe makes it text.
 FORMULA_START = r"^([\s\pZ]*[=+\-@＝＋－＠]|[\t\r\n])"  # noqa: RUF001

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from riskmodels._records import database
+from riskmodels._database.connection import bare_connection
 from riskmodels._results.atomic import flush
 from riskmodels._results.manifest import Manifest
 from riskmodels._results.published import book_values
@@ -34,7 +34,7 @@ def update_history(output: Path, runs: list[tuple[Path, Manifest]], work: Path) 
         is_current=created == created.max().over("valuation_date")
     )
     with (
-        closing(database.bare_connection()) as connection,
+        closing(bare_connection()) as connection,
         registered(connection, "history", table),
     ):
         query = (

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import riskmodels
-from riskmodels._records.files import file_digest
+from riskmodels._reading.files import file_digest
 from riskmodels.errors import InputError
 
 MANIFEST_FILE = "manifest.json"

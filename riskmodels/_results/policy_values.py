@@ -4,8 +4,9 @@ from pathlib import Path
 
 import polars as pl
 
-from riskmodels._records.database import Connection, create, set_variables, view_files
-from riskmodels._records.shards import Shard
+from riskmodels._database.connection import Connection, set_variables, view_files
+from riskmodels._database.graph import build
+from riskmodels._evidence.shards import Shard
 
 _FIGURES = (
     "expected_claims",
@@ -33,19 +34,16 @@ def save_cells(by_cell: dict[str, pl.DataFrame], folder: Path) -> None:
             cells.write_parquet(file)
 
 
-def define_policy_values(
-    connection: Connection, states: str, folder: Path, *, has_lapses: bool
-) -> None:
-    """Leave the view `policy_values`, from a table of policy states and the cells in the folder."""
+def define_policy_values(connection: Connection, folder: Path, *, has_lapses: bool) -> None:
+    """Make the view `policy_values`, from `policy_states` and the cells saved in the folder."""
     for model in _KEYS:
         view_files(connection, f"{model}_cells", [folder / f"{model}_cells.parquet"], "table")
-    connection.execute(f"create or replace temp view states as from {states}")
     set_variables(connection, {"has_lapses": has_lapses})
-    create(connection, "results/policy_values", "view")
+    build(connection, "policy_values")
 
 
 def value_shard(shard: Shard, *, cells: Path, has_lapses: bool) -> None:
     with shard.opened() as connection:
         view_files(connection, "policy_states", [shard.file("policy_states")])
-        define_policy_values(connection, "policy_states", cells, has_lapses=has_lapses)
+        define_policy_values(connection, cells, has_lapses=has_lapses)
         shard.save(connection, "policy_values")

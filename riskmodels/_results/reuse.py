@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 import shutil
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
@@ -11,32 +12,27 @@ from typing import Any
 
 import polars as pl
 
-from riskmodels._records.evidence import History
-from riskmodels._records.files import InputFile, file_digest
-from riskmodels._records.ingest import Records
+from riskmodels._evidence.counting import History
+from riskmodels._evidence.shards import Shard
+from riskmodels._reading.files import Inputs, file_digest
+from riskmodels._records.ingest import Account
 from riskmodels._records.reconcile import REJECTED_SCHEMA
 from riskmodels._records.shape import Shape
-from riskmodels._records.source import source_digest
 from riskmodels._results import store
 from riskmodels._results.manifest import Manifest, package_versions
 from riskmodels._results.published import read_table
 from riskmodels._results.registry import STAMP
 from riskmodels._results.warehouse import WAREHOUSE_FILE
-from riskmodels._settings import Portfolio
+from riskmodels._settings.portfolio import Portfolio
+from riskmodels._settings.stages import CountingSettings, ReadingSettings
+from riskmodels._version import source_digest
 from riskmodels.interest import Curve
 
 logger = logging.getLogger("riskmodels")
 
 EVIDENCE = "evidence"
-# The settings that the evidence depends on. Any other leaves it as it is.
-READING_SETTINGS: dict[str, Any] = {
-    **dict.fromkeys(
-        ("valuation_date", "observation_start", "max_rejected_share", "policies", "claims"), True
-    ),
-    "estimation": {"correct_late_reporting", "claim_limit"},
-    "publishing": {"policy_data"},
-}
-NO_EFFECT_ON_FIGURES: dict[str, Any] = {"output": True, "engine": True, "publishing": True}
+# Every other setting is in the key of the results.
+NO_EFFECT_ON_FIGURES = {"output", "engine", "publishing"}
 
 
 @dataclass(frozen=True)
@@ -48,26 +44,30 @@ class Keys:
 
 
 @dataclass(frozen=True)
-class Reused:
-    run_id: str
-    records: Records
+class Gathered:
+    """All that the models and publishing need of the records, whether read now or before."""
+
+    account: Account
     history: History
-    warehouse: Path  # a private copy
+    warehouse: Path  # a private file that has the record tables
+    shards: Sequence[Shard] = ()
+    reused_from: str | None = None  # the run that read the records
 
 
-def keys_of(portfolio: Portfolio, files: dict[str, list[InputFile]]) -> Keys:
-    contents = {name: [(file.name, file.sha256) for file in found] for name, found in files.items()}
+def keys_of(portfolio: Portfolio, inputs: Inputs) -> Keys:
+    """The evidence's key is made of just what its stages are handed."""
+    contents = {name: [(f.name, f.sha256) for f in files] for name, files in inputs.items()}
     curve = contents.pop("yield_curve", None)
     evidence = _digest(
         contents,
-        portfolio.model_dump(mode="json", include=READING_SETTINGS),
+        ReadingSettings.of(portfolio).model_dump(mode="json"),
+        CountingSettings.of(portfolio).model_dump(mode="json"),
+        portfolio.publishing.policy_data,
         source_digest(),
         package_versions(),
     )
-    return Keys(
-        evidence,
-        _digest(evidence, curve, portfolio.model_dump(mode="json", exclude=NO_EFFECT_ON_FIGURES)),
-    )
+    settings = portfolio.model_dump(mode="json", exclude=NO_EFFECT_ON_FIGURES)
+    return Keys(evidence, _digest(evidence, curve, settings))
 
 
 def _digest(*parts: Any) -> str:
@@ -93,15 +93,15 @@ def unchanged_run(output: Path, valuation_date: date, keys: Keys) -> Path | None
     )
 
 
-def save_evidence(folder: Path, records: Records, history: History, curve: Curve | None) -> None:
+def save_evidence(folder: Path, account: Account, history: History, curve: Curve | None) -> None:
     for moment, tables in (("current", history.current), ("earlier", history.earlier)):
-        (folder / EVIDENCE / moment).mkdir(parents=True)
+        (folder / EVIDENCE / moment).mkdir(parents=True, exist_ok=True)
         for name, table in tables.items():
             with (folder / EVIDENCE / moment / f"{name}.arrow").open("wb") as stream:
                 table.write_ipc(stream, compression="zstd", compat_level=pl.CompatLevel.oldest())
     facts = {
-        "notes": records.notes,
-        "warnings": records.warnings,
+        "notes": account.notes,
+        "warnings": account.warnings,
         "curve": curve and curve.spot_rates(),
     }
     (folder / EVIDENCE / "facts.json").write_text(json.dumps(facts), encoding="utf-8")
@@ -122,7 +122,7 @@ def read_saved_curve(folder: Path) -> Curve | None:
     return Curve(*points) if (points := _read_facts(folder)["curve"]) else None
 
 
-def load_evidence(output: Path, keys: Keys, scratch: Path) -> Reused | None:
+def load_evidence(output: Path, keys: Keys, scratch: Path) -> Gathered | None:
     """The newest run with this evidence, if its files are as it left them.
 
     It is copied into the scratch folder, since someone may hold its warehouse open.
@@ -144,14 +144,13 @@ def load_evidence(output: Path, keys: Keys, scratch: Path) -> Reused | None:
         logger.warning("Run %s has been altered, so the records are read again.", folder.name)
         return None
     facts = _read_facts(copy)
-    records = Records(
+    account = Account(
         Shape(**manifest["shape"]),
         read_table(copy, "reconciliation").drop(STAMP),
         read_table(copy, "rejected_records").select(*REJECTED_SCHEMA),
         manifest["reading"],
-        [],
         facts["notes"],
         facts["warnings"],
     )
     history = History(read_evidence(copy), read_evidence(copy, "earlier"))
-    return Reused(folder.name, records, history, copy / WAREHOUSE_FILE)
+    return Gathered(account, history, copy / WAREHOUSE_FILE, reused_from=folder.name)

@@ -1,25 +1,35 @@
 """Writing a run's tables: into the warehouse, and from there to Parquet."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from datetime import date
+from contextlib import closing, contextmanager
 from pathlib import Path
 
+import duckdb
 import polars as pl
 
-from riskmodels._records.database import Connection, identifier, literal
-from riskmodels._results.registry import RESULT_TABLES, TABLES, Column, Table
+from riskmodels._database.connection import (
+    OFFLINE,
+    Connection,
+    bare_connection,
+    fetch,
+    identifier,
+    literal,
+)
+from riskmodels._results.registry import RESULT_TABLES, STAMP, TABLES, Column, Table
 
 WAREHOUSE_FILE = "warehouse.duckdb"
 
 
-def open_warehouse(connection: Connection, folder: Path) -> None:
+def open_warehouse(connection: Connection, file: Path) -> None:
     """Attach it as `warehouse`, in the format that DuckDB 1.x reads."""
-    connection.execute(
-        f"attach {literal(str(folder / WAREHOUSE_FILE))} as warehouse (storage_version 'v1.0.0')"
-    )
+    connection.execute(f"attach {literal(str(file))} as warehouse (storage_version 'v1.0.0')")
     # Trying these two on every column takes much of the writing time, and saves little room.
     connection.execute("set disabled_compression_methods = 'fsst,alprd'")
+
+
+def read_only_warehouse(folder: Path) -> Connection:
+    """A connection to a published run's warehouse."""
+    return duckdb.connect(str(folder / WAREHOUSE_FILE), read_only=True, config=OFFLINE)
 
 
 def create_tables(connection: Connection, names: Iterable[str]) -> None:
@@ -63,14 +73,22 @@ def typed_columns(table: Table, available: Sequence[str], constants: Mapping[str
     )
 
 
+def as_published(name: str, frame: pl.DataFrame) -> pl.DataFrame:
+    """A frame with the columns, types and order of the published table, less the run's stamp."""
+    table = TABLES[name]
+    with closing(bare_connection()) as connection, registered(connection, "frame", frame):
+        typed = fetch(connection, f"select {typed_columns(table, frame.columns)} from frame")
+    return typed.drop(STAMP).sort(table.key, nulls_last=True)
+
+
 def insert(
-    connection: Connection, name: str, relation: str, run_id: str, valuation_date: date
+    connection: Connection, name: str, relation: str, constants: Mapping[str, str] = {}
 ) -> None:
-    """Fill a table from the like-named columns of a relation."""
+    """Fill a table from the like-named columns of a relation, and from text for any others."""
     table = TABLES[name]
     described = connection.execute(f"describe from {relation}").fetchall()
-    stamps = {"run_id": literal(run_id), "valuation_date": f"'{valuation_date}'"}
-    values = typed_columns(table, [row[0] for row in described], stamps)
+    quoted = {column: literal(text) for column, text in constants.items()}
+    values = typed_columns(table, [row[0] for row in described], quoted)
     is_large = table.key in ((), ("policy_id",))
     order = "" if is_large else f" order by {', '.join(map(identifier, table.key))}"
     connection.execute(f"insert into warehouse.{name} select {values} from {relation}{order}")

@@ -1,4 +1,5 @@
 -- One row per segment, age band, calendar year and tenure: what the checks on the models need.
+-- key: segment, age_band, year, tenure
 select
     segment,
     age_band(age) as age_band,

@@ -1,5 +1,6 @@
 -- One row per segment, age, number of claims in the period, and quarter of the losses. Costs are
 -- as recorded; their dates let any rate of inflation restate them later.
+-- key: segment, age, claims_in_year, quarter
 select
     segment,
     age,

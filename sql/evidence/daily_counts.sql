@@ -1,15 +1,16 @@
 -- One row per day before the as-of date: its claims, and how the number of policies covered
 -- changes on reaching that day from the day after. It is needed only without report dates.
-with events as (
+-- key: days_before
+with changes as (
     select
         end_date as day,
-        policies * exact(covered_share) as cover_change,
+        exact(covered_share) as cover_change,
         0 as claims
     from stretches
     union all
     select
         start_date - 1 as day,
-        -policies * exact(covered_share) as cover_change,
+        -exact(covered_share) as cover_change,
         0 as claims
     from stretches
     union all
@@ -24,6 +25,6 @@ select
     getvariable('as_of') - day as days_before,
     sum(cover_change) as cover_change,
     sum(claims) as claims
-from events
+from changes
 where getvariable('has_loss_dates') and not getvariable('has_report_dates')
 group by day

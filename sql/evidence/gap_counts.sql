@@ -1,5 +1,6 @@
 -- One row per segment, kind of gap and length in days. A censored gap was still open when
 -- observation ended.
+-- key: segment, is_first, is_censored, gap_days
 select
     gap_segment as segment,
     is_first,
@@ -14,7 +15,7 @@ select
     is_first_gap as is_first,
     true as is_censored,
     gap_days,
-    sum(policies) as gaps
+    count(*) as gaps
 from policy_ends
 where getvariable('has_loss_dates')
 group by all

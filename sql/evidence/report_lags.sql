@@ -1,5 +1,6 @@
 -- One row per number of days: how many claims took that long to be reported, and how many
 -- occurred that long before the as-of date, which is the longest lag that they could show.
+-- key: days
 with known as (
     select
         greatest(report_date - loss_date, 0) as lag_days,
@@ -11,7 +12,7 @@ with known as (
         and report_date <= getvariable('as_of')
 ),
 
-events as (
+marks as (
     select
         lag_days as days,
         1 as lags,
@@ -29,5 +30,5 @@ select
     days,
     sum(lags) as lags,
     sum(losses) as losses
-from events
+from marks
 group by days

@@ -1,5 +1,6 @@
 -- One row per segment, quarter and band of claim size, about 4% wide. Nil claims have no band.
 -- A policy row that counts several claims gives no single size, and is left out here.
+-- key: segment, quarter, size_band
 select
     segment,
     quarters_before(loss_date) as quarter,

@@ -1,5 +1,6 @@
 -- One row per kind of period: who was insured, with what history, for how long, and how many
 -- claims followed.
+-- key: segment, age, years_observed, from_state, to_state, past_band, exposure_band
 select
     segment,
     age,

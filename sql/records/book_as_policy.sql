@@ -1,4 +1,5 @@
--- Claims with no policies: one row, as in policy_rows, that makes the book a single policy.
+-- For claims with no policies, one policy row that makes the book a single policy. Else no row.
+-- stored as: view
 select
     cast(-1 as bigint) as record,
     'book' as policy_id,
@@ -8,7 +9,7 @@ select
     cast(null as date) as birth_date,
     cast(null as integer) as age,
     cast(null as double) as exposure,
-    'all' as segment,
+    cast('all' as segment) as segment,
     cast(null as decimal(28, 10)) as premium,
     cast(null as integer) as prior_claims,
     cast(null as double) as prior_years,
@@ -18,3 +19,4 @@ select
     cast('accepted' as outcome) as outcome
 from typed_claims
 where unreadable is null and amount is not null
+having not getvariable('has_policies')

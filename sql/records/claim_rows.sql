@@ -1,5 +1,6 @@
 -- One row per claim row read, typed, with what became of it.
 -- A claim known only by its year is put on the covered day nearest to 1 July.
+-- stored as: table
 with candidates as (
     select
         typed.record,
@@ -12,8 +13,8 @@ with candidates as (
             ),
             null
         ) as covered_day
-    from typed_claims as typed
-    inner join claimant_cover as cover on typed.policy_id = cover.policy_id
+    from cover
+    inner join typed_claims as typed on cover.policy_id = typed.policy_id
 ),
 
 placed as (

@@ -1,4 +1,5 @@
 -- One row per accepted claim: its payments added up. A total of zero or less costs nothing.
+-- stored as: table
 select
     policy_id,
     claim_id,

@@ -1,4 +1,5 @@
 -- One row per accepted policy row. end_date is the last covered day, or null while in force.
+-- stored as: view
 select
     record,
     policy_id,

@@ -1,4 +1,5 @@
 -- One row per policy row read, typed, with what became of it.
+-- stored as: table
 with typed as (
     select
         *,
@@ -73,3 +74,5 @@ select
         end as outcome
     ) as outcome
 from typed
+union all by name
+select * from book_as_policy

@@ -1,5 +1,6 @@
 -- One row per policy that was only ever renewed: no break in cover, and no change but in premium.
 -- It can be counted as one long term, with no sorting. Stated ages and counts belong to their rows.
+-- stored as: table
 select
     min(policy_id) as policy_id,
     policy_key,

@@ -1,5 +1,6 @@
 -- One row per claim row whose claim comes again in a later file. Without a claim id, that means
 -- the same policy, date and amount.
+-- stored as: table
 with keyed as (
     select
         record,

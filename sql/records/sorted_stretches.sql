@@ -1,6 +1,7 @@
 -- One row per stretch of cover, for policies with several rows or with year rows. Where terms
 -- overlap, the day belongs to the term that began first. Ties are broken on content, never on row
 -- order.
+-- stored as: table
 with merged_years as (
     select
         policy_id,

@@ -1,4 +1,5 @@
 -- One row per claim row read, typed, with the days on which it could have occurred.
+-- stored as: table
 select
     * exclude (policy_id),
     case when getvariable('has_policies') then policy_id else 'book' end as policy_id,

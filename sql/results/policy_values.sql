@@ -1,5 +1,5 @@
 -- One row per policy in force: the values of its cell under each model, over the whole horizon.
--- The view `states` is policy_states as stored, in the warehouse or for one shard.
+-- stored as: view
 select
     states.policy_id,
     states.segment,
@@ -24,7 +24,7 @@ select
     renewal.distortion_premium as renewal_distortion_premium,
     if(states.premium > 0, renewal.first_year_cost / states.premium, null) as renewal_loss_ratio,
     states.premium * renewal.annuity - renewal.expected_cost as renewal_net_present_value
-from states
+from policy_states as states
 left join markov_cells as markov
     on
         states.segment = markov.segment

@@ -12,16 +12,15 @@ import polars as pl
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from support import PLAIN, ingested, synthetic
+from support import PLAIN, history_of, ingested, synthetic
 
-from riskmodels._estimation.credibility import fit_credibility
-from riskmodels._estimation.estimates import estimate
-from riskmodels._estimation.gaps import Histogram, fit_family
-from riskmodels._estimation.matrices import claim_rates
-from riskmodels._estimation.tables import estimate_tables
-from riskmodels._projection.backtest import backtest_tables
-from riskmodels._records.evidence import as_floats, gather_history
-from riskmodels._settings import Estimation
+from riskmodels._estimation.arrivals.gaps import Histogram, fit_family
+from riskmodels._estimation.frequency.credibility import fit_credibility
+from riskmodels._estimation.frequency.matrices import claim_rates
+from riskmodels._evidence.counting import as_floats
+from riskmodels._pipeline.models import backtest, fit_models
+from riskmodels._settings.sections import Estimation
+from riskmodels._settings.stages import FittingSettings
 
 SIMULATIONS, POLICIES = 200, 10_000
 WEIBULL = replace(PLAIN, gap_shape=0.8, age_effect=0, risk_shape=None)
@@ -39,11 +38,10 @@ def book(base, seed):
 
 def tables(seed):
     with book(PLAIN, seed) as (connection, portfolio, records):
-        history = gather_history(connection, portfolio)
-    estimates = estimate(history.current, records.shape, portfolio)
-    return estimate_tables(estimates, portfolio) | backtest_tables(
-        history.earlier, estimates, records.shape, portfolio
-    )
+        history = history_of(connection, portfolio)
+    settings = FittingSettings.of(portfolio)
+    findings = fit_models(as_floats(history.current), records.shape, settings)[1]
+    return (findings + backtest(history, records.shape, settings, portfolio.valuation_date)).tables
 
 
 def covered(table, column, truth):
@@ -83,7 +81,7 @@ def coverage(seed):
     yield "back-test, cost", covered(scores, "cost_ratio", 1)
 
     with book(WEIBULL, seed) as (connection, portfolio, _):
-        gaps = gather_history(connection, portfolio).current["gap_counts"]
+        gaps = history_of(connection, portfolio).current["gap_counts"]
     for (segment,), counts in gaps.partition_by("segment", as_dict=True).items():
         fit = fit_family(Histogram(counts), "weibull").maximum
         errors = np.exp(fit.parameters) - [WEIBULL.gap_scale_years(segment), 0.8]
@@ -100,7 +98,7 @@ def frequency_bias(seed):
             chosen = portfolio.model_copy(
                 update={"estimation": Estimation(correct_late_reporting=setting)}
             )
-            counts = as_floats(gather_history(connection, chosen).current)["transitions"]
+            counts = as_floats(history_of(connection, chosen).current)["transitions"]
             segments = sorted(set(counts["segment"]))
             rates = with_true_rates(
                 claim_rates(counts, segments, fit_credibility(counts, segments))

@@ -12,7 +12,7 @@ from lifelines import WeibullFitter
 from scipy import stats
 from timing import best_time, peak_memory, report
 
-from riskmodels._estimation.gaps import Histogram, fit_family
+from riskmodels._estimation.arrivals.gaps import Histogram, fit_family
 from riskmodels.interest import Flat
 from riskmodels.renewal import RenewalProcess
 

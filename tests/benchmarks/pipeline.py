@@ -53,18 +53,18 @@ os.replace("terms.csv", "policies.csv")
 # What the output alone costs: the finished tables of policies, written again as a run writes them.
 BARE_WRITE = """
 import sys, pathlib, tempfile, time
-from riskmodels._records import database
+from riskmodels._database.connection import connect, join_as_written, literal
 from riskmodels._results import warehouse
 from riskmodels._results.registry import RECORD_TABLES
-from riskmodels._settings import Engine
+from riskmodels._settings.sections import Engine
 names, finished = [*RECORD_TABLES, "policy_values"], pathlib.Path(sys.argv[1])
 with tempfile.TemporaryDirectory(dir=finished.parent) as scratch:
     folder, started = pathlib.Path(scratch), time.perf_counter()
-    connection = database.connect(Engine(memory_limit=sys.argv[2]), folder / "spill")
-    database.stream_policies(connection)
-    path = database.literal(str(finished / "warehouse.duckdb"))
+    connection = connect(Engine(memory_limit=sys.argv[2]), folder / "spill")
+    join_as_written(connection)
+    path = literal(str(finished / "warehouse.duckdb"))
     connection.execute(f"attach {path} as finished (read_only)")
-    warehouse.open_warehouse(connection, folder)
+    warehouse.open_warehouse(connection, folder / "warehouse.duckdb")
     warehouse.create_tables(connection, names)
     for name in names:
         connection.execute(f"insert into warehouse.{name} from finished.{name}")

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 from support import PLAIN, estimates_of, synthetic
 
-from riskmodels._estimation.families import two_exponentials
-from riskmodels._estimation.gaps import Histogram, fit_family, fit_gaps
-from riskmodels._settings import Estimation
+from riskmodels._estimation.arrivals.gaps import Histogram, fit_family, fit_gaps
+from riskmodels._estimation.fitting.families import two_exponentials
+from riskmodels._settings.sections import Estimation
 
 
 def gap_counts(law, policies, days, *, run_in_years=0):

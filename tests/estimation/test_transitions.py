@@ -98,9 +98,9 @@ def test_a_thin_segment_is_drawn_to_the_book_and_ages_beyond_the_data_stay_flat(
         }
     )
     panel = panel.with_columns(segment=np.array(["a", "b"] * 5000 + ["thin"] * 4))
-    surface = estimates_of(write_portfolio(tmp_path, panel, None)).credibility.surface
-    assert surface.rates(2, 45) == pytest.approx(0.1, rel=0.2)
-    assert list(surface.rates(0, [18, 99])) == list(surface.rates(0, [30, 59]))
+    graduation = estimates_of(write_portfolio(tmp_path, panel, None)).credibility.rates_by_age
+    assert graduation.rates(2, 45) == pytest.approx(0.1, rel=0.2)
+    assert list(graduation.rates(0, [18, 99])) == list(graduation.rates(0, [30, 59]))
 
 
 def test_late_reports_are_allowed_for(tmp_path):
@@ -118,7 +118,7 @@ def test_late_reports_are_allowed_for(tmp_path):
         )
         estimates = estimates_of(path)
         segment = estimates.segments[0]
-        markov = estimates.credibility.surface.rates(0, np.arange(30, 60)).mean()
+        markov = estimates.credibility.rates_by_age.rates(0, np.arange(30, 60)).mean()
         rates[setting] = np.array([markov, 1 / estimates.gaps[segment].fits[0].law.mean()]) / (
             PLAIN.segments[0].relativity * 0.5
         )

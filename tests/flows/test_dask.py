@@ -14,11 +14,11 @@ from machines import descendants, finish, has_ended
 from polars.testing import assert_frame_equal
 from support import PLAIN, run_of, synthetic
 
-from riskmodels._records.shards import Shard, shard_history
+from riskmodels._evidence.shards import Shard, shard_history
 from riskmodels._results.published import read_table
 from riskmodels._results.registry import RESULT_TABLES
 from riskmodels._results.reuse import read_evidence
-from riskmodels._settings import Engine
+from riskmodels._settings.sections import Engine
 from riskmodels.errors import InputError
 from riskmodels.flows import _dask
 
@@ -134,5 +134,6 @@ def test_an_unreachable_scheduler_is_named(monkeypatch):
 
 
 def test_a_worker_with_other_code_is_refused(tmp_path):
+    shard = Shard(tmp_path, 0, None, None, None, source="other")
     with pytest.raises(InputError, match="another version of riskmodels"):
-        shard_history(Shard(tmp_path, 0, None, None, {}, source="other"))
+        shard_history(shard, {}, has_policy_data=True)

@@ -24,7 +24,7 @@ TOY_RUN = (Path(__file__).with_name("toy_run.py"), "book/portfolio.toml")
 
 def test_importing_the_package_opts_out_of_telemetry_without_importing_prefect(machine):
     script = """
-import sys, riskmodels.flows._launch
+import sys, riskmodels.flows.launch
 print("prefect" in sys.modules)
 from prefect.settings import get_current_settings
 settings = get_current_settings()

@@ -81,7 +81,7 @@ def served(shared):
 @pytest.fixture
 def refusal(monkeypatch, capsys):
     """What schedule says as it exits with status 2. It cannot start a server here."""
-    monkeypatch.setattr("riskmodels.flows._schedule.prefect_server", None)
+    monkeypatch.setattr("riskmodels.flows.schedule.prefect_server", None)
     from prefect.settings import temporary_settings
 
     def call(machine, *options, top=""):

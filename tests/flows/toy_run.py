@@ -10,12 +10,11 @@ import sys
 import time
 from pathlib import Path
 
-from riskmodels._pipeline import Stage, Step
-from riskmodels._settings import load_portfolio
+from riskmodels._pipeline.run import Outcome
+from riskmodels._settings.portfolio import load_portfolio
 from riskmodels.errors import InputError
-from riskmodels.flows._launch import flow_runner
+from riskmodels.flows.launch import flow_runner
 
-STAGE = Stage("ingest", (Step("load", print, can_retry=True), Step("fit", print)))
 FULL = os.strerror(errno.ENOSPC)
 FAULTS = {
     "io": OSError(errno.EIO, "the share is away"),
@@ -27,24 +26,29 @@ FAULTS = {
 
 
 def perform(step):
-    print(step.name, end=" ", flush=True)
-    if step.name == faulty and faults:
+    print(step, end=" ", flush=True)
+    if step == faulty and faults:
         if (fault := faults.pop(0)) == "hang":
             print(flush=True)
             time.sleep(120)
         raise FAULTS[fault]
 
 
-def run_portfolio(portfolio, run_stage, **_):
-    run_stage(STAGE, perform)
-    return portfolio.output_folder
+def run_portfolio(portfolio, runner, **_):
+    def steps():
+        runner.step("load", lambda: perform("load"), can_retry=True)
+        runner.step("fit", lambda: perform("fit"))
+
+    runner.stage("ingest", steps)
+    return Outcome(portfolio.output_folder, is_new=True)
 
 
 logging.getLogger("riskmodels").addHandler(logging.NullHandler())
 with flow_runner() as run:
+    from riskmodels.flows import _runner
     from riskmodels.flows import portfolio as flow
 
-    flow.run_portfolio, flow._RETRY_SECONDS = run_portfolio, [0.01] * 3
+    flow.run_portfolio, _runner.RETRY_SECONDS = run_portfolio, [0.01] * 3
     for script in sys.argv[2:]:
         faulty, _, listed = script.partition(":")
         faults = listed.split(",")

@@ -4,17 +4,18 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
-from support import PLAIN, estimates_of, run_of, synthetic
+from support import PLAIN, fitted, run_of, synthetic
 
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.book import project_book
+from riskmodels._projection.cells import policies_in_force
 from riskmodels._projection.distributions import policy_distributions, segment_distributions
 from riskmodels._projection.elapsed import elapsed_effects
 from riskmodels._projection.premiums import cell_premiums
 from riskmodels._projection.renewal import renewal_process
 from riskmodels._projection.risk import book_totals
 from riskmodels._results.published import read_table
-from riskmodels._settings import Premiums
+from riskmodels._settings.sections import Premiums
 from riskmodels.errors import InputError
 from riskmodels.interest import Flat, HoLee
 from riskmodels.markov import RewardProcess
@@ -26,15 +27,25 @@ BOOK = pl.col("segment").is_null()
 
 
 @pytest.fixture(scope="module")
-def estimates(tmp_path_factory):
-    return estimates_of(synthetic(tmp_path_factory.mktemp("book"), 8000, segments=ONE_SEGMENT))
+def book(tmp_path_factory):
+    return fitted(synthetic(tmp_path_factory.mktemp("book"), 8000, segments=ONE_SEGMENT))
 
 
-def totals_of(estimates, change, basis=BASIS):
+@pytest.fixture(scope="module")
+def estimates(book):
+    return book[0]
+
+
+@pytest.fixture(scope="module")
+def in_force(book):
+    return policies_in_force(book[1])
+
+
+def totals_of(book, change, basis=BASIS):
     """The book's last total under each model, with other policies in force."""
-    cells = {name: change(estimates.evidence[name]) for name in ("state_cells", "elapsed_cells")}
-    changed = replace(estimates, evidence=estimates.evidence | cells)
-    totals = book_totals(changed, project_book(changed, basis).cells, basis, seed=0)
+    estimates, evidence, _ = book
+    changed = {model: change(cells) for model, cells in policies_in_force(evidence).items()}
+    totals = book_totals(estimates, project_book(estimates, changed, basis).cells, basis, seed=0)
     return {total.model: total for total in totals}
 
 
@@ -42,12 +53,12 @@ def times(factor):
     return lambda cells: cells.with_columns(pl.col("^(policies|past_exposure_years)$") * factor)
 
 
-def test_one_policy_has_the_distribution_of_its_model(estimates):
+def test_one_policy_has_the_distribution_of_its_model(book, estimates, in_force):
     def first_policy(cells):
         return cells.filter(policies=1).head(1)
 
-    totals = totals_of(estimates, first_policy)
-    cell = first_policy(estimates.evidence["elapsed_cells"]).row(0, named=True)
+    totals = totals_of(book, first_policy)
+    cell = first_policy(in_force["renewal"]).row(0, named=True)
     elapsed = (cell["elapsed_days"] + 0.5 * (not cell["is_first_gap"])) / 365.25
     exact = renewal_process(estimates, estimates.segments[0], BASIS).distribution(2, elapsed)
     assert totals["renewal"].loss.value_at_risk([0.95, 0.995]) == pytest.approx(
@@ -57,8 +68,8 @@ def test_one_policy_has_the_distribution_of_its_model(estimates):
     assert 0.3 < totals["markov"].loss.mass_at_zero() < 0.9
 
 
-def test_ten_million_policies_follow_the_cornish_fisher_expansion(estimates):
-    for total in totals_of(estimates, times(1900)).values():
+def test_ten_million_policies_follow_the_cornish_fisher_expansion(book):
+    for total in totals_of(book, times(1900)).values():
         loss, z = total.loss, stats.norm.ppf(0.995)
         assert total.policies > 10_000_000
         assert (loss.value_at_risk(0.995) - loss.mean()) / loss.sd() == pytest.approx(
@@ -73,32 +84,32 @@ def test_ten_million_policies_follow_the_cornish_fisher_expansion(estimates):
 
 def test_merging_ages_keeps_the_mean_of_empirical_matrices(tmp_path):
     extra = '[estimation]\ntransitions = "empirical"'
-    fitted = estimates_of(synthetic(tmp_path, 300, segments=ONE_SEGMENT, extra=extra))
-    markov = project_book(fitted, BASIS).cells[0]
-    for loss in segment_distributions(fitted, markov, BASIS):
+    estimates, evidence, _ = fitted(synthetic(tmp_path, 300, segments=ONE_SEGMENT, extra=extra))
+    markov = project_book(estimates, policies_in_force(evidence), BASIS).cells[0]
+    for loss in segment_distributions(estimates, markov, BASIS):
         assert abs(loss.accuracy.mean_error) < 1e-5
 
 
-def test_shared_interest_does_not_diversify(estimates):
+def test_shared_interest_does_not_diversify(book):
     basis = replace(BASIS, horizon=1, interest=HoLee(force=0.03, volatility=0.05))
-    totals = totals_of(estimates, times(1900), basis)
+    totals = totals_of(book, times(1900), basis)
     # The mean of B's integral over a year has variance 1/20, and its mid-year value 1/24.
     for model, variance in (("renewal", 1 / 20), ("markov", 1 / 24)):
         loss = totals[model].loss
         assert loss.sd() / loss.mean() == pytest.approx(0.05 * np.sqrt(variance), rel=0.04)
 
 
-def test_estimation_error_is_that_of_the_mean_of_the_claims_seen(estimates):
-    claims = estimates.evidence["size_counts"]["claims"].sum()
+def test_estimation_error_is_that_of_the_mean_of_the_claims_seen(book, estimates):
+    claims = book[1]["size_counts"]["claims"].sum()
     of_mean = np.sqrt((1 + estimates.costs.dispersion) / claims)
-    totals = totals_of(estimates, times(1))
+    totals = totals_of(book, times(1))
     assert totals["markov"].estimation_spread == pytest.approx(of_mean, rel=0.15)
     # The renewal model also leans on the shape of its gap law.
     assert of_mean < totals["renewal"].estimation_spread < 1.5 * of_mean
 
 
-def test_interpolated_distortion_premiums_match_solved_ones(estimates):
-    for cells in project_book(estimates, BASIS).staying:
+def test_interpolated_distortion_premiums_match_solved_ones(estimates, in_force):
+    for cells in project_book(estimates, in_force, BASIS).staying:
         rows = list(range(0, len(cells.table), len(cells.table) // 12))
         solved = [
             loss.proportional_hazard(1.1)

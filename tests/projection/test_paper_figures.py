@@ -10,17 +10,17 @@ import pytest
 from scipy import stats
 
 from riskmodels._estimation import DAYS_PER_YEAR
-from riskmodels._estimation.empirical import fit_empirical
+from riskmodels._estimation.arrivals.gaps import GapFit
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._estimation.gaps import GapFit
-from riskmodels._estimation.likelihood import Maximum
+from riskmodels._estimation.fitting.likelihood import Maximum
+from riskmodels._estimation.frequency.empirical import fit_empirical
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.markov import project_markov
 from riskmodels._projection.renewal import project_renewal
 from riskmodels.interest import Flat
 from riskmodels.sizes import ClaimSize
 
-NOTHING = Estimates({}, ["all"], None, None, None, {}, {}, [])
+NOTHING = Estimates(["all"], None, None, None, {}, {}, [])
 ONE_POLICY = {"segment": "all", "age": 40, "policies": 1, "priced_policies": 0, "premium": 0.0}
 
 

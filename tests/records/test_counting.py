@@ -8,10 +8,11 @@ from fractions import Fraction
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from support import evidence_of, ingested, synthetic, write_portfolio
+from support import evidence_of, history_of, ingested, synthetic, write_portfolio
 
-from riskmodels._records.database import fetch, read_sql
-from riskmodels._records.evidence import KEYS, a_year_before, as_floats, gather_history
+from riskmodels._database.connection import fetch
+from riskmodels._database.graph import relations
+from riskmodels._evidence.counting import a_year_before, as_floats, key_of
 
 DAY = timedelta(1)
 AWKWARD_DAYS = [
@@ -142,7 +143,7 @@ def test_evidence_equals_a_day_by_day_count(tmp_path, seed):
     ]
     terms, claims = (random_book if seed < 8 else regular_book)(seed, valuation)
     with ingested(write(tmp_path, terms, claims, valuation)) as (connection, portfolio, _):
-        history = gather_history(connection, portfolio)
+        history = history_of(connection, portfolio)
         found = fetch(
             connection,
             "select policy_id, age, years_observed, state, elapsed_days from policy_states",
@@ -182,23 +183,17 @@ def test_evidence_equals_a_day_by_day_count(tmp_path, seed):
     )
 
 
-def test_counting_in_bulk_equals_counting_each_policy_under_late_reporting(tmp_path):
+def test_counting_quiet_years_in_runs_equals_counting_each_under_late_reporting(tmp_path):
     path = synthetic(tmp_path, 5000, entry_years=4, report_lag_days=60)
+    every_period = relations()["period_counts"].query.replace("where not is_quiet", "")
     with ingested(path) as (connection, portfolio, _):
-        evidence = gather_history(connection, portfolio).current
-        each = {
-            name: fetch(connection, read_sql(f"evidence/{name}")).cast({"segment": pl.String})
-            for name in ("period_counts", "state_cells", "elapsed_cells")
-        }
-    each["transitions"] = each.pop("period_counts")
-    assert (
-        evidence["transitions"]
-        .select((pl.col("reported_exposure_years") < pl.col("exposure_years")).any())
-        .item()
-    )
-    for name, table in each.items():
-        for column in set(evidence[name].columns) - set(KEYS[name]):
-            assert totals(table, KEYS[name], column) == totals(evidence[name], KEYS[name], column)
+        counted = history_of(connection, portfolio).current["transitions"]
+        each = fetch(connection, every_period).cast({"segment": pl.String})
+        assert fetch(connection, "from policy_periods where is_quiet").height > 1000
+    assert (counted["reported_exposure_years"] < counted["exposure_years"]).any()
+    key = key_of("transitions")
+    for column in set(counted.columns) - set(key):
+        assert totals(each, key, column) == totals(counted, key, column)
 
 
 def test_row_order_and_threads_change_nothing(tmp_path):
@@ -214,7 +209,7 @@ def test_row_order_and_threads_change_nothing(tmp_path):
 
 def periods_of(path):
     with ingested(path) as (connection, portfolio, _):
-        gather_history(connection, portfolio)
+        history_of(connection, portfolio)
         query = (
             "select age, years_observed, round(exposure_years, 6), from_state, to_state from "
             "policy_periods order by policy_id, period_start"
@@ -281,7 +276,7 @@ def test_ages_advance_from_period_to_period_and_not_from_term_to_term(tmp_path, 
     policies = "policy_id,start_date,end_date,age,claim_count\n"
     policies += "".join(f"A,{term},{age},1\n" for term, age in zip(terms, ages, strict=True))
     with ingested(write_portfolio(tmp_path, policies, None)) as (connection, portfolio, _):
-        counts = gather_history(connection, portfolio).current["calendar_counts"]
+        counts = history_of(connection, portfolio).current["calendar_counts"]
     assert counts["unaged_periods"].sum() == unaged
 
 
@@ -290,7 +285,7 @@ def test_touching_terms_are_reported_and_do_not_leak_into_the_back_test(tmp_path
     policies += "A,2022-07-01,2023-07-01,40,1\nA,2023-07-01,2024-07-01,41,2\n"
     path = write_portfolio(tmp_path, policies, None, top="valuation_date = 2024-12-31")
     with ingested(path) as (connection, portfolio, records):
-        history = gather_history(connection, portfolio)
+        history = history_of(connection, portfolio)
     assert history.earlier["transitions"]["to_state"].max() == 1
     assert history.current["markov_outcomes"]["claims"].sum() == 2
     assert any("end_date_covered = false" in warning for warning in records.warnings)

@@ -8,8 +8,8 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from riskmodels._records.database import connect, fetch
-from riskmodels._settings import Engine
+from riskmodels._database.connection import connect, fetch
+from riskmodels._settings.sections import Engine
 
 DATE_FORMS = [
     "%Y-%m-%d",

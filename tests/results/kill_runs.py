@@ -9,9 +9,9 @@ import signal
 import sys
 from pathlib import Path
 
-from riskmodels._pipeline import run_portfolio
+from riskmodels._pipeline.run import run_portfolio
 from riskmodels._results.manifest import file_digests, read_manifest
-from riskmodels._settings import load_portfolio
+from riskmodels._settings.portfolio import load_portfolio
 
 PUBLISHING = (
     "_pipeline/publish.py",

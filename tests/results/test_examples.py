@@ -1,7 +1,7 @@
 import duckdb
 import pytest
 
-from riskmodels._records.database import read_sql, sql_names
+from riskmodels._database.connection import read_sql, sql_names
 
 
 @pytest.mark.parametrize("name", sql_names("examples"))

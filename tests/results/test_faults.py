@@ -4,7 +4,6 @@ import json
 import shutil
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import duckdb
@@ -12,13 +11,15 @@ import polars as pl
 import pytest
 from support import run_of, write_portfolio
 
-from riskmodels._pipeline import models, run_portfolio
+from riskmodels._pipeline import models
+from riskmodels._pipeline.run import run_portfolio
+from riskmodels._pipeline.runner import Runner
 from riskmodels._records import ingest
 from riskmodels._results import warehouse
 from riskmodels._results.audit import audit_warehouse
 from riskmodels._results.manifest import file_digests, read_manifest
 from riskmodels._results.store import list_runs
-from riskmodels._settings import load_portfolio
+from riskmodels._settings.portfolio import load_portfolio
 from riskmodels.errors import AuditError, ModelError
 
 # With no claims there is nothing to fit, so a run goes straight to publishing.
@@ -46,9 +47,9 @@ def test_a_kill_at_any_moment(tmp_path, moments, kind):
     assert set(moved) == {False, True}
     if kind == "links":
         steps = {
-            "write_tables",
-            "audit",
-            "write_report",
+            "_write_tables",
+            "_audit",
+            "_manifest",
             "write_manifest",
             "move_into_place",
             "update_history",
@@ -124,54 +125,43 @@ def test_an_input_rewritten_in_mid_run(cli, tmp_path, monkeypatch):
     assert not (tmp_path / "out/latest").exists()
 
 
-def test_a_fault_while_storing_the_records_is_met_when_writing_and_can_be_retried(
-    tmp_path, monkeypatch
+@pytest.mark.parametrize(
+    ("table", "step"), [("policy_periods", "store records"), ("policy_values", "write tables")]
+)
+def test_a_step_that_fails_half_way_through_writing_can_be_retried(
+    tmp_path, monkeypatch, table, step
 ):
     faults, failed_steps, insert = [OSError("a passing fault")], [], warehouse.insert
 
     def insert_or_fail(connection, name, *arguments):
-        if name == "policy_periods" and faults:
-            raise faults.pop()
         insert(connection, name, *arguments)
+        if name == table and faults:
+            raise faults.pop()
 
-    def with_one_retry(stage, perform):
-        for step in stage.steps:
+    class WithOneRetry(Runner):
+        def step(self, name, work, *, can_retry=False):
             try:
-                perform(step)
+                return super().step(name, work)
             except OSError:
-                failed_steps.append(step.name)
-                perform(step)
+                failed_steps.append((name, can_retry))
+                return super().step(name, work)
 
     monkeypatch.setattr(warehouse, "insert", insert_or_fail)
-    folder = run_portfolio(load_portfolio(write_portfolio(tmp_path, QUIET, None)), with_one_retry)
-    assert failed_steps == ["write tables"]
+    portfolio = load_portfolio(write_portfolio(tmp_path, QUIET, None))
+    folder = run_portfolio(portfolio, WithOneRetry()).folder
+    assert failed_steps == [(step, True)]
     with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as stored:
-        assert [len(stored.table(name).fetchall()) for name in ("policies", "policy_periods")] == [
-            1,
-            1,
-        ]
+        for name in ("policies", "policy_periods", "policy_values"):
+            assert len(stored.table(name).fetchall()) == 1
 
 
-def test_a_failed_model_stops_the_storing_of_the_records(tmp_path, monkeypatch):
-    begun, ended = threading.Event(), []
-
-    def store_for_ever(connection, *_):
-        begun.set()
-        try:
-            connection.execute("select sum(hash(range)) from range(1_000_000_000_000)")
-        except duckdb.Error as error:
-            ended.append(type(error))
-            raise
-
+def test_a_failed_model_leaves_no_records_behind(tmp_path, monkeypatch):
     def fail(*_):
-        assert begun.wait(60)
         raise ModelError("no fit")
 
-    monkeypatch.setattr(warehouse, "insert", store_for_ever)
     monkeypatch.setattr(models, "estimate", fail)
     with pytest.raises(ModelError, match="no fit"):
         run_of(write_portfolio(tmp_path, QUIET, None))
-    assert ended == [duckdb.InterruptException]
     assert list((tmp_path / "out/.staging").iterdir()) == []
 
 

@@ -1,0 +1,1 @@
+"""The pipeline as Python calls. `riskmodels` exports these names."""

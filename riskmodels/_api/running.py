@@ -1,0 +1,131 @@
+"""Publishing a run from Python, and reading one back."""
+
+from contextlib import closing
+from datetime import date
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from riskmodels._api._shared import as_text, require_portfolio
+from riskmodels._database.connection import identifier
+from riskmodels._results.manifest import read_manifest
+from riskmodels._results.published import book_values, describe_skipped, read_table
+from riskmodels._results.registry import RECORD_TABLES
+from riskmodels._results.store import RUNS, find_run
+from riskmodels._results.warehouse import read_only_warehouse
+from riskmodels._settings.portfolio import Portfolio
+from riskmodels._text import printable, suggest
+from riskmodels.errors import InputError
+
+
+class Run:
+    """A published run: its tables, and what it has to say. `run` and `open_run` return one.
+
+    Args:
+        folder: The run's own folder.
+
+    Attributes:
+        folder: Where the run's Parquet files, warehouse and report.html are.
+        run_id: The run's name, which is also in each of its tables.
+        valuation_date: The last day observed.
+        warnings: What may make the figures wrong.
+        notes: Remarks on what was done, and what was left out and why.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        manifest = read_manifest(folder)
+        # Resolved, so that a later run that moves `latest` does not change these tables.
+        self.folder: Path = folder.resolve()
+        self.run_id: str = manifest["run_id"]
+        self.valuation_date: date = date.fromisoformat(manifest["valuation_date"])
+        self.warnings: list[str] = manifest["warnings"]
+        self.notes: list[str] = [*manifest["notes"], *describe_skipped(manifest)]
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of the run's tables. docs/tables.md describes them."""
+        return sorted([*(file.stem for file in self.folder.glob("*.parquet")), *RECORD_TABLES])
+
+    def table(self, name: str) -> pl.DataFrame:
+        """Read one of the run's tables in full.
+
+        Args:
+            name: A name from `tables`, such as "portfolio_risk".
+
+        Returns:
+            The table.
+
+        Raises:
+            InputError: The run has no such table.
+        """
+        if name not in self.tables:
+            raise InputError(f"there is no table {name}; {suggest(name, self.tables)}")
+        if name in RECORD_TABLES:
+            return self.query(f"from {identifier(name)}")
+        return read_table(self.folder, name)
+
+    def query(self, sql: str) -> pl.DataFrame:
+        """Query the run's warehouse, which is opened read-only.
+
+        Args:
+            sql: A select statement in DuckDB's dialect, on any of `tables`.
+
+        Returns:
+            All the rows of the result.
+
+        Raises:
+            InputError: The query failed.
+        """
+        try:
+            with closing(read_only_warehouse(self.folder)) as connection:
+                return pl.DataFrame(connection.execute(sql).to_arrow_table())
+        except duckdb.Error as error:
+            raise InputError(f"the query failed: {error}") from None
+
+    def __repr__(self) -> str:
+        headline = book_values(self.folder).select(
+            "model", "horizon_years", "expected_claims", "expected_cost", "sd_cost", "value_at_risk"
+        )
+        lines = [f"Run {self.run_id}, valued at {self.valuation_date}", as_text(headline)]
+        return "\n".join([*lines, *(printable(f"! {warning}") for warning in self.warnings)])
+
+
+def run(portfolio: Portfolio, *, force: bool = False, make_latest: bool = False) -> Run:
+    """Read the records, fit and project the models, and publish the tables, without Prefect.
+
+    Args:
+        portfolio: The book to value. The run goes into its output folder.
+        force: Read afresh and publish, even if nothing has changed or a large move would block it.
+        make_latest: Move `latest` even to an earlier valuation date.
+
+    Returns:
+        The new run or, if nothing has changed since the last one for this date, that one.
+
+    Raises:
+        InputError: The records or settings cannot be used.
+        ModelError: A figure that is asked for does not exist.
+        AuditError: The results contradict each other, so nothing was published.
+    """
+    from riskmodels._pipeline.run import run_portfolio  # here, so that open_run needs no models
+
+    require_portfolio(portfolio)
+    return Run(run_portfolio(portfolio, force=force, make_latest=make_latest).folder)
+
+
+def open_run(path: str | Path) -> Run:
+    """Open a run that this or any earlier release published.
+
+    Args:
+        path: A run's folder, such as "out/latest", or an output folder for its latest run.
+
+    Returns:
+        The run.
+
+    Raises:
+        InputError: There is no run there, or a later release wrote it.
+    """
+    folder = Path(path).expanduser()
+    if not folder.is_dir():
+        raise InputError(f"{folder}: there is no such folder. Give a run's, such as out/latest.")
+    return Run(find_run(folder) if (folder / RUNS).is_dir() else folder)

@@ -1,0 +1,1 @@
+"""DuckDB connections, and the graph of the files under sql/."""

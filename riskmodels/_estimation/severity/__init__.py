@@ -1,0 +1,1 @@
+"""What a claim costs: its mean, its inflation and the law of its size."""

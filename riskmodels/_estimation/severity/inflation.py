@@ -1,0 +1,63 @@
+"""Claim inflation: the yearly trend in the mean cost of a claim, within segments."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy import optimize
+
+from riskmodels._estimation import DAYS_PER_YEAR, Z_95
+from riskmodels._estimation.fitting.columns import floats, integers
+
+LEAST_CLAIMS, LEAST_SPREAD_YEARS = 30, 0.25
+
+
+@dataclass(frozen=True)
+class Inflation:
+    force: float
+    error: float  # of the force
+
+    def rate(self, z: float = 0) -> float:
+        return float(np.expm1(self.force + z * self.error))
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self.rate(-Z_95), self.rate(Z_95)
+
+
+def restated(table: pl.DataFrame, count: str, rate: float) -> pl.DataFrame:
+    """Evidence with its costs in valuation-date money."""
+    years = pl.col("days_before") / pl.col(count) / DAYS_PER_YEAR
+    return table.with_columns(years_before=years, price_index=(1 + rate) ** years).with_columns(
+        cost=pl.col("cost") * pl.col("price_index"),
+        cost_squared=pl.col("cost_squared") * pl.col("price_index") ** 2,
+    )
+
+
+def estimate_inflation(claim_costs: pl.DataFrame) -> Inflation | None:
+    """A quasi-likelihood fit with variance proportional to the mean squared, or None."""
+    table = restated(claim_costs, "periods", 0).filter(pl.col("cost").sum().over("segment") > 0)
+    count, periods = floats(table, "claims_in_year"), floats(table, "periods")
+    if periods.sum() < 5 or count @ periods < LEAST_CLAIMS:
+        return None
+    segment = integers(table, pl.col("segment").rank("dense") - 1)
+    claims, cost, years = count * periods, floats(table, "cost"), floats(table, "years_before")
+    years = years - (np.bincount(segment, claims * years) / np.bincount(segment, claims))[segment]
+    spread = claims @ years**2
+    if spread < LEAST_SPREAD_YEARS**2 * claims.sum():
+        return None
+
+    def mean_cost(force: float) -> np.ndarray:
+        levels = np.bincount(segment, cost * np.exp(force * years)) / np.bincount(segment, claims)
+        return np.asarray(levels[segment] * np.exp(-force * years))
+
+    def score(force: float) -> float:
+        return float(years @ (cost / mean_cost(force) - claims))
+
+    if score(-0.6) * score(0.6) > 0:
+        return None
+    force = optimize.brentq(score, -0.6, 0.6)
+    mean = mean_cost(force)
+    squares = floats(table, "cost_squared") / mean**2 - 2 * count * cost / mean + periods * count**2
+    dispersion = max((squares / count).sum(), 0) / max(periods.sum() - segment.max() - 2, 1)
+    return Inflation(float(force), float(np.sqrt(dispersion / spread)))

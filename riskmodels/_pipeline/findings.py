@@ -1,0 +1,24 @@
+"""What a step has to publish."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Tables, and what the user should be told. `a + b` holds those of both."""
+
+    tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    skipped: Mapping[str, str] = field(default_factory=dict)  # each part left out, and why
+
+    def __add__(self, other: "Findings") -> "Findings":
+        return Findings(
+            {**self.tables, **other.tables},
+            [*self.warnings, *other.warnings],
+            [*self.notes, *other.notes],
+            {**self.skipped, **other.skipped},
+        )

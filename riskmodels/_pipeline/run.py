@@ -1,0 +1,53 @@
+"""A run from end to end. This is the only place where the order of its stages is written.
+
+sources -> records -> evidence -> estimates -> projections -> published run
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from riskmodels._pipeline import models
+from riskmodels._pipeline.ingest import Unchanged, ingest
+from riskmodels._pipeline.publish import Draft, publish
+from riskmodels._pipeline.runner import Runner
+from riskmodels._results import store
+from riskmodels._settings.portfolio import Portfolio
+
+
+@dataclass(frozen=True)
+class Outcome:
+    folder: Path
+    is_new: bool  # else nothing has changed since the run in that folder
+
+
+def run_portfolio(
+    portfolio: Portfolio,
+    runner: Runner | None = None,
+    *,
+    force: bool = False,
+    make_latest: bool = False,
+) -> Outcome:
+    """Publish a run, unless the last one for this date has the same inputs and settings."""
+    runner, run_id = runner or Runner(), store.new_run_id()
+    with store.staging(portfolio.output_folder, run_id) as scratch:
+        sources, gathered = runner.stage(
+            "ingest", lambda: ingest(portfolio, runner, scratch, may_reuse=not force)
+        )
+        if isinstance(gathered, Unchanged):
+            store.adopt(gathered.folder, portfolio.publishing.keep_runs, make_latest=make_latest)
+            return Outcome(gathered.folder, is_new=False)
+
+        history, shape = gathered.history, gathered.account.shape
+        estimates, of_estimation = runner.stage(
+            "estimation", lambda: models.estimation(history, shape, portfolio, runner)
+        )
+        by_cell, of_projection = runner.stage(
+            "projection",
+            lambda: models.projection(estimates, history.current, sources.curve, portfolio, runner),
+        )
+        draft = Draft(run_id, portfolio, sources, gathered, of_estimation + of_projection, by_cell)
+        folder = runner.stage(
+            "publishing",
+            lambda: publish(draft, runner, scratch, force=force, make_latest=make_latest),
+        )
+    return Outcome(folder, is_new=True)

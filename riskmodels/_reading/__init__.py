@@ -1,0 +1,1 @@
+"""From files and frames to typed rows in DuckDB: `parsed_policies` and `parsed_claims`."""

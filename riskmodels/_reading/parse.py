@@ -1,0 +1,131 @@
+"""Parsing a source's text by the formats that its files use.
+
+Dates, amounts and labels repeat a great deal, so each distinct value is parsed once, in a table of
+its own, and joined back to the rows.
+"""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+import duckdb
+
+from riskmodels._database.connection import Connection, first_row, identifier, literal
+from riskmodels._reading.formats import DATES, DAY_FIRST, NUMBERS, SERIAL, Formats, decide_formats
+from riskmodels._reading.load import RECORD, Loaded
+from riskmodels._settings.sections import STANDARD_COLUMNS, Source
+from riskmodels.errors import InputError
+
+# These seldom repeat, so they are cleaned row by row.
+IDS = ("policy_id", "claim_id", "event_id")
+
+
+@dataclass(frozen=True)
+class Parsed:
+    formats: Formats
+    filled: frozenset[str]  # the standard columns that hold a readable value in some row
+
+
+def parse_source(
+    connection: Connection, loaded: Loaded, source: Source, matched: dict[str, str]
+) -> Parsed:
+    """Define `parsed_<source>`, with every standard column typed."""
+    later_files = "".join(
+        f" + coalesce({RECORD} >= {file.first_record}, false)::integer" for file in loaded.files[1:]
+    )
+    texts = ", ".join(f"{identifier(name)} as {column}" for column, name in matched.items())
+    rows = f"(select _row as record, 0{later_files} as file_number, {texts} from {loaded.table})"
+    tables = {column: f"{column}_values" for column in matched if column not in IDS}
+    for column, table in tables.items():
+        connection.execute(
+            f"""create temp table {table} as select *, {_cleaner(column)}(raw) as text from (
+                select distinct file_number, {column} as raw from {rows}
+            )"""
+        )
+    formats = decide_formats(connection, tables, loaded, source, matched)
+    try:
+        for column, table in tables.items():
+            connection.execute(
+                f"""create temp table {value_table(loaded.name, column)} as
+                select file_number, raw, {_parsed(column, formats.get(column))} as value,
+                    text is not null and value is null as is_unreadable
+                from {table}; drop table {table}"""
+            )
+    except (duckdb.InvalidInputException, duckdb.BinderException) as error:
+        raise InputError(
+            f'{loaded.name}.date_format: {str(error).splitlines()[0]}. Try "%d/%m/%Y".'
+        ) from None
+    _create_view(connection, loaded.name, rows, matched)
+
+    def is_filled(column: str) -> bool:
+        values = (
+            f"(select clean_id({column}) as value from {rows})"
+            if column in IDS
+            else value_table(loaded.name, column)
+        )
+        return bool(first_row(connection, f"select exists (from {values} where value notnull)")[0])
+
+    return Parsed(formats, frozenset(filter(is_filled, matched)))
+
+
+def parse_nothing(connection: Connection, name: str) -> None:
+    """Define `parsed_<source>` for a source that the portfolio lacks."""
+    _create_view(connection, name, "(select 0::bigint as record, 0 as file_number where false)", {})
+
+
+def value_table(source: str, column: str) -> str:
+    """It has the column's distinct texts as `raw`, and what each was read as, as `value`."""
+    return f"{source}_{column}_values"
+
+
+def _blank(column: str) -> str:
+    """The value of a standard column that the source lacks."""
+    kind = "decimal(28, 10)" if column in NUMBERS else "date" if column in DATES else "varchar"
+    return f"null::{kind}"
+
+
+def _create_view(connection: Connection, name: str, rows: str, matched: dict[str, str]) -> None:
+    """`unreadable` names a row's first value that is there but cannot be parsed."""
+    values = {column: _blank(column) for column in STANDARD_COLUMNS[name]}
+    joins = failures = ""
+    for column in matched:
+        if column in IDS:
+            values[column] = f"clean_id(r.{column})"
+            continue
+        table = value_table(name, column)
+        values[column] = f"{table}.value"
+        joins += f"""
+            left join {table} on r.{column} is not distinct from {table}.raw
+                and r.file_number = {table}.file_number"""
+        failures += f" when {table}.is_unreadable then '{column}'"
+    connection.execute(
+        f"""create temp view parsed_{name} as
+        select record, r.file_number, {", ".join(f"{v} as {c}" for c, v in values.items())},
+            case when false then ''{failures} end as unreadable
+        from {rows} as r {joins}"""
+    )
+
+
+def _cleaner(column: str) -> str:
+    return "clean_value" if column in DATES + NUMBERS else "clean_id"
+
+
+def _parsed(column: str, by_file: list[str] | None) -> str:
+    if by_file is None:
+        return "text"
+    if len(set(by_file)) == 1:
+        return _parser(by_file[0])
+    runs = groupby(range(len(by_file)), by_file.__getitem__)
+    cases = (f"when file_number <= {max(run)} then {_parser(form)}" for form, run in runs)
+    return f"case {' '.join(cases)} end"
+
+
+def _parser(form: str) -> str:
+    if form in (".", ","):
+        return f"parse_number(text, '{form}')"
+    written = form.removesuffix(SERIAL)
+    parser = (
+        f"parse_date_as(text, {literal(written)})"
+        if "%" in written
+        else f"parse_date(text, {written == DAY_FIRST})"
+    )
+    return parser if written == form else f"coalesce({parser}, parse_serial_date(text))"

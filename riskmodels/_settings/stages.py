@@ -1,0 +1,48 @@
+"""The settings of each stage. A stage is handed these and no others.
+
+So they are its cache key too, and a setting that a stage uses cannot be missing from the key.
+"""
+
+from datetime import date
+from typing import Literal, Self
+
+from riskmodels._settings.portfolio import Portfolio
+from riskmodels._settings.sections import ClaimSource, Estimation, PolicySource, Section, Source
+
+
+class StageSettings(Section):
+    @classmethod
+    def of(cls, portfolio: Portfolio) -> Self:
+        """Each field takes the portfolio's setting of the same name."""
+        given = {**dict(portfolio.assumptions), **dict(portfolio.estimation), **dict(portfolio)}
+        return cls(**{name: given[name] for name in cls.model_fields})
+
+
+class ReadingSettings(StageSettings):
+    """From files to accepted records."""
+
+    valuation_date: date
+    observation_start: date | None
+    max_rejected_share: float
+    policies: PolicySource | None
+    claims: ClaimSource | None
+
+    @property
+    def sources(self) -> dict[str, Source]:
+        named = {"policies": self.policies, "claims": self.claims}
+        return {name: source for name, source in named.items() if source}
+
+
+class CountingSettings(StageSettings):
+    """From records to evidence."""
+
+    valuation_date: date
+    correct_late_reporting: bool
+    claim_limit: float | None
+
+
+class FittingSettings(StageSettings):
+    """From evidence to estimates."""
+
+    estimation: Estimation
+    claim_inflation: float | Literal["estimate"]

@@ -1,6 +1,0 @@
--- The losses known on the as-of date. Those counted on a term fall on average at its middle.
-select
-    * exclude (placed_on),
-    midpoint(placed_on, least(latest_day, getvariable('as_of'))) as loss_date
-from placed_losses
-where known_on <= getvariable('as_of') and not is_hidden(latest_day)

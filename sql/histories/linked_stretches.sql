@@ -1,0 +1,57 @@
+-- One row per stretch of a policy that has several, with what its other stretches add. A period
+-- belongs to the first stretch that touches it.
+-- stored as: table
+with own as (
+    select
+        *,
+        lag(last_period, 1, -1) over by_start + 1 as next_period,
+        lead(start_date) over by_start is null as is_last,
+        greatest(first_period, next_period) as first_own_period,
+        if(covered_share > 0, last_period - first_own_period + 1, 0) as own_periods,
+        if(
+            last_period >= first_own_period,
+            age_in(last_period, first_day, birth_date, age, term_start) - last_period,
+            null
+        ) as own_entry_age,
+        exact(covered_share * reported_years(from_position, to_position, to_position, end_date))
+            as own_years
+    from stretches
+    where not is_only
+    window by_start as (partition by policy_key order by start_date)
+),
+
+shared_periods as (
+    select
+        policy_key,
+        first_period as last_period,
+        sum(exact(covered_share * (least(to_position, first_period + 1) - from_position)))
+            as extra_years,
+        sum(
+            exact(
+                covered_share
+                * reported_years(
+                    from_position, least(to_position, first_period + 1), to_position, end_date
+                )
+            )
+        ) as extra_reported_years
+    from own
+    where first_period < first_own_period
+    group by all
+)
+
+select
+    own.* exclude (next_period, own_periods, own_entry_age, own_years, covered_days, reported_days),
+    lag(own_entry_age ignore nulls)
+        over (partition by own.policy_key order by start_date)
+        as previous_entry_age,
+    cast(coalesce(extra_years, 0) as double) as extra_years,
+    cast(coalesce(extra_reported_years, 0) as double) as extra_reported_years,
+    cast(sum(own_periods) over so_far - own_periods as integer) as periods_before,
+    cast(sum(own_years) over so_far - own_years as double) as years_before,
+    cast(sum(exact(covered_days)) over so_far as double) as covered_days,
+    cast(sum(exact(reported_days)) over so_far as double) as reported_days,
+    first_value(segment) over so_far as first_segment,
+    max(own.last_period) over (partition by own.policy_key) as final_period
+from own
+left join shared_periods using (policy_key, last_period)
+window so_far as (partition by own.policy_key order by start_date rows unbounded preceding)

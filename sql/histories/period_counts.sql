@@ -1,0 +1,22 @@
+-- One row per kind of policy year, leaving out the quiet ones that quiet_counts has.
+-- stored as: table
+select
+    segment,
+    age,
+    years_observed,
+    from_state,
+    to_state,
+    past_exposure_band(past_exposure_years, years_observed, from_state) as past_band,
+    exposure_band(reported_exposure_years, to_state - from_state) as exposure_band,
+    year,
+    tenure(period_number) as tenure,
+    count(*) as periods,
+    sum(cast(has_ended as integer)) as ended_periods,
+    sum(cast(is_lapsed as integer)) as lapses,
+    sum(cast(is_unaged as integer)) as unaged_periods,
+    sum(exact(exposure_years)) as exposure_years,
+    sum(exact(reported_exposure_years)) as reported_exposure_years,
+    sum(exact(past_exposure_years)) as past_exposure_years
+from policy_periods
+where not is_quiet
+group by all

@@ -1,0 +1,55 @@
+-- One row per policy with a claim: its totals, its last claim and, if it claimed in several
+-- periods, lists of its running count and its cost by period.
+-- stored as: table
+with totals as (
+    select
+        policy_key,
+        min(period_number) as first_claim_period,
+        max(period_number) as last_claim_period,
+        cast(sum(claims) as integer) as claims,
+        cast(sum(cost) as decimal(28, 10)) as cost
+    from period_losses
+    group by policy_key
+),
+
+listed as (
+    select
+        policy_key,
+        list(period_number) as periods,
+        list(claims) as counts,
+        list(cost) as costs,
+        range(max(period_number) + 1) as numbers
+    from period_losses
+    where
+        policy_key in (
+            select t.policy_key from totals as t
+            where t.first_claim_period < t.last_claim_period
+        )
+    group by policy_key
+),
+
+by_period as (
+    select
+        policy_key,
+        [
+            cast(coalesce(list_sum([c for c, i in counts if periods[i] <= n]), 0) as integer)
+            for n in numbers
+        ] as claims_by_period,
+        [costs[list_position(periods, n)] for n in numbers] as cost_by_period
+    from listed
+),
+
+last_claims as (
+    select
+        policy_key,
+        segment as last_claim_segment,
+        covered_day as last_covered_day,
+        reported_day as last_reported_day
+    from claim_gaps
+    where is_last
+)
+
+select *
+from totals
+left join by_period using (policy_key)
+left join last_claims using (policy_key)

@@ -1,0 +1,76 @@
+-- One row per policy year with a covered day up to the as-of date. Each comes from one stretch
+-- alone, with no sort or join, so that the rows can stream past however many there are.
+-- stored as: view
+with covered as (
+    select
+        *,
+        final_period < whole_years(first_day, getvariable('as_of')) as has_final_period_ended
+    from histories
+    where covered_share > 0
+),
+
+numbered as (
+    select
+        *,
+        unnest(range(first_own_period, last_period + 1)) as number
+    from covered
+),
+
+periods as (
+    select
+        *,
+        cast(number as integer) as period_number,
+        greatest(from_position, number) as period_from,
+        least(to_position, number + 1) as period_to,
+        number = last_period as is_shared
+    from numbered
+)
+
+select
+    policy_id,
+    period_number,
+    number < quiet_periods as is_quiet,
+    anniversary(first_day, period_number) as period_start,
+    anniversary(first_day, period_number + 1) - 1 as period_end,
+    first_year + period_number as year,
+    segment,
+    if(
+        ages_evenly,
+        entry_age + period_number,
+        age_in(period_number, first_day, birth_date, age, term_start)
+    ) as age,
+    cast(floor(prior_years) as integer)
+    + periods_before
+    + period_number
+    - first_own_period as years_observed,
+    least(covered_share * (period_to - period_from) + if(is_shared, extra_years, 0), 1)
+        as exposure_years,
+    greatest(
+        covered_share * reported_years(period_from, period_to, to_position, end_date)
+        + if(is_shared, extra_reported_years, 0),
+        0
+    ) as reported_exposure_years,
+    prior_years
+    + years_before
+    + covered_share
+    * reported_years(from_position, period_from, to_position, end_date) as past_exposure_years,
+    prior_claims + claims_before(
+        period_number, first_claim_period, last_claim_period, claims, claims_by_period
+    ) as from_state,
+    prior_claims + claims_before(
+        period_number + 1, first_claim_period, last_claim_period, claims, claims_by_period
+    ) as to_state,
+    if(
+        to_state = from_state,
+        0,
+        coalesce(if(first_claim_period = last_claim_period, cost, cost_by_period[number + 1]), 0)
+    ) as cost,
+    if(
+        previous_entry_age is not null and period_number = first_own_period,
+        previous_entry_age
+        > age_in(period_number, first_day, birth_date, age, term_start) - period_number,
+        false
+    ) as is_unaged,
+    period_number < final_period or has_final_period_ended as has_ended,
+    period_number = final_period and has_final_period_ended as is_lapsed
+from periods
