@@ -9,5 +9,5 @@ select
     sum(periods * (to_state - from_state)) as claims,
     sum(if(tenure > 0, periods, 0)) as later_periods,
     sum(unaged_periods) as unaged_periods
-from all_period_counts
+from period_counts
 group by all

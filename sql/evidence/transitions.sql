@@ -15,5 +15,5 @@ select
     sum(exposure_years) as exposure_years,
     sum(reported_exposure_years) as reported_exposure_years,
     sum(past_exposure_years) as past_exposure_years
-from all_period_counts
+from period_counts
 group by all

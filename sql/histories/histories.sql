@@ -24,24 +24,6 @@ select
     coalesce(first_claim_period, last_period + 1) as first_claim_period,
     ages_evenly(birth_date, first_day, is_only) as ages_evenly,
     coalesce(whole_years(birth_date, first_day), age) as entry_age,
-    cast(year(first_day) as integer) as first_year,
-    -- How many periods at the start are whole, free of claims and too long ago for any to be late.
-    if(
-        is_only and ages_evenly and covered_share > 0,
-        greatest(
-            least(
-                last_period,
-                first_claim_period,
-                cast(
-                    floor(
-                        to_position
-                        - (getvariable('longest_lag') - (getvariable('as_of') - end_date)) / 365.25
-                    ) as integer
-                )
-            ),
-            0
-        ),
-        0
-    ) as quiet_periods
+    cast(year(first_day) as integer) as first_year
 from every_stretch
 left join policy_losses using (policy_key)

@@ -1,4 +1,4 @@
--- One row per kind of policy year, leaving out the quiet ones that quiet_counts has.
+-- One row per kind of policy year. Two evidence tables follow from it.
 -- stored as: table
 select
     segment,
@@ -18,5 +18,4 @@ select
     sum(exact(reported_exposure_years)) as reported_exposure_years,
     sum(exact(past_exposure_years)) as past_exposure_years
 from policy_periods
-where not is_quiet
 group by all

@@ -24,11 +24,6 @@ select
         null
     ) as elapsed_days,
     greatest(cast(round(reported_days) as integer) - coalesce(last_reported_day, 0), 0) as gap_days,
-    entry_age,
-    first_year,
-    prior_claims,
-    prior_years,
-    quiet_periods,
     later_days,
     later_claims,
     later_cost

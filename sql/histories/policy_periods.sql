@@ -29,7 +29,6 @@ periods as (
 select
     policy_id,
     period_number,
-    number < quiet_periods as is_quiet,
     anniversary(first_day, period_number) as period_start,
     anniversary(first_day, period_number + 1) - 1 as period_end,
     first_year + period_number as year,

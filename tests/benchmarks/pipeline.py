@@ -98,12 +98,17 @@ def run(portfolio, output):
     return seconds, memory, json.loads((output / "latest/manifest.json").read_text())
 
 
-def compare(folder, millions, limit, *, as_terms=False):
+def make_book(folder, millions, *, as_terms):
     book = folder / f"{millions}m{'-terms' * as_terms}"
     if not book.exists():
         measure("-c", SIMULATE, book, millions * (279_000 if as_terms else 1_000_000))
         if as_terms:
             measure("-c", AS_TERMS, book)
+    return book
+
+
+def compare(folder, millions, limit, *, as_terms=False):
+    book = make_book(folder, millions, as_terms=as_terms)
     text = (book / "portfolio.toml").read_text() + f'\n[engine]\nmemory_limit = "{limit}"\n'
     portfolio, output = book / "limited.toml", book / "out"
     portfolio.write_text(text)

@@ -8,11 +8,10 @@ from fractions import Fraction
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from support import evidence_of, history_of, ingested, synthetic, write_portfolio
+from support import evidence_of, history_of, ingested, write_portfolio
 
 from riskmodels._database.connection import fetch
-from riskmodels._database.graph import relations
-from riskmodels._evidence.counting import a_year_before, as_floats, key_of
+from riskmodels._evidence.counting import a_year_before, as_floats
 
 DAY = timedelta(1)
 AWKWARD_DAYS = [
@@ -181,19 +180,6 @@ def test_evidence_equals_a_day_by_day_count(tmp_path, seed):
     assert totals(outcomes, key, "exposure_years") == pytest.approx(
         {cell: count / len(last_year) for cell, count in days.items()}, abs=1e-10
     )
-
-
-def test_counting_quiet_years_in_runs_equals_counting_each_under_late_reporting(tmp_path):
-    path = synthetic(tmp_path, 5000, entry_years=4, report_lag_days=60)
-    every_period = relations()["period_counts"].query.replace("where not is_quiet", "")
-    with ingested(path) as (connection, portfolio, _):
-        counted = history_of(connection, portfolio).current["transitions"]
-        each = fetch(connection, every_period).cast({"segment": pl.String})
-        assert fetch(connection, "from policy_periods where is_quiet").height > 1000
-    assert (counted["reported_exposure_years"] < counted["exposure_years"]).any()
-    key = key_of("transitions")
-    for column in set(counted.columns) - set(key):
-        assert totals(each, key, column) == totals(counted, key, column)
 
 
 def test_row_order_and_threads_change_nothing(tmp_path):
