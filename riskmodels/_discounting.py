@@ -19,6 +19,8 @@ MAX_TERMS = 60
 
 
 class Discounter:
+    """Applies discount factors, perhaps random, to moments up to an order and a horizon."""
+
     def __init__(self, interest: Interest, start: float, horizon: float, order: int) -> None:
         self._interest, self._start, self._unit = interest, start, max(horizon, 1.0)
         reach = float(self._exposure(np.asarray(horizon))) * comb(order, 2)

@@ -18,6 +18,7 @@ def draw_sizes(size: ClaimSize, generator: np.random.Generator, count: int) -> F
 
 
 def sizes_at_ranks(size: ClaimSize, ranks: Floats) -> Floats:
+    """The quantiles of a claim's size, nil claims and the limit included."""
     paid = (ranks - size.nil_probability) / (1 - size.nil_probability)
     return np.where(paid > 0, np.minimum(size.law.ppf(paid.clip(1e-300, 1 - 1e-16)), size.limit), 0)
 
@@ -36,7 +37,10 @@ class InterestPaths:
             self._area, self._years = np.zeros(paths), np.zeros(paths)
 
     def discount(self, which: Integers, years: Floats) -> Floats:
-        """For each path, the times must not go backwards from one call to the next."""
+        """The discount factors of the paths `which`, each at its own time.
+
+        For each path, the times must not go backwards from one call to the next.
+        """
         logs = self._interest.mean_log_discount(years, self._start)
         if self._interest.volatility:
             span = years - self._years[which]

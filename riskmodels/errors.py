@@ -1,5 +1,7 @@
 """The errors and warnings that riskmodels raises on purpose."""
 
+__all__ = ["AccuracyWarning", "AuditError", "InputError", "ModelError"]
+
 
 class InputError(Exception):
     """Records or settings cannot be used. The message names the place, cause and remedy."""

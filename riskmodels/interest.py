@@ -7,19 +7,32 @@ Ho-Lee-Merton interest, where its logarithm is normal.
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from math import inf, isfinite
-from typing import Any, Self
+from typing import Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmodels._numerics.arrays import Floats, non_negative, shaped_like, whole_number
+from riskmodels._numerics.arrays import (
+    FloatOrArray,
+    Floats,
+    Many,
+    non_negative,
+    shaped_like,
+    whole_number,
+)
 from riskmodels.errors import ModelError
 
 __all__ = ["Curve", "Flat", "HoLee", "Interest", "StartDependent"]
 
 
 class Interest(ABC):
-    """The base of every kind of interest."""
+    """The base of every kind of interest: `Flat`, `Curve`, `StartDependent` and `HoLee`.
+
+    D(start, years) is the value at time `start` of 1 paid `years` later.
+
+    Attributes:
+        volatility: That of the force of interest. It is 0 unless interest is random.
+    """
 
     volatility: float = 0.0
 
@@ -37,8 +50,25 @@ class Interest(ABC):
         """
         return float(-np.diff(self._mean_log_discount(np.array([1e4, 1e4 + 1]), start))[0])
 
-    def discount(self, years: ArrayLike, start: float = 0) -> Any:
-        """The expected value at time `start` of 1 paid `years` later."""
+    @overload
+    def discount(self, years: float, start: float = 0) -> float: ...
+    @overload
+    def discount(self, years: Many, start: float = 0) -> Floats: ...
+    @overload
+    def discount(self, years: ArrayLike, start: float = 0) -> FloatOrArray: ...
+    def discount(self, years: ArrayLike, start: float = 0) -> FloatOrArray:
+        """The expected value at time `start` of 1 paid `years` later.
+
+        Args:
+            years: The time from the valuation to the payment.
+            start: The time of the valuation, in years.
+
+        Returns:
+            E[D(start, years)]: a float, or an array of the shape of `years`.
+
+        Raises:
+            ModelError: If a time is negative, or there are no rates for this start.
+        """
         u = non_negative("years", years)
         log = self._mean_log_discount(u, start) + self.log_discount_covariance(u, u, start) / 2
         return shaped_like(np.exp(log), years)
@@ -83,7 +113,14 @@ class Interest(ABC):
         return _Expected(self) if self.volatility else self
 
     def net_of(self, inflation_rate: float) -> "Interest":
-        """This interest, for amounts that grow at an annual effective rate."""
+        """This interest net of inflation, for amounts that are stated in today's money.
+
+        Args:
+            inflation_rate: The annual effective rate at which amounts grow, above -1.
+
+        Returns:
+            Interest whose discount factors are (1 + inflation_rate)^years times these.
+        """
         return _Net(self, float(_forces(inflation_rate)))
 
 
@@ -95,7 +132,24 @@ def _forces(rates: ArrayLike) -> Floats:
 
 
 class Flat(Interest):
-    """One rate for all times: an annual effective `rate`, or a continuous `force`."""
+    """One rate of interest for all times.
+
+        D(start, years) = (1 + rate)^(-years) = exp(-force years)
+
+    Args:
+        rate: The annual effective rate, above -1.
+        force: The continuous force of interest, in place of `rate`.
+
+    Attributes:
+        force: The force of interest, however it was given.
+
+    Raises:
+        ModelError: Unless exactly one finite value is given.
+
+    Example:
+        >>> round(Flat(rate=0.03).discount(10), 5)
+        0.74409
+    """
 
     def __init__(self, *, rate: float | None = None, force: float | None = None) -> None:
         if rate is not None and force is None:
@@ -111,13 +165,35 @@ class Flat(Interest):
         return -self.force * years
 
     def net_of(self, inflation_rate: float) -> "Flat":
+        """This rate net of inflation, for amounts that are stated in today's money.
+
+        Args:
+            inflation_rate: The annual effective rate at which amounts grow, above -1.
+
+        Returns:
+            The flat rate (1 + rate) / (1 + inflation_rate) - 1.
+        """
         return Flat(force=self.force - float(_forces(inflation_rate)))
 
 
 class Curve(Interest):
-    """Annual effective spot rates by maturity in years.
+    """A yield curve of annual effective spot rates.
 
-    The forward rate is constant between maturities, and the last one holds for ever.
+        D(0, maturity) = (1 + rate)^(-maturity)
+
+    The forward rate is constant between maturities, and the last one holds for ever. A later
+    valuation uses the forward rates.
+
+    Args:
+        maturities: Positive, rising times in years.
+        rates: The spot rate to each maturity, above -1.
+
+    Raises:
+        ModelError: If the lists differ in length, or a value is out of range or order.
+
+    Example:
+        >>> round(Curve([1, 5], [0.02, 0.03]).discount(5), 5)
+        0.86261
     """
 
     def __init__(self, maturities: ArrayLike, rates: ArrayLike) -> None:
@@ -131,7 +207,14 @@ class Curve(Interest):
 
     @classmethod
     def from_yearly_rates(cls, rates: ArrayLike) -> Self:
-        """The curve on which `rates[k]` is earned from time k to k + 1."""
+        """The curve with the given one-year forward rates.
+
+        Args:
+            rates: `rates[k]` is the annual effective rate earned from time k to k + 1.
+
+        Returns:
+            A curve with a maturity at the end of each year.
+        """
         forces = np.atleast_1d(_forces(rates))
         years = np.arange(1, len(forces) + 1)
         return cls(years, np.expm1(np.cumsum(forces) / years))
@@ -154,9 +237,14 @@ class Curve(Interest):
 
 
 class StartDependent(Interest):
-    """`rates[s][k]` is earned from time k to k + 1 by a valuation that starts at time s.
+    """Yearly rates that depend on the time at which the valuation starts.
 
-    Entries with k < s are not used. A row's last rate holds for ever.
+    Args:
+        rates: A table in which `rates[s][k]` is earned from time k to k + 1 by a valuation that
+            starts at time s. Entries with k < s are not used. A row's last rate holds for ever.
+
+    Raises:
+        ModelError: If the table has more rows than columns, or a rate is not above -1.
     """
 
     def __init__(self, rates: ArrayLike) -> None:
@@ -173,7 +261,25 @@ class StartDependent(Interest):
 
 @dataclass(frozen=True, kw_only=True)
 class HoLee(Interest):
-    """Ho-Lee-Merton: the force at time t is `force + drift * t + volatility * B(t)`."""
+    """Ho-Lee-Merton interest, which is random and is shared by all payments.
+
+        force at time t = force + drift t + volatility B(t), for a Brownian motion B
+
+    Models give exact moments under it, to a finite horizon. Their distributions come from
+    `simulate`.
+
+    Args:
+        force: The force of interest at time 0.
+        drift: The expected change in the force each year.
+        volatility: The standard deviation of the change in the force over one year.
+
+    Raises:
+        ModelError: If a value is not finite, or the volatility is negative.
+
+    Example:
+        >>> round(HoLee(force=0.03, volatility=0.01).discount(10), 5)
+        0.75327
+    """
 
     force: float
     drift: float = 0.0
@@ -188,6 +294,14 @@ class HoLee(Interest):
         return -(self.force + self.drift * (start + years / 2)) * years
 
     def long_run_force(self, start: float = 0) -> float:
+        """The mean force of interest in the far future.
+
+        Args:
+            start: The time of the valuation, in years.
+
+        Returns:
+            The mean force 10,000 years on, or minus infinity if the drift is negative.
+        """
         return -inf if self.drift < 0 else super().long_run_force(start)
 
 

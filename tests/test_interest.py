@@ -48,3 +48,18 @@ def test_ho_lee_has_the_expected_discount_of_the_slides():
 def test_impossible_interest_is_refused(make):
     with pytest.raises(ModelError):
         make()
+
+
+def test_a_curve_gives_back_its_spot_rates():
+    maturities, rates = Curve([1, 5], [0.02, 0.03]).spot_rates()
+    assert (maturities, rates) == ([1, 5], pytest.approx([0.02, 0.03]))
+
+
+def test_expected_interest_keeps_the_discount_factors_and_is_certain():
+    random = HoLee(force=0.03, volatility=0.01)
+    # The integral of a Brownian motion to time t has variance t^3 / 3.
+    assert random.log_discount_covariance(10, 10) == pytest.approx(0.01**2 * 10**3 / 3)
+    assert random.mean_log_discount(10) == pytest.approx(-0.3)
+    certain = random.expected()
+    assert certain.discount([1, 10], 2) == pytest.approx(random.discount([1, 10], 2), rel=1e-14)
+    assert certain.log_discount_covariance(10, 10) == 0

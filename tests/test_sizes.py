@@ -63,3 +63,12 @@ def test_an_infinite_mgf_is_refused(law, argument):
 def test_what_is_no_law_of_sizes_is_refused(law):
     with pytest.raises(ModelError):
         ClaimSize(law)
+
+
+def test_the_tail_says_which_moments_exist():
+    pareto, capped = ClaimSize(stats.lomax(2.5)), ClaimSize(stats.lomax(2.5), limit=100)
+    assert pareto.tail_index == pytest.approx(2.5)
+    assert [pareto.has_moment(n) for n in (2, 3)] == [True, False]
+    assert capped.has_moment(9)
+    sizes = (pareto, ClaimSize(stats.lognorm(1)), capped, ClaimSize(stats.gamma(2)))
+    assert [size.is_heavy_tailed for size in sizes] == [True, True, False, False]

@@ -39,6 +39,8 @@ class Outline:
 
 @dataclass(frozen=True)
 class Inverted:
+    """A survival function at rising amounts, with its estimated relative error."""
+
     amounts: Floats
     survival: Floats
     error: float
@@ -47,7 +49,11 @@ class Inverted:
 
 @dataclass(frozen=True)
 class _Window:
-    """From `lower` to half a length beyond it. The first quarter of that is the `near` part."""
+    """The survival function on one range of amounts, from one Fourier series.
+
+    The range runs from the least amount to half a grid length beyond it. Its first quarter is the
+    `near` part.
+    """
 
     grid: Grid
     amounts: Floats
@@ -61,6 +67,7 @@ class _Window:
 
 
 def invert(log_transform: LogTransform, outline: Outline, tolerance: float) -> Inverted:
+    """The survival function of a total, from its log Laplace transform and its outline."""
     floor = TAIL_DEPTH * tolerance * outline.chance_of_loss
     top, lower = outline.bulk_mean + 8 * outline.bulk_sd, outline.bulk_mean - 10 * outline.bulk_sd
 

@@ -20,9 +20,12 @@ MAX_ATOMS = 200_000
 class Accuracy:
     """How far a distribution can be trusted. The errors are relative, and zero if it is exact.
 
-    `inversion_error` is the estimated error in a quantile or in its tail chance, whichever is less.
-    The next two compare the distribution's own moments with the model's, and are None where those
-    do not exist. `tail_mass` is the chance of the far tail, which is extrapolated.
+    Attributes:
+        inversion_error: The estimated error in a quantile or in its tail chance, whichever is less.
+        mean_error: The distribution's own mean against the model's, or None if there is no mean.
+        sd_error: The distribution's own standard deviation against the model's, or None if there is
+            none.
+        tail_mass: The chance of the far tail, which is extrapolated.
     """
 
     inversion_error: float = 0.0

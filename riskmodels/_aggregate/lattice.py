@@ -21,12 +21,14 @@ MAX_POINTS = 1 << 14
 
 @dataclass(frozen=True)
 class Graininess:
+    """Whether a total's atoms lie on or near the multiples of one amount."""
+
     step: float = 0.0  # near which atoms may repeat; 0 for none
     is_exact: bool = False  # every total is a multiple of it
 
 
 def graininess(size: ClaimSize | None, scales: Floats, fixed: Floats | None = None) -> Graininess:
-    """For claims paid at these scales, beside these fixed payments."""
+    """The lattice, if any, of a total of claims paid at these scales and these fixed payments."""
     scales, fixed = np.unique(scales[scales > 0]), np.zeros(0) if fixed is None else fixed
     amounts, masses = quadrature_of(size).atoms if size else (np.zeros(0), np.zeros(0))
     atom = _common_step(amounts[masses > 1e-6]) if size else 0.0

@@ -1,5 +1,6 @@
 """Array types, quadrature nodes and argument checks."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -13,6 +14,7 @@ Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
 # A float where the arguments that may be arrays are all numbers, else an array of their shape.
 FloatOrArray = float | Floats
+Many = Sequence[Any] | NDArray[Any]  # an array argument that is not a single number
 Law = Any  # a frozen scipy.stats distribution; scipy has no public type for one
 
 
@@ -42,7 +44,7 @@ def whole_number(name: str, value: float, lowest: int = 0) -> int:
     return int(value)
 
 
-def shaped_like(values: Floats, argument: ArrayLike) -> Any:
+def shaped_like(values: Floats, argument: ArrayLike) -> FloatOrArray:
     """A float for a scalar argument, else an array of the argument's shape."""
     shape = np.shape(argument)
     return np.reshape(values, shape) if shape else float(np.ravel(values)[0])

@@ -54,7 +54,10 @@ def check_law(name: str, law: Law, *, may_be_discrete: bool = False) -> None:
 
 @dataclass(frozen=True)
 class Panels:
-    """Points of shape (panels, NODES). Log weights keep the far tail from underflowing."""
+    """Gauss points that cover a continuous law, and what is known of its tail.
+
+    The points have shape (panels, NODES). Log weights keep the far tail from underflowing.
+    """
 
     edges: Floats
     points: Floats

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import inf
-from typing import Any, Self
+from typing import Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,14 @@ from riskmodels._aggregate.knots import (
     from_survival,
     warn_unless_accurate,
 )
-from riskmodels._numerics.arrays import Floats, checked_levels, non_negative, shaped_like
+from riskmodels._numerics.arrays import (
+    FloatOrArray,
+    Floats,
+    Many,
+    checked_levels,
+    non_negative,
+    shaped_like,
+)
 from riskmodels.errors import AccuracyWarning, ModelError
 from riskmodels.loss._mixture import scaled
 from riskmodels.loss._sums import add_independent
@@ -24,7 +31,18 @@ from riskmodels.loss._sums import add_independent
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LossDistribution:
-    """The law of a total, from a model's `distribution`. `a + b` adds independent ones."""
+    """The distribution of an aggregate loss Z, and the measures of risk that are read from it.
+
+    Get one from a model's `distribution`, or from `from_atoms` or `from_survival`; the class itself
+    is not called. `a + b` is the sum of two independent totals.
+
+    Example:
+        >>> loss = LossDistribution.from_atoms([0, 100, 1000], [0.9, 0.08, 0.02])
+        >>> loss.value_at_risk(0.95), round(loss.tail_value_at_risk(0.95), 6)
+        (100.0, 460.0)
+        >>> round((loss + loss).mass_at_zero(), 6)
+        0.81
+    """
 
     _polyline: Knots
 
@@ -110,21 +128,71 @@ class LossDistribution:
         return self if other == 0 else NotImplemented
 
     def mean(self) -> float:
+        """The expected total.
+
+        Returns:
+            E[Z], from the model's own moments.
+
+        Raises:
+            ModelError: If the tail index is 1 or less, so that it is infinite.
+        """
         return self._cumulant(1)
 
     def variance(self) -> float:
+        """The variance of the total.
+
+        Returns:
+            E[(Z - mean)^2], from the model's own moments.
+
+        Raises:
+            ModelError: If the tail index is 2 or less, so that it is infinite.
+        """
         return self._cumulant(2)
 
     def sd(self) -> float:
+        """The standard deviation of the total.
+
+        Returns:
+            The square root of the variance.
+
+        Raises:
+            ModelError: If the tail index is 2 or less, so that it is infinite.
+        """
         return float(np.sqrt(self._cumulant(2)))
 
     def skewness(self) -> float:
+        """The skewness of the total.
+
+        Returns:
+            E[(Z - mean)^3] / sd^3.
+
+        Raises:
+            ModelError: If the tail index is 3 or less, so that it is infinite, or the total cannot
+                vary.
+        """
         return self._standardised(3)
 
     def excess_kurtosis(self) -> float:
+        """The kurtosis of the total, less that of a normal law.
+
+        Returns:
+            E[(Z - mean)^4] / sd^4 - 3.
+
+        Raises:
+            ModelError: If the tail index is 4 or less, so that it is infinite, or the total cannot
+                vary.
+        """
         return self._standardised(4)
 
     def mass_at_zero(self) -> float:
+        """The chance that there is no cost at all.
+
+        Returns:
+            P(Z = 0).
+
+        Raises:
+            ModelError: If the total can be negative and is not discrete, when this atom is unknown.
+        """
         if self._polyline.amounts[0] < 0 and not self._polyline.is_discrete:
             raise ModelError("with negative rewards, only the atom at the least total is known")
         at_zero = self._polyline.survival[
@@ -132,15 +200,54 @@ class LossDistribution:
         ]
         return float(np.ptp(at_zero)) if len(at_zero) else 0.0
 
-    def survival(self, amount: ArrayLike) -> Any:
-        """P(Z > amount)."""
+    def survival(self, amount: ArrayLike) -> FloatOrArray:
+        """The chance P(Z > amount) that the total exceeds an amount.
+
+        Args:
+            amount: An amount of money.
+
+        Returns:
+            The chance: a float, or an array of the shape of `amount`.
+        """
         return shaped_like(self._polyline.survival_at(np.asarray(amount, dtype=float)), amount)
 
-    def cdf(self, amount: ArrayLike) -> Any:
+    @overload
+    def cdf(self, amount: float) -> float: ...
+    @overload
+    def cdf(self, amount: Many) -> Floats: ...
+    @overload
+    def cdf(self, amount: ArrayLike) -> FloatOrArray: ...
+    def cdf(self, amount: ArrayLike) -> FloatOrArray:
+        """The chance P(Z <= amount) that the total is at most an amount.
+
+        Args:
+            amount: An amount of money.
+
+        Returns:
+            The chance: a float, or an array of the shape of `amount`.
+        """
         return 1 - self.survival(amount)
 
-    def value_at_risk(self, level: ArrayLike) -> Any:
-        """The least amount whose cdf reaches `level`."""
+    @overload
+    def value_at_risk(self, level: float) -> float: ...
+    @overload
+    def value_at_risk(self, level: Many) -> Floats: ...
+    @overload
+    def value_at_risk(self, level: ArrayLike) -> FloatOrArray: ...
+    def value_at_risk(self, level: ArrayLike) -> FloatOrArray:
+        """The quantile of the total: the least amount whose cdf reaches a level.
+
+        A level inside the extrapolated tail gives an `AccuracyWarning`.
+
+        Args:
+            level: A chance strictly between 0 and 1, such as 0.995.
+
+        Returns:
+            The amount: a float, or an array of the shape of `level`.
+
+        Raises:
+            ModelError: If a level is out of range.
+        """
         tail = 1 - checked_levels(level)
         if np.any(tail < self.accuracy.tail_mass):
             message = (
@@ -150,7 +257,13 @@ class LossDistribution:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         return shaped_like(self._polyline.quantiles(tail), level)
 
-    def inverse_survival(self, chance: ArrayLike) -> Any:
+    @overload
+    def inverse_survival(self, chance: float) -> float: ...
+    @overload
+    def inverse_survival(self, chance: Many) -> Floats: ...
+    @overload
+    def inverse_survival(self, chance: ArrayLike) -> FloatOrArray: ...
+    def inverse_survival(self, chance: ArrayLike) -> FloatOrArray:
         """The least amount that is exceeded with at most this chance.
 
         It is `value_at_risk(1 - chance)`, but keeps the digits of a tiny chance and never warns.
@@ -170,8 +283,18 @@ class LossDistribution:
             raise ModelError(f"a chance must be from 0 to 1, got {chance!s}")
         return shaped_like(self._polyline.quantiles(tail), chance)
 
-    def stop_loss_premium(self, retention: ArrayLike) -> Any:
-        """E[max(Z - retention, 0)]."""
+    def stop_loss_premium(self, retention: ArrayLike) -> FloatOrArray:
+        """The expected part of the total above a retention, E[max(Z - retention, 0)].
+
+        Args:
+            retention: The amount of the total that the insurer keeps.
+
+        Returns:
+            The net premium: a float, or an array of the shape of `retention`.
+
+        Raises:
+            ModelError: If the total has no mean.
+        """
         self._cumulant(1)
         x = np.asarray(retention, dtype=float)
         beyond = np.r_[self._areas(self._polyline.survival)[::-1].cumsum()[::-1], 0]
@@ -181,8 +304,26 @@ class LossDistribution:
             beyond[after] + first * np.maximum(self._polyline.amounts[after] - x, 0), retention
         )
 
-    def tail_value_at_risk(self, level: ArrayLike) -> Any:
-        """The mean of the value at risk over all levels above `level`."""
+    @overload
+    def tail_value_at_risk(self, level: float) -> float: ...
+    @overload
+    def tail_value_at_risk(self, level: Many) -> Floats: ...
+    @overload
+    def tail_value_at_risk(self, level: ArrayLike) -> FloatOrArray: ...
+    def tail_value_at_risk(self, level: ArrayLike) -> FloatOrArray:
+        """The mean of the value at risk over all higher levels, or expected shortfall.
+
+            TVaR = VaR + E[max(Z - VaR, 0)] / (1 - level)
+
+        Args:
+            level: A chance strictly between 0 and 1, such as 0.995.
+
+        Returns:
+            The amount: a float, or an array of the shape of `level`.
+
+        Raises:
+            ModelError: If a level is out of range, or the total has no mean.
+        """
         quantile = self.value_at_risk(level)
         return shaped_like(
             quantile + self.stop_loss_premium(quantile) / (1 - np.asarray(level, dtype=float)),
@@ -190,7 +331,17 @@ class LossDistribution:
         )
 
     def proportional_hazard(self, index: float) -> float:
-        """The distortion measure with g(s) = s ** (1 / index). An index of 1 gives the mean."""
+        """The proportional hazard premium: the integral of P(Z > x)^(1 / index).
+
+        Args:
+            index: The aversion to risk. An index of 1 gives the mean, and a higher one gives more.
+
+        Returns:
+            The premium.
+
+        Raises:
+            ModelError: If the index is not positive and below the tail index.
+        """
         if not 0 < index < self._polyline.tail_index:
             raise ModelError(
                 "the index must be positive and below the tail index, "
@@ -199,7 +350,19 @@ class LossDistribution:
         return self.distortion(lambda survival: survival ** (1 / index))
 
     def distortion(self, function: Callable[[Floats], ArrayLike]) -> float:
-        """The integral of g(P(Z > x)), for a g that rises from g(0) = 0 to g(1) = 1."""
+        """A distortion measure of risk: the integral of g(P(Z > x)).
+
+        There is an `AccuracyWarning` if much of it comes from the extrapolated tail.
+
+        Args:
+            function: g, which rises from g(0) = 0 to g(1) = 1. It is quickest if it takes arrays.
+
+        Returns:
+            The measure, in money.
+
+        Raises:
+            ModelError: If g is not a distortion, or the measure is infinite.
+        """
         try:
             function(np.array([0.25, 0.5]))
         except (TypeError, ValueError):

@@ -13,11 +13,28 @@ MAX_STATES = 2048
 
 
 def counting_chain(claim_probabilities: ArrayLike) -> tuple[Floats, Integers]:
-    """Transition matrices, and the claims that each move brings, for a count that never stops.
+    """The matrices of a chain whose state is the number of claims so far.
 
-    `claim_probabilities[..., i, n]` is the chance of n claims in a period after i claims so far.
-    Its last row, the top state, holds for all higher counts and goes on claiming. So that a move
-    still tells its number of claims, the matrices have a copy of the top state for each n.
+    The top state holds for all higher counts and goes on claiming. So that a move still tells its
+    number of claims, the matrices have a copy of the top state for each such number.
+
+    Args:
+        claim_probabilities: Entry `[..., i, n]` is the chance of n claims in a period after i
+            claims so far. A leading axis is time.
+
+    Returns:
+        The transition matrices, with the same leading axes, and the matrix of the claims that each
+        move brings: the `transitions` and `claim_counts` of a `RewardProcess`.
+
+    Raises:
+        ModelError: If there are fewer than two axes, or a row is not one of probabilities.
+
+    Example:
+        >>> transitions, claims = counting_chain([[0.9, 0.1], [0.8, 0.2]])
+        >>> transitions.tolist()
+        [[0.9, 0.0, 0.1], [0.0, 0.8, 0.2], [0.0, 0.8, 0.2]]
+        >>> claims[0].tolist()
+        [0, 0, 1]
     """
     chances = np.asarray(claim_probabilities, dtype=float)
     if chances.ndim < 2:
@@ -41,11 +58,21 @@ def truncate_counts(
     *,
     state: int = 0,
 ) -> Floats:
-    """Finite `claim_probabilities` for `counting_chain`, from a model with no bound on claims.
+    """Cut a model with no bound on claims down to finitely many states.
 
-    `claims_law(time, states)` is the frozen scipy law of a period's claims, for a column of states.
-    A path from `state` at time 0 passes the top state, or the most claims in a period, with a
-    chance below `tolerance`.
+    Args:
+        claims_law: `claims_law(time, states)` is the frozen scipy law of a period's claims, for a
+            column of states.
+        horizon: The number of periods.
+        tolerance: The chance allowed that a path passes the top state, or the most claims in a
+            period.
+        state: The number of claims so far at time 0.
+
+    Returns:
+        The `claim_probabilities` of `counting_chain`, with shape (horizon, states, claims).
+
+    Raises:
+        ModelError: If more than 2,048 states would be needed.
     """
     times, allowed = range(whole_number("horizon", horizon, 1)), checked_tolerance(tolerance) / 2
     size = whole_number("state", state) + 8

@@ -22,16 +22,44 @@ from riskmodels.sizes import ClaimSize
 class RewardProcess:
     """A Markov chain that earns rewards, discounted to the time at which it starts.
 
-    `transitions[k]` leads from time k to k + 1; an array with no time axis holds for all times.
-    `transition_rewards[k][i, j]` is paid at time k + 1. `state_rewards[k][i]` is paid at time k if
-    `timing` is "due", and at k + 1 if it is "immediate". Rewards may lack the time axis, or have
-    one more in front of it for the starting time. With `hold_last`, last entries hold for ever.
+    With J(k) the state at time k, R(k) the reward for the step from k to k + 1 and D the discount
+    factor, the total is
 
-    With `sizes`, a move from i to j also pays `claim_counts[i, j]` random claims (by default
-    j - i, for a state that counts claims), times `size_scales`. Both take the axes of a reward.
+        Z = sum over k from start to start + horizon - 1 of D(k + 1) R(k)[J(k), J(k + 1)],
 
-    In the methods, `horizon` is the number of steps from time `start`. If it is infinite, it is cut
-    where the rest is below `tolerance`.
+    to which state rewards are added. A reward may lack its time axis, or have one more in front of
+    it for the starting time.
+
+    Args:
+        transitions: `transitions[k][i, j]` is the chance of a move from i to j between times k and
+            k + 1. One matrix holds for all times.
+        transition_rewards: `transition_rewards[k][i, j]` is paid for that move, at time k + 1.
+        state_rewards: `state_rewards[k][i]` is paid for being in state i at time k.
+        interest: The interest for each step of one year. By default nothing is discounted.
+        timing: When state rewards are paid: "due" at time k, or "immediate" at k + 1. They need one
+            or the other.
+        sizes: The severity: a frozen scipy law or a `ClaimSize`. With it, a move also pays random
+            claims.
+        claim_counts: The number of claims on each move, with the axes of a transition reward. By
+            default j - i, for a state that counts claims.
+        size_scales: Factors on the sizes of each move's claims, with the axes of a transition
+            reward.
+        hold_last: Whether an array's last time holds for ever. If not, a horizon beyond it is an
+            error.
+        tolerance: The share of the total that an infinite horizon may leave out.
+
+    Raises:
+        ModelError: If the shapes do not agree, or a row is not one of probabilities.
+
+    Example:
+        >>> from riskmodels.interest import Flat
+        >>> from riskmodels.markov import counting_chain
+        >>> transitions, claims = counting_chain([[0.9, 0.1], [0.8, 0.2]])
+        >>> policy = RewardProcess(
+        ...     transitions, transition_rewards=1000 * claims, interest=Flat(rate=0.03)
+        ... )
+        >>> policy.moment(1, horizon=2)[:2].round(2).tolist()
+        [200.77, 382.69]
     """
 
     def __init__(
@@ -62,7 +90,16 @@ class RewardProcess:
         self._tolerance = checked_tolerance(tolerance)
 
     def transition_probabilities(self, horizon: int, start: int = 0) -> Floats:
-        """The matrix of chances of being in state j after `horizon` steps from state i."""
+        """The chances of moving between states over several steps.
+
+        Args:
+            horizon: The number of steps.
+            start: The time of the first step.
+
+        Returns:
+            The matrix whose entry [i, j] is the chance of being in state j after starting in state
+            i.
+        """
         start = whole_number("start", start)
         product = np.eye(self._model.states)
         for time in range(start, start + whole_number("horizon", horizon)):
@@ -70,7 +107,16 @@ class RewardProcess:
         return product
 
     def state_distribution(self, initial: ArrayLike, horizon: int, start: int = 0) -> Floats:
-        """The chance of each state after `horizon` steps, from the chances `initial`."""
+        """The chance of each state after several steps, from an uncertain first state.
+
+        Args:
+            initial: The chance of each state at the start.
+            horizon: The number of steps.
+            start: The time of the first step.
+
+        Returns:
+            An array of shape (states,).
+        """
         chances = Schedule.of("initial", initial, (self._model.states,), most_axes=0).values
         return np.asarray(
             checked_probabilities("initial", chances[None])[0]
@@ -78,24 +124,74 @@ class RewardProcess:
         )
 
     def moment(self, order: int, horizon: float, start: int = 0) -> Floats:
-        """The raw moment of the total, for each starting state."""
+        """The raw moment E[Z^order] of the discounted total.
+
+        Args:
+            order: A whole number: 1 gives the expected present value.
+            horizon: The number of steps. If it is infinite, it is cut where the rest is below the
+                process's tolerance.
+            start: The time at which the chain starts, and to which rewards are discounted.
+
+        Returns:
+            An array with a value for each starting state.
+
+        Raises:
+            ModelError: If the moment does not exist, or the arrays end before the horizon.
+        """
         order = whole_number("order", order)
         return np.asarray(total_moments(self._model, order, *self._span(horizon, start, order))[-1])
 
     def cumulants(self, order: int, horizon: float, start: int = 0) -> Floats:
-        """The mean, the variance and so on, with shape (order, states)."""
+        """The mean, the variance and the higher cumulants of the discounted total.
+
+        Args:
+            order: How many cumulants to give.
+            horizon: The number of steps. If it is infinite, it is cut where the rest is below the
+                process's tolerance.
+            start: The time at which the chain starts, and to which rewards are discounted.
+
+        Returns:
+            An array of shape (order, starting states).
+
+        Raises:
+            ModelError: If the moment does not exist, or the arrays end before the horizon.
+        """
         order = whole_number("order", order, 1)
         cumulants = total_cumulants(self._model, order, *self._span(horizon, start, order))
         cumulants[1:2] = np.maximum(cumulants[1:2], 0)
         return cumulants
 
     def variance(self, horizon: float, start: int = 0) -> Floats:
+        """The variance of the discounted total.
+
+        Args:
+            horizon: The number of steps. If it is infinite, it is cut where the rest is below the
+                process's tolerance.
+            start: The time at which the chain starts, and to which rewards are discounted.
+
+        Returns:
+            An array with a value for each starting state.
+
+        Raises:
+            ModelError: If the moment does not exist, or the arrays end before the horizon.
+        """
         return np.asarray(self.cumulants(2, horizon, start)[1])
 
     def level_premium(self, horizon: float, start: int = 0, *, paying: ArrayLike = 1) -> Floats:
-        """The premium, due each period, whose expected present value equals that of the rewards.
+        """The net premium, due each period, whose expected present value is that of the rewards.
 
-        `paying[i]` is the share of it that state i pays: 0 for a lapsed policy, say.
+        Args:
+            horizon: The number of steps. If it is infinite, it is cut where the rest is below the
+                process's tolerance.
+            start: The time at which the chain starts, and to which rewards are discounted.
+            paying: `paying[i]` is the share of the premium that state i pays: 0 for a lapsed
+                policy, say.
+
+        Returns:
+            An array with a premium for each starting state.
+
+        Raises:
+            ModelError: If a starting state has rewards but never pays a premium.
         """
         nothing = Schedule.of("transition_rewards", 0, (self._model.states,) * 2)
         premiums = replace(
@@ -114,7 +210,21 @@ class RewardProcess:
     def distribution(
         self, horizon: float, start: int = 0, *, state: int = 0, tolerance: float = 1e-4
     ) -> LossDistribution:
-        """The law of the total from one starting state. Exact for fixed rewards and few paths."""
+        """The distribution of the discounted total from one starting state.
+
+        Args:
+            horizon: The number of steps. If it is infinite, it is cut where the rest is below the
+                process's tolerance.
+            start: The time at which the chain starts, and to which rewards are discounted.
+            state: The state at the start.
+            tolerance: The relative error allowed, above which there is an `AccuracyWarning`.
+
+        Returns:
+            The distribution. It is exact for fixed rewards with at most 200,000 distinct totals.
+
+        Raises:
+            ModelError: If interest is random, or there is no such state.
+        """
         require_deterministic(self._model.interest, "the distribution")
         steps, start = self._span(horizon, start, 4)
         return LossDistribution(
@@ -126,6 +236,19 @@ class RewardProcess:
     def simulate(
         self, horizon: float, start: int = 0, *, state: int = 0, paths: int = 100_000, seed: int = 0
     ) -> Simulation:
+        """Simulate the discounted total from one starting state.
+
+        Args:
+            horizon: The number of steps. If it is infinite, it is cut where the rest is below the
+                process's tolerance.
+            start: The time at which the chain starts, and to which rewards are discounted.
+            state: The state at the start.
+            paths: The number of paths, at least 2.
+            seed: The seed of the random numbers. The same seed gives the same paths.
+
+        Returns:
+            The total on each path.
+        """
         steps, start = self._span(horizon, start)
         return Simulation(
             simulate_totals(

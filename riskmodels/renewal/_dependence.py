@@ -9,7 +9,14 @@ from riskmodels.errors import ModelError
 class FGM:
     """The Farlie-Gumbel-Morgenstern copula between a gap and the claim that ends it.
 
-    With a positive `theta`, long gaps end in large claims. Spearman's rho is theta / 3.
+        C(u, v) = u v (1 + theta (1 - u) (1 - v))
+
+    Args:
+        theta: From -1 to 1. If it is positive, long gaps end in large claims. Spearman's rho is
+            theta / 3.
+
+    Raises:
+        ModelError: If theta is out of range.
     """
 
     theta: float

@@ -12,11 +12,22 @@ Direction = Literal["rising", "falling", "constant", "mixed"]
 
 
 def hazard_direction(gaps: Law) -> Direction:
-    """How the hazard moves between the law's quantiles 1e-8 and 1 - 1e-8.
+    """Whether the hazard of a claim rises or falls with the time since the last one.
 
     With a rising hazard, and sizes independent of gaps, every moment, the mgf, every distortion
     measure and the Lundberg bound rise with elapsed time, if interest is not negative. With a
     falling hazard they fall. A mixed hazard implies no ordering.
+
+    Args:
+        gaps: The frozen continuous scipy law of the time between claims.
+
+    Returns:
+        "rising", "falling", "constant" or "mixed", between the law's quantiles 1e-8 and 1 - 1e-8.
+
+    Example:
+        >>> from scipy import stats
+        >>> hazard_direction(stats.weibull_min(0.7))
+        'falling'
     """
     check_law("gaps", gaps)
     times = gaps.ppf(special.expit(np.linspace(-18.4, 18.4, 200)))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from math import comb, inf
-from typing import Any, Literal
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +14,10 @@ from riskmodels._aggregate.knots import Knots, from_atoms, from_transform, warn_
 from riskmodels._aggregate.tails import finite_order
 from riskmodels._discounting import fading_horizon, require_deterministic
 from riskmodels._numerics.arrays import (
+    FloatOrArray,
     Floats,
     Law,
+    Many,
     checked_tolerance,
     claim_history,
     non_negative,
@@ -26,7 +28,12 @@ from riskmodels._numerics.convergence import Yardstick, relative_error, warn_if_
 from riskmodels._numerics.moments import cumulants_from
 from riskmodels._numerics.quadrature import check_law
 from riskmodels._solvers.renewal.model import Model
-from riskmodels._solvers.renewal.moments import Finish, Question, joint_moments, limiting_moments
+from riskmodels._solvers.renewal.moments import (
+    CombineMoments,
+    JointMoment,
+    joint_moments,
+    limiting_moments,
+)
 from riskmodels._solvers.renewal.poisson import compound_poisson, is_compound_poisson
 from riskmodels._solvers.renewal.simulate import simulate_totals
 from riskmodels._solvers.renewal.transform import Transform, joint_mgf
@@ -38,14 +45,39 @@ from riskmodels.sizes import ClaimSize, as_claim_size
 
 
 class RenewalProcess:
-    """Claims that arrive after independent `gaps`, in years, and are discounted to the present.
+    """Claims that arrive after independent gaps, and are discounted to the present.
 
-    `first_gap` makes the process delayed: it is the first gap's own law, or "stationary" for a
-    process that has run for ever. `tolerance` is the relative error allowed in moments.
+    With T(k) the time of claim k, X(k) its size and D the discount factor, the total to horizon h
+    is
 
-    The methods share three arguments. `horizon` is in years, and may be infinite. `elapsed` is how
-    long the current gap has already lasted; an array gives an array. `after` lets the process run
-    unobserved for that many years first, and values what follows at that time.
+        Z(h) = sum of D(T(k)) X(k) over the claims with T(k) <= h.
+
+    Exponential gaps give the compound Poisson process. With other gaps, the risk depends on the
+    time that has elapsed since the last claim.
+
+    Args:
+        gaps: The frozen continuous scipy law of the years between claims.
+        sizes: The severity: a frozen scipy law or a `ClaimSize`.
+        interest: The interest at which claims are discounted. By default they are not.
+        dependence: A copula between each gap and the claim that ends it. By default they are
+            independent.
+        first_gap: The first gap's own law, which makes the process delayed, or "stationary" for a
+            process that has run for ever.
+        tolerance: The relative error allowed in moments, above which there is an `AccuracyWarning`.
+
+    Raises:
+        ModelError: If a law is not a frozen scipy law on the positive numbers, or another argument
+            is of the wrong kind.
+
+    Example:
+        >>> from scipy import stats
+        >>> from riskmodels.interest import Flat
+        >>> gaps = stats.gamma(2, scale=0.5)
+        >>> claims = RenewalProcess(gaps, stats.expon(), interest=Flat(force=0.05))
+        >>> round(claims.moment(1, horizon=1, elapsed=0.5), 5)
+        0.97541
+        >>> round(claims.distribution(horizon=1, elapsed=0.5).value_at_risk(0.995), 2)
+        6.26
     """
 
     def __init__(
@@ -93,16 +125,45 @@ class RenewalProcess:
         """The first gap's own law, or "stationary", or None if it is like the other gaps."""
         return self._first_gap
 
-    def expected_claims(self, horizon: float, elapsed: ArrayLike = 0) -> Any:
-        """The renewal function: the expected number of claims."""
+    @overload
+    def expected_claims(self, horizon: float, elapsed: float = 0) -> float: ...
+    @overload
+    def expected_claims(self, horizon: float, elapsed: Many) -> Floats: ...
+    @overload
+    def expected_claims(self, horizon: float, elapsed: ArrayLike) -> FloatOrArray: ...
+    def expected_claims(self, horizon: float, elapsed: ArrayLike = 0) -> FloatOrArray:
+        """The expected number of claims within a horizon: the renewal function.
+
+        Args:
+            horizon: The years ahead over which claims are counted.
+            elapsed: The years that the current gap has already lasted: a number or an array.
+
+        Returns:
+            The number: a float, or an array of the shape of `elapsed`.
+        """
         counting = replace(self._model, sizes=None, interest=Flat(force=0))
         values = self._solve((1,), (horizon,), elapsed, 0, lambda m: m[1,][0], model=counting)
         return shaped_like(values, elapsed)
 
     def moment(
         self, order: int, horizon: float, elapsed: ArrayLike = 0, *, after: float = 0
-    ) -> Any:
-        """E[Z(horizon)^order]."""
+    ) -> FloatOrArray:
+        """The raw moment E[Z(horizon)^order] of the discounted total.
+
+        Args:
+            order: A whole number: 1 gives the expected present value.
+            horizon: The years ahead over which claims are counted. It may be infinite if interest
+                is positive.
+            elapsed: The years that the current gap has already lasted: a number or an array.
+            after: Years for which the process first runs unobserved. What follows is valued at that
+                time.
+
+        Returns:
+            The moment: a float, or an array of the shape of `elapsed`.
+
+        Raises:
+            ModelError: If the moment does not exist, or no gap can last as long as `elapsed`.
+        """
         return self.joint_moment((order,), (horizon,), elapsed, after=after)
 
     def joint_moment(
@@ -112,8 +173,24 @@ class RenewalProcess:
         elapsed: ArrayLike = 0,
         *,
         after: float = 0,
-    ) -> Any:
-        """E[Z(horizons[0])^orders[0] Z(horizons[1])^orders[1] ...]."""
+    ) -> FloatOrArray:
+        """A joint moment of the discounted totals to several horizons.
+
+            E[Z(horizons[0])^orders[0] Z(horizons[1])^orders[1] ...]
+
+        Args:
+            orders: The whole power of each total.
+            horizons: The horizon of each total, in years.
+            elapsed: The years that the current gap has already lasted: a number or an array.
+            after: Years for which the process first runs unobserved. What follows is valued at that
+                time.
+
+        Returns:
+            The moment: a float, or an array of the shape of `elapsed`.
+
+        Raises:
+            ModelError: If the moment does not exist, or no gap can last as long as `elapsed`.
+        """
         wanted = tuple(whole_number("order", order) for order in orders)
         values = self._solve(wanted, horizons, elapsed, after, lambda m: m[wanted][0])
         return shaped_like(values, elapsed)
@@ -121,9 +198,23 @@ class RenewalProcess:
     def cumulants(
         self, order: int, horizon: float, elapsed: ArrayLike = 0, *, after: float = 0
     ) -> Floats:
-        """The mean, the variance and so on up to `order`, along a new first axis.
+        """The mean, the variance and the higher cumulants of the discounted total.
 
-        The error of the third and higher is judged against the spread to that power.
+        The error of the third and higher is judged against the standard deviation to that power.
+
+        Args:
+            order: How many cumulants to give.
+            horizon: The years ahead over which claims are counted. It may be infinite if interest
+                is positive.
+            elapsed: The years that the current gap has already lasted: a number or an array.
+            after: Years for which the process first runs unobserved. What follows is valued at that
+                time.
+
+        Returns:
+            An array with an axis for the order, and then those of `elapsed`.
+
+        Raises:
+            ModelError: If the moment does not exist, or no gap can last as long as `elapsed`.
         """
         order = whole_number("order", order, 1)
         values = self._solve(
@@ -140,13 +231,41 @@ class RenewalProcess:
         )
         return values.reshape(order, *np.shape(elapsed))
 
-    def variance(self, horizon: float, elapsed: ArrayLike = 0, *, after: float = 0) -> Any:
+    def variance(self, horizon: float, elapsed: ArrayLike = 0, *, after: float = 0) -> FloatOrArray:
+        """The variance of the discounted total.
+
+        Args:
+            horizon: The years ahead over which claims are counted. It may be infinite if interest
+                is positive.
+            elapsed: The years that the current gap has already lasted: a number or an array.
+            after: Years for which the process first runs unobserved. What follows is valued at that
+                time.
+
+        Returns:
+            The variance: a float, or an array of the shape of `elapsed`.
+
+        Raises:
+            ModelError: If the moment does not exist, or no gap can last as long as `elapsed`.
+        """
         return shaped_like(self.cumulants(2, horizon, elapsed, after=after)[1], elapsed)
 
     def covariance(
         self, horizons: Sequence[float], elapsed: ArrayLike = 0, *, after: float = 0
-    ) -> Any:
-        """The covariance of the totals to two horizons."""
+    ) -> FloatOrArray:
+        """The covariance of the discounted totals to two horizons.
+
+        Args:
+            horizons: The two horizons, in years.
+            elapsed: The years that the current gap has already lasted: a number or an array.
+            after: Years for which the process first runs unobserved. What follows is valued at that
+                time.
+
+        Returns:
+            The covariance: a float, or an array of the shape of `elapsed`.
+
+        Raises:
+            ModelError: If the moment does not exist, or no gap can last as long as `elapsed`.
+        """
         values = self._solve(
             (1, 1), horizons, elapsed, after, lambda m: m[1, 1][0] - m[1, 0][0] * m[0, 1][0]
         )
@@ -154,7 +273,21 @@ class RenewalProcess:
 
     def correlation(
         self, horizons: Sequence[float], elapsed: ArrayLike = 0, *, after: float = 0
-    ) -> Any:
+    ) -> FloatOrArray:
+        """The correlation of the discounted totals to two horizons.
+
+        Args:
+            horizons: The two horizons, in years.
+            elapsed: The years that the current gap has already lasted: a number or an array.
+            after: Years for which the process first runs unobserved. What follows is valued at that
+                time.
+
+        Returns:
+            The correlation: a float, or an array of the shape of `elapsed`.
+
+        Raises:
+            ModelError: If either total has no variance, or cannot vary.
+        """
         covariance = self.covariance(horizons, elapsed, after=after)
         first, second = (self.variance(horizon, elapsed, after=after) for horizon in horizons)
         if np.any(first * second <= 0):
@@ -163,30 +296,57 @@ class RenewalProcess:
 
     def linear_prediction(
         self, total: ArrayLike, horizons: Sequence[float], elapsed: ArrayLike = 0
-    ) -> Any:
-        """The best linear estimate of Z(horizons[1]), given that Z(horizons[0]) = total."""
+    ) -> FloatOrArray:
+        """The best linear estimate of the total to one horizon, given that to another.
+
+            E[Z2] + Cov(Z1, Z2) / Var(Z1) (total - E[Z1])
+
+        Args:
+            total: The known value of Z1, the discounted total to the first horizon.
+            horizons: The horizons of the known total Z1 and of the wanted one Z2, in years.
+            elapsed: The years that the current gap has already lasted: a number or an array.
+
+        Returns:
+            The estimate: a float, or an array of the shape to which `total` and `elapsed`
+            broadcast.
+
+        Raises:
+            ModelError: If the known total has no variance, or cannot vary.
+        """
         covariance = self.covariance(horizons, elapsed)
         mean, variance = self.cumulants(2, horizons[0], elapsed)
         if np.any(variance <= 0):
             raise ModelError("a total that cannot vary predicts nothing")
-        return self.moment(1, horizons[1], elapsed) + covariance / variance * (
-            np.asarray(total) - mean
-        )
+        adjustment: FloatOrArray = covariance / variance * (np.asarray(total) - mean)
+        return self.moment(1, horizons[1], elapsed) + adjustment
 
     def moment_given_history(
         self, order: int, horizon: float, *, now: float, times: ArrayLike, amounts: ArrayLike
     ) -> float:
-        """E[Z(horizon)^order] in time-0 money, given every claim from time 0 up to `now`.
+        """A raw moment of the total from time 0, given every claim up to now.
 
         Under random interest the claims are known and the path of interest is not.
+
+        Args:
+            order: A whole number: 1 gives the expected present value.
+            horizon: The end of the total, in years from time 0. It must be finite.
+            now: The time up to which claims are known.
+            times: The time of each claim so far, in order.
+            amounts: The size of each of those claims.
+
+        Returns:
+            E[Z(horizon)^order] given those claims, in the money of time 0.
+
+        Raises:
+            ModelError: If the times are out of order or after now, or the horizon is before now.
         """
         order = whole_number("order", order)
         past, sizes = claim_history(times, amounts, now)
         if not now <= horizon < inf:
             raise ModelError("the horizon must be finite and not before now")
         model = replace(self._model, first_gap=self._model.gaps) if len(past) else self._model
-        question = Question((order,), (horizon - now,), now=now)
-        discounter = question.discounter(model)
+        moment = JointMoment((order,), (horizon - now,), now=now)
+        discounter = moment.discounter(model)
 
         def with_history(future: dict[tuple[int, ...], Floats]) -> Floats:
             moments = [future[n,] for n in range(order + 1)]
@@ -204,16 +364,43 @@ class RenewalProcess:
             return np.asarray(moments[order][0])
 
         elapsed = np.array([now - np.max(past, initial=0)])
-        return float(joint_moments(model, question, elapsed, with_history, self._tolerance)[0])
+        return float(joint_moments(model, moment, elapsed, with_history, self._tolerance)[0])
 
-    def mgf(self, argument: float, horizon: float, elapsed: ArrayLike = 0) -> Any:
-        """E[exp(argument Z(horizon))]."""
+    def mgf(self, argument: float, horizon: float, elapsed: ArrayLike = 0) -> FloatOrArray:
+        """The moment generating function E[exp(argument Z(horizon))] of the discounted total.
+
+        Args:
+            argument: The multiplier of the total, per unit of money.
+            horizon: The years ahead over which claims are counted. It may be infinite if interest
+                is positive.
+            elapsed: The years that the current gap has already lasted: a number or an array.
+
+        Returns:
+            The expectation: a float, or an array of the shape of `elapsed`.
+
+        Raises:
+            ModelError: If it is infinite, as for heavy-tailed sizes, or interest is random.
+        """
         return self.joint_mgf((argument,), (horizon,), elapsed)
 
     def joint_mgf(
         self, arguments: Sequence[float], horizons: Sequence[float], elapsed: ArrayLike = 0
-    ) -> Any:
-        """E[exp(arguments[0] Z(horizons[0]) + arguments[1] Z(horizons[1]) + ...)]."""
+    ) -> FloatOrArray:
+        """The joint moment generating function of the discounted totals to several horizons.
+
+            E[exp(arguments[0] Z(horizons[0]) + arguments[1] Z(horizons[1]) + ...)]
+
+        Args:
+            arguments: The multiplier of each total, per unit of money.
+            horizons: The horizon of each total, in years.
+            elapsed: The years that the current gap has already lasted: a number or an array.
+
+        Returns:
+            The expectation: a float, or an array of the shape of `elapsed`.
+
+        Raises:
+            ModelError: If it is infinite, as for heavy-tailed sizes, or interest is random.
+        """
         require_deterministic(self._model.interest, "the mgf")
         times, weights = (
             non_negative("elapsed", elapsed).ravel(),
@@ -229,10 +416,35 @@ class RenewalProcess:
         )
         return shaped_like(values, elapsed)
 
+    @overload
+    def distribution(
+        self, horizon: float, elapsed: float = 0, *, tolerance: float = 1e-4
+    ) -> LossDistribution: ...
+    @overload
+    def distribution(
+        self, horizon: float, elapsed: Many, *, tolerance: float = 1e-4
+    ) -> list[LossDistribution]: ...
+    @overload
+    def distribution(
+        self, horizon: float, elapsed: ArrayLike, *, tolerance: float = 1e-4
+    ) -> LossDistribution | list[LossDistribution]: ...
     def distribution(
         self, horizon: float, elapsed: ArrayLike = 0, *, tolerance: float = 1e-4
-    ) -> Any:
-        """The `LossDistribution` of Z(horizon); for an array of elapsed times, a list of them."""
+    ) -> LossDistribution | list[LossDistribution]:
+        """The distribution of the discounted total.
+
+        Args:
+            horizon: The years ahead over which claims are counted. It may be infinite if interest
+                is positive.
+            elapsed: The years that the current gap has already lasted: a number or an array.
+            tolerance: The relative error allowed, above which there is an `AccuracyWarning`.
+
+        Returns:
+            The distribution or, for an array of elapsed times, a flat list with one for each.
+
+        Raises:
+            ModelError: If interest is random. Use `simulate` then.
+        """
         require_deterministic(self._model.interest, "the distribution")
         times, finite = non_negative("elapsed", elapsed).ravel(), self._finite(horizon, self._model)
         if finite == 0:
@@ -248,6 +460,36 @@ class RenewalProcess:
             list(map(LossDistribution, losses)) if np.ndim(elapsed) else LossDistribution(losses[0])
         )
 
+    @overload
+    def simulate(
+        self,
+        horizon: float,
+        elapsed: float = 0,
+        *,
+        after: float = 0,
+        paths: int = ...,
+        seed: int = 0,
+    ) -> Simulation: ...
+    @overload
+    def simulate(
+        self,
+        horizon: Many,
+        elapsed: float = 0,
+        *,
+        after: float = 0,
+        paths: int = ...,
+        seed: int = 0,
+    ) -> list[Simulation]: ...
+    @overload
+    def simulate(
+        self,
+        horizon: ArrayLike,
+        elapsed: float = 0,
+        *,
+        after: float = 0,
+        paths: int = ...,
+        seed: int = 0,
+    ) -> Simulation | list[Simulation]: ...
     def simulate(
         self,
         horizon: ArrayLike,
@@ -256,8 +498,21 @@ class RenewalProcess:
         after: float = 0,
         paths: int = 100_000,
         seed: int = 0,
-    ) -> Any:
-        """A `Simulation` of Z(horizon); for several horizons, a list of them on the same paths."""
+    ) -> Simulation | list[Simulation]:
+        """Simulate the discounted total, claim by claim.
+
+        Args:
+            horizon: The years ahead over which claims are counted: a number or a list.
+            elapsed: The years that the current gap has already lasted.
+            after: Years for which the process first runs unobserved. What follows is valued at that
+                time.
+            paths: The number of paths, at least 2.
+            seed: The seed of the random numbers. The same seed gives the same paths.
+
+        Returns:
+            The total on each path or, for several horizons, a list of such simulations on the same
+            paths.
+        """
         non_negative("elapsed and after", [elapsed, after])
         horizons = np.array([self._finite(float(h), self._model, after) for h in np.ravel(horizon)])
         totals = simulate_totals(
@@ -306,10 +561,11 @@ class RenewalProcess:
         horizons: Sequence[float],
         elapsed: ArrayLike,
         after: float,
-        finish: Finish,
+        combine: CombineMoments,
         yardstick: Yardstick = np.abs,
         model: Model | None = None,
     ) -> Floats:
+        """Check the arguments, solve for the joint moments, and `combine` them into the result."""
         model = model or self._model
         times = non_negative("elapsed", elapsed).ravel()
         non_negative("after", after)
@@ -321,12 +577,15 @@ class RenewalProcess:
         if isinstance(model.interest, Flat) and not after and min(horizons) == inf:
             limits = limiting_moments(model, model.interest, sum(orders), times)
             by_order = np.vstack([np.ones(len(times)), limits])[:, None]
-            return finish({index: by_order[sum(index)] for index in np.ndindex(*np.add(orders, 1))})
+            return combine(
+                {index: by_order[sum(index)] for index in np.ndindex(*np.add(orders, 1))}
+            )
         return joint_moments(
-            model, Question(orders, finite, after), times, finish, self._tolerance, yardstick
+            model, JointMoment(orders, finite, after), times, combine, self._tolerance, yardstick
         )
 
     def _finite(self, horizon: float, model: Model, after: float = 0) -> float:
+        """The horizon or, for an infinite one, the time by which discounting leaves nothing."""
         if horizon != inf:
             return float(non_negative("horizon", horizon))
         fading = fading_horizon(model.interest, after, self._tolerance / 10)

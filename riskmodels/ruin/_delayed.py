@@ -3,16 +3,18 @@
 import itertools
 from collections.abc import Callable, Sequence
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
 from riskmodels._numerics.arrays import (
+    FloatOrArray,
     Floats,
     Integers,
     Law,
+    Many,
     checked_levels,
     non_negative,
     padded_sum,
@@ -33,24 +35,51 @@ Penalty = Callable[[Any, Any], Any]
 
 
 class LundbergRoots(NamedTuple):
-    """Roots of v E[z^claims] = z^premium. Ruin chances fall like outer^(-surplus)."""
+    """The roots z of Lundberg's equation, discount E[z^claims] = z^premium, for one period.
 
-    inner: float  # the real root in (0, 1]
-    outer: float  # the real root above it; infinite if no period's claims can exceed the premium
-    in_unit_disc: np.ndarray  # all the roots there, complex ones too: as many as the premium
+    Attributes:
+        inner: The real root in (0, 1].
+        outer: The real root above it. Ruin chances fall like outer^(-surplus). It is infinite if no
+            period's claims can exceed the premium.
+        in_unit_disc: All the roots in the unit disc, complex ones too: as many as the premium.
+    """
+
+    inner: float
+    outer: float
+    in_unit_disc: np.ndarray
 
 
 class DelayedClaims:
-    """The surplus gains `premium` each period, pays the period's claims, and is ruined below zero.
+    """Ruin in discrete time, with two classes of claims whose by-claims may be a period late.
 
-    Class i has a main claim in a period with `claim_probabilities[i]`, of law `sizes[i]`. That
-    brings a by-claim with `by_claim_probabilities[i]`, of law `by_claim_sizes[i]`, which is paid in
-    the same period with `same_period_probabilities[i]`, and else in the next. The defaults are the
-    paper's: a premium of 1, and a certain by-claim with the other class's law. Money is in whole
-    units.
+        surplus(t) = surplus(t - 1) + premium - the claims paid in period t
 
-    In the methods, `horizon` is in periods, `discount` is the value of 1 paid a period later, and
-    `surplus` may be an array.
+    Ruin is the first time T that the surplus is negative. Money is in whole units. Each argument
+    but the premium is a pair, with a value for each class. The defaults are those of Liu and Bao
+    (2015).
+
+    Args:
+        claim_probabilities: The chance of a main claim in a period, below 1.
+        same_period_probabilities: The chance that a by-claim is paid in its main claim's period,
+            and not in the next.
+        sizes: The size of a main claim: a discrete frozen scipy law or a `ClaimSize`, in whole
+            units.
+        by_claim_probabilities: The chance that a main claim brings a by-claim.
+        by_claim_sizes: The size of a by-claim. By default it is that of the other class's main
+            claim.
+        premium: The income in each period, in whole units.
+
+    Raises:
+        ModelError: If an argument is not a pair, a chance is out of range, or sizes are not whole
+            or reach past 20,000 units.
+
+    Example:
+        >>> from scipy import stats
+        >>> book = DelayedClaims((0.1, 0.2), (0.2, 0.3), (stats.geom(2 / 3), stats.geom(3 / 4)))
+        >>> round(book.ruin_probability(4), 5)
+        0.46979
+        >>> book.capital(target=0.005)
+        45
     """
 
     def __init__(
@@ -96,7 +125,23 @@ class DelayedClaims:
         """
         return len(self._undiscounted.next_claims[-1]) - 1
 
-    def ruin_probability(self, surplus: ArrayLike, horizon: float = inf) -> Any:
+    @overload
+    def ruin_probability(self, surplus: float, horizon: float = inf) -> float: ...
+    @overload
+    def ruin_probability(self, surplus: Many, horizon: float = inf) -> Floats: ...
+    @overload
+    def ruin_probability(self, surplus: ArrayLike, horizon: float = inf) -> FloatOrArray: ...
+    def ruin_probability(self, surplus: ArrayLike, horizon: float = inf) -> FloatOrArray:
+        """The chance that the surplus falls below zero within a horizon.
+
+        Args:
+            surplus: The surplus at the start, in whole units: a number or an array.
+            horizon: The number of periods over which ruin is looked for. It may be infinite.
+
+        Returns:
+            The chance: a float, or an array of the shape of `surplus`. It is 1 for an infinite
+            horizon if the premium does not cover the claims on average.
+        """
         if horizon == inf and not self._undiscounted.is_profitable:
             return shaped_like(np.ones(_units("surplus", surplus).shape), surplus)
         return self.gerber_shiu(surplus, horizon=horizon)
@@ -107,10 +152,23 @@ class DelayedClaims:
         penalty: Penalty | None = None,
         discount: float = 1,
         horizon: float = inf,
-    ) -> Any:
-        """E[discount^T penalty(before, deficit); ruin at T <= horizon]. The default penalty is 1.
+    ) -> FloatOrArray:
+        """The Gerber-Shiu function: the expected discounted penalty at the time of ruin, T.
 
-        `before` is the surplus one period before ruin. The penalty is quickest if it takes arrays.
+            E[discount^T penalty(before, deficit); T <= horizon]
+
+        Args:
+            surplus: The surplus at the start, in whole units: a number or an array.
+            penalty: `penalty(before, deficit)` of the surplus one period before ruin and the
+                deficit at ruin. It is quickest if it takes arrays. By default it is 1.
+            discount: The value of 1 paid a period later: above 0 and at most 1.
+            horizon: The number of periods over which ruin is looked for. It may be infinite.
+
+        Returns:
+            The expectation: a float, or an array of the shape of `surplus`.
+
+        Raises:
+            ModelError: If the penalty or its expectation is not finite.
         """
         walk = self._walk(discount)
         if penalty and self._is_cut:
@@ -122,21 +180,64 @@ class DelayedClaims:
 
     def joint_probability(
         self, surplus: ArrayLike, before: ArrayLike, deficit: ArrayLike, horizon: float = inf
-    ) -> Any:
-        """P(ruin, with exactly this surplus one period before it and this deficit).
+    ) -> FloatOrArray:
+        """The chance of ruin with exactly this surplus before it and exactly this deficit.
 
-        The result has the axes of `surplus`, and then those of the other two, broadcast.
+        Args:
+            surplus: The surplus at the start, in whole units: a number or an array.
+            before: The surplus one period before ruin, in whole units.
+            deficit: The amount by which the surplus is below zero at ruin, in whole units.
+            horizon: The number of periods over which ruin is looked for. It may be infinite.
+
+        Returns:
+            The chance: a float, or an array with the axes of `surplus` and then those of `before`
+            and `deficit`, broadcast.
         """
         return self._joint(surplus, before, deficit, horizon, is_cumulative=False)
 
+    @overload
+    def joint_cdf(
+        self, surplus: float, before: float, deficit: float, horizon: float = inf
+    ) -> float: ...
+    @overload
+    def joint_cdf(
+        self, surplus: ArrayLike, before: Many, deficit: ArrayLike, horizon: float = inf
+    ) -> Floats: ...
+    @overload
     def joint_cdf(
         self, surplus: ArrayLike, before: ArrayLike, deficit: ArrayLike, horizon: float = inf
-    ) -> Any:
-        """As `joint_probability`, for at most this surplus before ruin and at most this deficit."""
+    ) -> FloatOrArray: ...
+    def joint_cdf(
+        self, surplus: ArrayLike, before: ArrayLike, deficit: ArrayLike, horizon: float = inf
+    ) -> FloatOrArray:
+        """The chance of ruin with at most this surplus before it and at most this deficit.
+
+        Args:
+            surplus: The surplus at the start, in whole units: a number or an array.
+            before: The most surplus one period before ruin, in whole units.
+            deficit: The most by which the surplus is below zero at ruin, in whole units.
+            horizon: The number of periods over which ruin is looked for. It may be infinite.
+
+        Returns:
+            The chance: a float, or an array with the axes of `surplus` and then those of `before`
+            and `deficit`, broadcast.
+        """
         return self._joint(surplus, before, deficit, horizon, is_cumulative=True)
 
     def capital(self, target: float, horizon: float = inf) -> int:
-        """The least surplus whose ruin probability is at most `target`."""
+        """The least surplus whose chance of ruin meets a target.
+
+        Args:
+            target: The chance of ruin that is allowed, such as 0.005.
+            horizon: The number of periods over which ruin is looked for. It may be infinite.
+
+        Returns:
+            The surplus, in whole units.
+
+        Raises:
+            ModelError: If the horizon is infinite and the premium does not cover the claims on
+                average.
+        """
         checked_levels(target)
         if horizon == inf and not self._undiscounted.is_profitable:
             raise ModelError("the premium does not cover the claims on average, so ruin is certain")
@@ -146,6 +247,14 @@ class DelayedClaims:
         return int(np.argmax(is_enough))
 
     def lundberg_roots(self, discount: float = 1) -> LundbergRoots:
+        """The roots z of Lundberg's equation, discount E[z^claims] = z^premium, for one period.
+
+        Args:
+            discount: The value of 1 paid a period later: above 0 and at most 1.
+
+        Returns:
+            The two positive real roots, and all those in the unit disc.
+        """
         walk = self._walk(discount)
         low = high = 1e-7 * (discount == 1)
         if not walk.total[self._premium + 1 :].any():
@@ -170,7 +279,21 @@ class DelayedClaims:
         paths: int = 100_000,
         seed: int = 0,
     ) -> Simulation:
-        """Each path's discounted penalty, which is 0 without ruin. Its mean is `gerber_shiu`."""
+        """Simulate the discounted penalty at ruin, period by period.
+
+        Args:
+            surplus: The surplus at the start, in whole units.
+            horizon: The number of periods, which must be finite.
+            penalty: `penalty(before, deficit)` of the surplus one period before ruin and the
+                deficit at ruin. It is quickest if it takes arrays. By default it is 1.
+            discount: The value of 1 paid a period later: above 0 and at most 1.
+            paths: The number of paths, at least 2.
+            seed: The seed of the random numbers. The same seed gives the same paths.
+
+        Returns:
+            Each path's discounted penalty, which is 0 without ruin. Its `mean` estimates
+            `gerber_shiu`.
+        """
         self._walk(discount)
         times, before, deficit = simulate_delayed(
             self._classes,
@@ -210,7 +333,7 @@ class DelayedClaims:
         horizon: float,
         *,
         is_cumulative: bool,
-    ) -> Any:
+    ) -> FloatOrArray:
         befores, deficits = np.broadcast_arrays(
             _units("before", before), _units("deficit", deficit)
         )
@@ -238,6 +361,7 @@ def _units(name: str, values: ArrayLike) -> Integers:
 
 
 def _chances(size: ClaimSize) -> Floats:
+    """The chance that a claim costs each whole number of units, from 0."""
     values, masses = quadrature_of(size).atoms
     if not quadrature_of(size).is_discrete or np.any(values % 1 != 0):
         raise ModelError(
@@ -261,7 +385,10 @@ def _outcomes(kind: ClaimClass) -> list[tuple[Floats, Floats]]:
 
 
 def _expected_penalty(excess: Floats, penalty: Penalty | None) -> Floats:
-    """By surplus before, where `excess[k]` is the chance that claims pass the premium by k + 1."""
+    """One period's expected penalty, by the surplus at its start: (surpluses, 1).
+
+    `excess[k]` is the chance that the period's claims pass the premium by k + 1.
+    """
     excess = resized(excess, max(len(excess), 1))
     if penalty is None:
         return excess[::-1].cumsum()[::-1, None]

@@ -10,14 +10,16 @@ where W is the wait for the next claim and 1 / beta is the least of E[exp(R (X -
 
 from collections.abc import Callable
 from math import inf
-from typing import Any
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from riskmodels._numerics.arrays import (
+    FloatOrArray,
     Floats,
+    Many,
     checked_levels,
     claim_history,
     gauss_points,
@@ -33,10 +35,12 @@ from riskmodels.renewal import RenewalProcess
 
 
 def _accumulated(force: float, years: Floats) -> Floats:
+    """The value after these years of 1 a year, paid continuously at this force of interest."""
     return np.asarray(years * special.exprel(np.minimum(force * years, 300)))
 
 
 def _force(claims: RenewalProcess) -> float:
+    """The force of interest of claims for which there is a Lundberg bound."""
     if not isinstance(claims.interest, Flat) or claims.interest.force < 0:
         raise ModelError("the Lundberg bound needs flat interest that is not negative")
     if claims.dependence and claims.dependence.theta:
@@ -45,7 +49,32 @@ def _force(claims: RenewalProcess) -> float:
 
 
 def adjustment_coefficient(claims: RenewalProcess, premium_rate: float) -> float:
-    """R, which exists for light-tailed sizes and a premium that covers the claims on average."""
+    """The adjustment coefficient R: the rate at which the chance of ruin falls with surplus.
+
+    With premium rate c, claim size X and s(t) the accumulated value of 1 a year for t years, R is
+    the positive root of
+
+        E[exp(R (X - c s(gap)))] = 1.
+
+    Args:
+        claims: The claims. Their interest must be flat and not negative, and their sizes
+            independent of the gaps.
+        premium_rate: The premium income per year, received continuously.
+
+    Returns:
+        R, per unit of money.
+
+    Raises:
+        ModelError: If the sizes are heavy-tailed, the premium does not cover the claims on average,
+            or the interest or dependence is not allowed.
+
+    Example:
+        >>> from scipy import stats
+        >>> from riskmodels.renewal import RenewalProcess
+        >>> claims = RenewalProcess(stats.expon(), stats.expon())
+        >>> round(adjustment_coefficient(claims, premium_rate=1.25), 6)
+        0.2
+    """
     return _adjustment(claims, Model.of(claims), premium_rate)
 
 
@@ -81,11 +110,29 @@ def _adjustment(claims: RenewalProcess, model: Model, premium_rate: float) -> fl
 
 
 def lundberg_factor(claims: RenewalProcess, premium_rate: float) -> float:
-    """beta, which is at most 1."""
+    """The factor beta by which the Lundberg bound allows for the deficit at ruin.
+
+    With adjustment coefficient R and claim size X,
+
+        1 / beta = the least over x of E[exp(R (X - x)) | X > x].
+
+    Args:
+        claims: The claims. Their interest must be flat and not negative, and their sizes
+            independent of the gaps.
+        premium_rate: The premium income per year, received continuously.
+
+    Returns:
+        beta, which is at most 1. It is taken as 1 for discrete or bounded sizes.
+
+    Raises:
+        ModelError: If the sizes are heavy-tailed, the premium does not cover the claims on average,
+            or the interest or dependence is not allowed.
+    """
     return _factor(claims, adjustment_coefficient(claims, premium_rate))
 
 
 def _factor(claims: RenewalProcess, rate: float) -> float:
+    """Lundberg's factor beta, for the adjustment coefficient `rate`."""
     size = quadrature_of(claims.sizes)
     if size.is_discrete or min(size.limit, size.law.support()[1]) < inf:
         return 1.0
@@ -140,10 +187,49 @@ def _bounds(
     return given
 
 
+@overload
+def lundberg_bound(
+    claims: RenewalProcess, surplus: float, premium_rate: float, elapsed: float = 0
+) -> float: ...
+@overload
+def lundberg_bound(
+    claims: RenewalProcess, surplus: Many, premium_rate: float, elapsed: ArrayLike = 0
+) -> Floats: ...
+@overload
 def lundberg_bound(
     claims: RenewalProcess, surplus: ArrayLike, premium_rate: float, elapsed: ArrayLike = 0
-) -> Any:
-    """An upper bound on the chance of ruin at any time. `surplus` and `elapsed` broadcast."""
+) -> FloatOrArray: ...
+def lundberg_bound(
+    claims: RenewalProcess, surplus: ArrayLike, premium_rate: float, elapsed: ArrayLike = 0
+) -> FloatOrArray:
+    """An upper bound on the chance of ruin at any time, given the time since the last claim.
+
+        beta E[exp(R X)] E[exp(-R (surplus exp(d W) + premium_rate s(W)))]
+
+    R is the `adjustment_coefficient`, beta the `lundberg_factor`, X a claim's size, d the force of
+    interest, W the wait for the next claim, and s(W) the accumulated value of 1 a year until then.
+
+    Args:
+        claims: The claims. Their interest must be flat and not negative, and their sizes
+            independent of the gaps.
+        surplus: The surplus now: a number or an array.
+        premium_rate: The premium income per year, received continuously.
+        elapsed: The years since the last claim: a number or an array.
+
+    Returns:
+        The bound: a float, or an array of the shape to which `surplus` and `elapsed` broadcast.
+
+    Raises:
+        ModelError: If the sizes are heavy-tailed, the premium does not cover the claims on average,
+            or the interest or dependence is not allowed.
+
+    Example:
+        >>> from scipy import stats
+        >>> from riskmodels.renewal import RenewalProcess
+        >>> claims = RenewalProcess(stats.expon(), stats.expon())
+        >>> round(lundberg_bound(claims, surplus=10, premium_rate=1.25), 5)
+        0.10827
+    """
     amounts, times = np.broadcast_arrays(
         non_negative("surplus", surplus), non_negative("elapsed", elapsed)
     )
@@ -153,10 +239,37 @@ def lundberg_bound(
     return shaped_like(np.exp(np.minimum(logs, 0)), amounts)
 
 
+@overload
+def lundberg_capital(
+    claims: RenewalProcess, target: float, premium_rate: float, elapsed: float = 0
+) -> float: ...
+@overload
+def lundberg_capital(
+    claims: RenewalProcess, target: float, premium_rate: float, elapsed: Many
+) -> Floats: ...
+@overload
+def lundberg_capital(
+    claims: RenewalProcess, target: float, premium_rate: float, elapsed: ArrayLike
+) -> FloatOrArray: ...
 def lundberg_capital(
     claims: RenewalProcess, target: float, premium_rate: float, elapsed: ArrayLike = 0
-) -> Any:
-    """The least surplus whose bound is at most `target`. The true need is no more than this."""
+) -> FloatOrArray:
+    """The least surplus whose Lundberg bound meets a target. The true need is no more.
+
+    Args:
+        claims: The claims. Their interest must be flat and not negative, and their sizes
+            independent of the gaps.
+        target: The chance of ruin that is allowed, such as 0.005.
+        premium_rate: The premium income per year, received continuously.
+        elapsed: The years since the last claim: a number or an array.
+
+    Returns:
+        The surplus: a float, or an array of the shape of `elapsed`.
+
+    Raises:
+        ModelError: If the sizes are heavy-tailed, the premium does not cover the claims on average,
+            or the interest or dependence is not allowed.
+    """
     wanted, given = np.log(checked_levels(target)), _bounds(claims, premium_rate)
 
     def capital(elapsed: float) -> float:
@@ -184,7 +297,22 @@ def surplus_from_history(
     times: ArrayLike,
     amounts: ArrayLike,
 ) -> float:
-    """What the `surplus` of time 0 has become by `now`, after these claims."""
+    """What the surplus of time 0 has become, after premiums, interest and the claims so far.
+
+    Args:
+        surplus: The surplus at time 0.
+        premium_rate: The premium income per year, received continuously.
+        interest: The flat interest that the surplus earns.
+        now: The time of the result, in years.
+        times: The time of each claim so far, in order.
+        amounts: The size of each of those claims.
+
+    Returns:
+        The surplus at time `now`, in the money of that time.
+
+    Raises:
+        ModelError: If the times are out of order or after now, or the history is ruined already.
+    """
     if not isinstance(interest, Flat):
         raise ModelError("the surplus needs flat interest")
     non_negative("surplus and premium_rate", [surplus, premium_rate])

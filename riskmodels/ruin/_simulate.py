@@ -18,6 +18,8 @@ from riskmodels.sizes import ClaimSize
 
 @dataclass(frozen=True)
 class ClaimClass:
+    """One class of `DelayedClaims`: its chances in a period, and its main and by-claim sizes."""
+
     chance: float
     by_chance: float
     same_period_chance: float
@@ -61,7 +63,23 @@ def simulate_ruin(
     paths: int = 100_000,
     seed: int = 0,
 ) -> Simulation:
-    """1 for each path on which the surplus, earning flat interest, is negative by `horizon`."""
+    """Simulate whether a surplus that earns interest falls below zero within a horizon.
+
+    Args:
+        claims: The claims. The surplus earns their interest, which must be flat.
+        surplus: The surplus now.
+        premium_rate: The premium income per year, received continuously.
+        horizon: The years ahead over which ruin is looked for.
+        elapsed: The years since the last claim.
+        paths: The number of paths, at least 2.
+        seed: The seed of the random numbers. The same seed gives the same paths.
+
+    Returns:
+        1 for each ruined path and 0 for the others, so its `mean` is the chance of ruin.
+
+    Raises:
+        ModelError: If interest is not flat, or a number is negative or infinite.
+    """
     interest = claims.interest
     if not isinstance(interest, Flat):
         raise ModelError("the surplus needs flat interest")

@@ -29,7 +29,11 @@ def resized(values: Floats, length: int) -> Floats:
 
 @dataclass(frozen=True)
 class Walk:
-    """Both lists have an entry for each set of classes whose by-claim is delayed, none first."""
+    """The random walk of the surplus less its pending by-claims.
+
+    `paid` and `delayed` have an entry for each set of classes whose by-claim is delayed, none
+    first.
+    """
 
     paid: list[Floats]  # the chance of paying each amount in the period and of delaying that set
     delayed: list[Floats]  # the law of the amount that the set then costs
@@ -38,7 +42,7 @@ class Walk:
 
     @cached_property
     def total(self) -> Floats:
-        """The law of A + Y."""
+        """The law of all that one period's main claims cost, now or a period later."""
         return resized(
             total := padded_sum(*map(np.convolve, self.paid, self.delayed)),
             max(len(total), self.premium + 1),

@@ -59,8 +59,10 @@ MOMENTS = Algebra(_multiply_series, lambda series: cumulants_from(series.T).T)
 
 @dataclass(frozen=True)
 class GammaPoisson:
-    """The claim counts of a `CredibilityChain`. Its `scales`, of shape (cohorts, years, counts),
-    are the present value of a claim of size 1 in a year with each number of claims.
+    """The claim counts of a `CredibilityChain`.
+
+    The methods' `scales`, of shape (cohorts, years, counts), are the present value of a claim of
+    size 1 in a year with each number of claims.
     """
 
     rates: Floats  # (cohorts, years)
@@ -69,7 +71,7 @@ class GammaPoisson:
     weight: Floats
 
     def expected_claims(self) -> Floats:
-        """Shape (policies, years), cumulative."""
+        """Each policy's expected claims up to the end of each year: (policies, years)."""
         return np.asarray(
             (self.shape / self.weight)[:, None] * self.rates.cumsum(axis=1)[self.cohort]
         )

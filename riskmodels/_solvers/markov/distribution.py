@@ -64,7 +64,7 @@ class Transform:
             )
 
     def at(self, grid: Grid) -> Complexes:
-        """Shape (states, grid.count)."""
+        """The Laplace transform of the excess at the grid's points: (states, grid.count)."""
         scales = np.unique(np.concatenate([moves.scales for moves in self.backwards]))
         sizes = 1 + size_transforms(self._size, scales, grid)[0] if self._size else np.ones((1, 1))
         values = np.ones((len(self.least), grid.count), dtype=complex)
@@ -81,6 +81,7 @@ class Transform:
         return values
 
     def chance_of_least(self) -> Floats:
+        """The chance that the total is the least possible, for each starting state."""
         nil = 1 - self._size.survival(0) if self._size else 1.0
         chances: Floats = np.ones(len(self.least))
         for moves in self.backwards:
@@ -110,6 +111,7 @@ class Transform:
 def total_distribution(
     model: Model, horizon: int, state: int, start: int, tolerance: float
 ) -> Knots:
+    """The law of the total over `horizon` steps, from one state at time `start`."""
     transform, size = Transform(model, horizon, start), model.sizes
     if (size is None or not horizon) and (atoms := transform.atoms(state)):
         return from_atoms(*atoms, tolerance)

@@ -59,8 +59,10 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Step:
-    """A move from i to j pays `fixed[i, j]`, and `scales[i, j]` times `counts[i, j]` claim sizes,
-    at the end of the period. `due[i]` is paid at its start.
+    """The chances and payments of one period.
+
+    A move from i to j pays `fixed[i, j]`, and `scales[i, j]` times `counts[i, j]` claim sizes, at
+    the end of the period. `due[i]` is paid at its start.
     """
 
     probabilities: Floats
@@ -72,6 +74,8 @@ class Step:
 
 @dataclass(frozen=True)
 class Model:
+    """The arrays of a Markov reward process, checked, as the solvers take them."""
+
     transitions: Schedule
     transition_rewards: Schedule
     state_rewards: Schedule

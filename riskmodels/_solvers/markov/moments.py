@@ -29,7 +29,10 @@ def total_moments(model: Model, order: int, horizon: int, start: int) -> Floats:
 
 
 def total_cumulants(model: Model, order: int, horizon: int, start: int) -> Floats:
-    """Shape (order, states). Raw moments would cancel where the mean dwarfs the spread."""
+    """The cumulants of the total from each starting state: (order, states).
+
+    They come from centred rewards, since raw moments would cancel where the mean dwarfs the spread.
+    """
     if model.interest.volatility:
         return cumulants_from(total_moments(model, order, horizon, start)[1:])
     discounts, mean_size = (

@@ -38,8 +38,10 @@ class Process(Protocol):
 
 @dataclass(frozen=True)
 class Model:
-    """Under FGM the joint law of gap and size is a sum of two products, the two `kernels`:
-    dF dG + theta (1 - 2F) dF (1 - 2G) dG.
+    """The laws and interest of a renewal process, as the solvers take them.
+
+    Under FGM the joint law of gap and size is a sum of two products, the two `kernels`: dF dG +
+    theta (1 - 2F) dF (1 - 2G) dG. The second is called tilted.
     """
 
     gaps: Law
@@ -68,7 +70,7 @@ class Model:
         return replace(self, sizes=sizes)
 
     def size_moments(self, order: int) -> Floats:
-        """Shape (order + 1, kernels)."""
+        """The moments of a claim's size from order 0, under each kernel: (order + 1, kernels)."""
         if self.sizes is None:
             return np.ones((order + 1, 1))
         kernels = ((False, 1.0), (True, self.theta))[: 1 + self.is_tilted]
@@ -80,16 +82,16 @@ class Model:
         )
 
     def gap_weights(self, span: float, steps: int, levels: int) -> list[Floats]:
-        """For each level, shape (kernels, steps + 1)."""
+        """A whole gap's weights on lattices ever finer up to `steps`: each (kernels, times)."""
         found = lattice_weights(self.gaps, np.zeros(1), span, steps, levels, tilted=self.is_tilted)
         return [weights[:, 0] for weights in found]
 
     def first_weights(self, elapsed: Floats, span: float, steps: int, levels: int) -> list[Floats]:
-        """For each level, shape (kernels, elapsed, steps + 1)."""
+        """The first wait's weights on lattices ever finer: each (kernels, elapsed, times)."""
         return lattice_weights(self.first_gap, elapsed, span, steps, levels, tilted=self.is_tilted)
 
     def rough_claims(self, span: float) -> float:
-        """Within a factor of two of the expected number of claims, plus one."""
+        """The expected claims in a span, plus one, to within a factor of two."""
         return float(1 / cell_means(self.gaps.sf, span, 1)[0])
 
     @cached_property

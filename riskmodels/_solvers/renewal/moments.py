@@ -34,12 +34,15 @@ MAX_STEPS = 1 << 18
 Orders = tuple[int, ...]
 # From the moments of every order up to the one asked for, each of shape (terms, elapsed),
 # to the wanted values, with elapsed along the last axis.
-Finish = Callable[[dict[Orders, Floats]], Floats]
+CombineMoments = Callable[[dict[Orders, Floats]], Floats]
 
 
 @dataclass(frozen=True)
-class Question:
-    """Factor i is the sum over (after, after + horizons[i]], to the power orders[i]."""
+class JointMoment:
+    """Which joint moment is wanted: the expected product of several totals' powers.
+
+    Factor i is the total over the times (after, after + horizons[i]], to the power orders[i].
+    """
 
     orders: Orders
     horizons: tuple[float, ...]
@@ -57,22 +60,28 @@ class Question:
         )
 
 
-def up_to(orders: Orders) -> Iterator[Orders]:
+def orders_up_to(orders: Orders) -> Iterator[Orders]:
+    """Every tuple of orders that exceeds these nowhere, with lower orders first."""
     return itertools.product(*(range(order + 1) for order in orders))
 
 
 def joint_moments(
     model: Model,
-    question: Question,
+    moment: JointMoment,
     elapsed: Floats,
-    finish: Finish,
+    combine: CombineMoments,
     tolerance: float,
     yardstick: Yardstick = np.abs,
 ) -> Floats:
-    span = max(question.cuts)
-    if max(question.horizons) == 0:
-        one = question.discounter(model).one(len(elapsed))
-        return finish({orders: one * (not any(orders)) for orders in up_to(question.orders)})
+    """Solve for a joint moment and all those of lower order, and `combine` them.
+
+    The lattice is refined until the combined values, which have elapsed times along their last
+    axis, meet the tolerance.
+    """
+    span = max(moment.cuts)
+    if max(moment.horizons) == 0:
+        one = moment.discounter(model).one(len(elapsed))
+        return combine({orders: one * (not any(orders)) for orders in orders_up_to(moment.orders)})
     solved: dict[int, dict[Orders, Floats]] = {}
     errors = []
 
@@ -80,13 +89,13 @@ def joint_moments(
         if steps not in solved:
             for weights in model.gap_weights(span, steps, 3):
                 if weights.shape[-1] - 1 not in solved:
-                    solved[weights.shape[-1] - 1] = arrival_values(model, question, weights)
+                    solved[weights.shape[-1] - 1] = arrival_values(model, moment, weights)
         return [
-            finish(on_first_arrival(solved[weights.shape[-1] - 1], weights))
+            combine(on_first_arrival(solved[weights.shape[-1] - 1], weights))
             for weights in model.first_weights(points, span, steps, 3)
         ]
 
-    first_steps = model.starting_steps(question.cuts, 256 if tolerance < 1e-6 else 128, MAX_STEPS)
+    first_steps = model.starting_steps(moment.cuts, 256 if tolerance < 1e-6 else 128, MAX_STEPS)
 
     def at(points: Floats) -> Floats:
         steps = max([first_steps, *solved])
@@ -103,6 +112,7 @@ def joint_moments(
 
 
 def on_first_arrival(arrivals: dict[Orders, Floats], weights: Floats) -> dict[Orders, Floats]:
+    """Each moment now, from its values at the first claim and the weights of the wait for it."""
     moments = {
         orders: np.tensordot(values, weights, axes=([0, 2], [0, 2]))
         for orders, values in arrivals.items()
@@ -112,21 +122,21 @@ def on_first_arrival(arrivals: dict[Orders, Floats], weights: Floats) -> dict[Or
     return moments
 
 
-def arrival_values(model: Model, question: Question, weights: Floats) -> dict[Orders, Floats]:
+def arrival_values(model: Model, moment: JointMoment, weights: Floats) -> dict[Orders, Floats]:
     """Each moment on arriving at a claim, that claim included: (kernels, terms, times)."""
     nodes = weights.shape[-1]
-    step = max(question.cuts) / (nodes - 1)
-    years = question.now + np.maximum(np.arange(nodes) * step - question.after, -step)
-    chances, is_inside = random_windows(question, step, nodes)
-    size_moments = model.size_moments(sum(question.orders))
-    discounter = question.discounter(model)
+    step = max(moment.cuts) / (nodes - 1)
+    years = moment.now + np.maximum(np.arange(nodes) * step - moment.after, -step)
+    chances, is_inside = random_windows(moment, step, nodes)
+    size_moments = model.size_moments(sum(moment.orders))
+    discounter = moment.discounter(model)
     length = fft.next_fast_len(2 * nodes, real=True)
     resolvent = _series_inverse(np.eye(1, nodes)[0] - weights[0])
     kernels = fft.rfft(_convolve(weights, resolvent, nodes), length)[:, None, None]
 
     following: dict[Orders, Floats] = {}
     arrivals: dict[Orders, Floats] = {}
-    for orders in up_to(question.orders):
+    for orders in orders_up_to(moment.orders):
         source = np.zeros((len(weights), discounter.terms, len(chances), nodes))
         if not any(orders):
             following[orders], arrivals[orders] = (
@@ -134,7 +144,7 @@ def arrival_values(model: Model, question: Question, weights: Floats) -> dict[Or
                 source[:, :, 0],
             )
             continue
-        for taken in itertools.islice(up_to(orders), 1, None):
+        for taken in itertools.islice(orders_up_to(orders), 1, None):
             rest = tuple(m - k for m, k in zip(orders, taken, strict=True))
             paid = discounter.pay(following[rest], sum(rest), years, sum(taken))
             paid = paid * is_inside[np.array(taken) > 0].all(axis=0)
@@ -147,14 +157,15 @@ def arrival_values(model: Model, question: Question, weights: Floats) -> dict[Or
     return arrivals
 
 
-def random_windows(question: Question, step: float, nodes: int) -> tuple[Floats, Floats]:
-    """Chances, and for each the lattice points in each factor's window: (factors, chances, times).
+def random_windows(moment: JointMoment, step: float, nodes: int) -> tuple[Floats, Floats]:
+    """The lattice points that each factor of a joint moment counts, with ends that are random.
 
-    A window ends at a random lattice point near its true end, with a mean and variance that do not
-    depend on where that falls. The error is then smooth and of second order, however clustered the
-    claims are, and can be extrapolated away.
+    Gives the chance of each choice of ends, and flags of shape (factors, choices, times). A window
+    ends at a random lattice point near its true end, with a mean and variance that do not depend on
+    where that falls. The error is then smooth and of second order, however clustered the claims
+    are, and can be extrapolated away.
     """
-    cuts, which = np.unique(question.cuts, return_inverse=True)
+    cuts, which = np.unique(moment.cuts, return_inverse=True)
     choices = []
     for cut in cuts:
         position = round(cut / step - 0.5, 9)

@@ -25,7 +25,7 @@ def is_compound_poisson(model: Model) -> bool:
 
 
 def compound_poisson(claims: float, size: ClaimSize, tolerance: float) -> Knots:
-    """For this expected number of claims."""
+    """The law of the total of a Poisson number of claims, whose mean is `claims`."""
     capped, undiscounted = without_tail(size, claims + 1), np.ones(1)
     outline = Outline(
         -np.expm1(-claims * size.survival(0)),

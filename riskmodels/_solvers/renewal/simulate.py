@@ -56,7 +56,7 @@ def _first_gaps(
 def simulate_totals(
     model: Model, horizons: Floats, elapsed: float, after: float, paths: int, seed: int
 ) -> Floats:
-    """Shape (horizons, paths)."""
+    """The discounted total to each horizon on each simulated path: (horizons, paths)."""
     generator = np.random.default_rng(seed)
     interest = InterestPaths(model.interest, after, paths, generator)
     totals = np.zeros((len(horizons), paths))

@@ -23,7 +23,7 @@ from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels._solvers.renewal.gaps import log_survival
 from riskmodels._solvers.renewal.model import Model
 from riskmodels._solvers.renewal.moments import (
-    Question,
+    JointMoment,
     arrival_values,
     on_first_arrival,
     random_windows,
@@ -66,14 +66,15 @@ def volterra(gap: Floats, first: Floats, claims: Values, last_share: float, base
 def joint_mgf(
     model: Model, arguments: Floats, horizons: tuple[float, ...], elapsed: Floats, tolerance: float
 ) -> Floats:
+    """E[exp(sum of argument * total to its horizon)], for each elapsed time."""
     size, span = model.sizes, max(horizons)
     assert size
-    question = Question((1,) * len(horizons), horizons)
+    moment = JointMoment((1,) * len(horizons), horizons)
     base = int(model.rough_claims(span) < 10)
 
     def at_level(gap: Floats, first: Floats) -> Floats:
         nodes = gap.shape[-1]
-        chances, is_inside = random_windows(question, span / (nodes - 1), nodes)
+        chances, is_inside = random_windows(moment, span / (nodes - 1), nodes)
         scaled = (
             np.tensordot(arguments, is_inside, 1)
             * model.interest.discount(np.linspace(0, span, nodes))
@@ -98,7 +99,7 @@ def joint_mgf(
         )
         return [at_level(*level) for level in levels]
 
-    steps = model.starting_steps(question.cuts, 64, MAX_STEPS)
+    steps = model.starting_steps(moment.cuts, 64, MAX_STEPS)
     with np.errstate(invalid="ignore"):
         logs, error = extrapolate(at_three_levels, steps, MAX_STEPS, tolerance, np.ones_like)
     if not np.isfinite(logs).all():
@@ -124,9 +125,9 @@ class Transform:
         self._model, self._size, self._horizon, self._elapsed = model, model.sizes, horizon, elapsed
         claims = model.rough_claims(horizon)
         self._base = int(claims < 100)
-        capped, question = (
+        capped, moment = (
             model.with_sizes(without_tail(model.sizes, claims * policies)),
-            Question((2,), (horizon,)),
+            JointMoment((2,), (horizon,)),
         )
         steps = model.starting_steps([horizon], 32, MAX_STEPS)
         while True:
@@ -138,7 +139,7 @@ class Transform:
                 )
             )
             found = [
-                on_first_arrival(arrival_values(capped, question, gap), first)
+                on_first_arrival(arrival_values(capped, moment, gap), first)
                 for gap, first in levels
             ]
             coarse, middle, fine = (cumulants_from(np.array([m[1,][0], m[2,][0]])) for m in found)
@@ -156,10 +157,11 @@ class Transform:
         self.graininess = graininess(self._size, self._discounts)
 
     def log_at(self, grid: Grid) -> Complexes:
-        """Shape (elapsed, grid.count)."""
+        """The log Laplace transform of the total at the grid's points: (elapsed, grid.count)."""
         return self._solve(size_transforms(self._size, self._discounts, grid, self._model.theta))
 
     def log_chance_of_nothing(self) -> Floats:
+        """The log chance that the total is zero, for each elapsed time."""
         paid = self._size.survival(0)
         if paid == 1:
             law = self._model.first_gap
