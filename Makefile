@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run test test-slow lint bench calibration dictionary
+.PHONY: run test test-slow lint bench calibration dictionary api
 
 run: $(INSTALLED)
 	$(BIN)/riskmodels run data/sample/portfolio.toml
@@ -37,6 +37,9 @@ calibration: $(INSTALLED)
 
 dictionary: $(INSTALLED)
 	$(BIN)/python -m riskmodels._results.dictionary > docs/tables.md
+
+api: $(INSTALLED)
+	$(BIN)/python tests/api_reference.py docs/api.md
 
 # The marker is written last, so an interrupted install is taken up again.
 $(INSTALLED): pyproject.toml constraints.txt
