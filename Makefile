@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run test test-slow lint bench calibration dictionary api
+.PHONY: run test test-slow lint bench calibration docs
 
 run: $(INSTALLED)
 	$(BIN)/riskmodels run data/sample/portfolio.toml
@@ -29,16 +29,16 @@ bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python tests/benchmarks/models.py
 	$(BIN)/python tests/benchmarks/peers.py
+	$(BIN)/python tests/benchmarks/short_cuts.py
 	$(BIN)/python tests/benchmarks/pipeline.py
 	$(BIN)/python tests/benchmarks/pipeline.py --largest
 
 calibration: $(INSTALLED)
 	$(BIN)/python tests/benchmarks/calibration.py
 
-dictionary: $(INSTALLED)
+docs: $(INSTALLED)
 	$(BIN)/python -m riskmodels._results.dictionary > docs/tables.md
-
-api: $(INSTALLED)
+	$(BIN)/python -m riskmodels._database.diagram docs/code.md
 	$(BIN)/python tests/api_reference.py docs/api.md
 
 # The marker is written last, so an interrupted install is taken up again.

@@ -23,7 +23,7 @@ ITEM = re.compile(r"^\*{0,2}([\w.]+): (.*(?:\n +.*)*)", re.MULTILINE)
 HEADINGS = {"Args": "Argument", "Attributes": "Attribute", "Raises": "Raises"}
 INTRODUCTION = """# API reference
 
-`make api` writes this page from the docstrings, whose examples run as tests. The
+`make docs` writes this page from the docstrings, whose examples run as tests. The
 [glossary](glossary.md) explains the words.
 
 | Type | Meaning |

@@ -67,7 +67,8 @@ def ingested(path):
     """The connection that holds the accepted records, the portfolio, and the account of them."""
     portfolio = load_portfolio(path)
     with tempfile.TemporaryDirectory() as folder:
-        inputs, settings = find_inputs(portfolio, Path(folder)), ReadingSettings.of(portfolio)
+        inputs = find_inputs(portfolio, Path(folder))
+        settings = ReadingSettings.of(portfolio).model_copy(update={"max_rejected_share": 1})
         with closing(read_records(inputs, settings, portfolio.engine, Path(folder))) as records:
             yield records.connection, portfolio, records.account
 
@@ -78,11 +79,10 @@ def history_of(connection, portfolio):
 
 
 def records_of(path):
-    """The account of what was read, even if too many rows were rejected for a run."""
     try:
         with ingested(path) as (_, _, account):
             return account
-    except TooManyRejected as error:
+    except TooManyRejected as error:  # no row was usable
         return error.account
 
 

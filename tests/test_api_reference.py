@@ -77,4 +77,4 @@ def test_an_example_gives_what_it_shows(name, tmp_path, monkeypatch):
 
 
 def test_the_reference_is_current():
-    assert (ROOT / "docs/api.md").read_text("utf-8") == api_reference(), "run make api"
+    assert (ROOT / "docs/api.md").read_text("utf-8") == api_reference(), "run make docs"

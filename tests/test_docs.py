@@ -13,18 +13,25 @@ from riskmodels._settings.problems import known_keys
 from riskmodels._settings.sections import Scenario
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = {
+
+
+def blocks_of(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+NOTEBOOK = ROOT / "docs/python.md"  # its blocks follow on from each other
+EXAMPLES = {NOTEBOOK.stem: "\n".join(blocks_of(NOTEBOOK))} | {
     f"{page.stem}-{number}": code
     for page in PAGES
-    for number, code in enumerate(
-        re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    )
-    if "out/latest" not in code
+    for number, code in enumerate(blocks_of(page))
+    if "out/latest" not in code and page != NOTEBOOK
 }
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_examples_give_the_figures_shown(name):
+def test_examples_give_the_figures_shown(name, tmp_path, monkeypatch):
+    (tmp_path / "data").symlink_to(ROOT / "data")
+    monkeypatch.chdir(tmp_path)
     code, names, found, shown = EXAMPLES[name], {}, [], []
     for statement in ast.parse(code).body:
         figure = re.search(r"  # ([\d.]+)$", code.splitlines()[statement.end_lineno - 1])
@@ -45,7 +52,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_data_dictionary_is_current():
-    assert (ROOT / "docs/tables.md").read_text("utf-8") == data_dictionary(), "run make dictionary"
+    assert (ROOT / "docs/tables.md").read_text("utf-8") == data_dictionary(), "run make docs"
 
 
 def test_every_outcome_of_a_row_is_explained():

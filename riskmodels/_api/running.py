@@ -79,7 +79,8 @@ class Run:
         """
         try:
             with closing(read_only_warehouse(self.folder)) as connection:
-                return pl.DataFrame(connection.execute(sql).to_arrow_table())
+                rows = connection.sql(sql)
+                return pl.DataFrame() if rows is None else pl.DataFrame(rows.to_arrow_table())
         except duckdb.Error as error:
             raise InputError(f"the query failed: {error}") from None
 

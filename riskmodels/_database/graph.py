@@ -98,6 +98,12 @@ def _existing(connection: Connection) -> dict[str, str]:
     )
 
 
+def _through_views(connection: Connection, names: Iterable[str]) -> list[Relation]:
+    """The views and queries between these relations and the tables that they rest on."""
+    made = _existing(connection)
+    return _upstream(names, lambda relation: made.get(relation.name) == "table")
+
+
 def build(connection: Connection, *names: str) -> None:
     """Make these relations, after any that they read and that the connection lacks.
 
@@ -126,7 +132,7 @@ def drop(connection: Connection, spent: Iterable[Relation]) -> None:
 
 def keep_only(connection: Connection, *names: str) -> None:
     """Drop every relation but these, and what their views read."""
-    views = _upstream(names, lambda relation: relation.stored_as == "table")
+    views = _through_views(connection, names)
     kept = {*names, *(name for view in views for name in view.reads)}
     drop(connection, [relation for relation in relations().values() if relation.name not in kept])
 
@@ -138,7 +144,7 @@ def fetch_together(connection: Connection, names: Sequence[str]) -> dict[str, pl
     no reader joins. Each query comes back as one list of structs, in a column of its own.
     """
     build(connection, *names)
-    views = _upstream(names, lambda relation: relation.stored_as == "table")
+    views = _through_views(connection, names)
     steps = ", ".join(
         f"{view.name} as {'not ' * (view.stored_as != 'stream')}materialized ({view.query})"
         for view in views

@@ -107,12 +107,11 @@ def _renewal_factors(
 
     def log_claims(nudge: Floats) -> Floats:
         parts = processes(estimates, cells.segment, table, basis, nudge)
-        return np.log(
-            [
-                sum(policies[rows] @ p.expected_claims(h, elapsed) for p, rows, elapsed in parts)
-                for h in horizons
-            ]
-        )
+        claims = [
+            sum(policies[rows] @ p.expected_claims(h, elapsed) for p, rows, elapsed in parts)
+            for h in horizons
+        ]
+        return np.asarray(np.log(np.array(claims)))
 
     centre, *moved = map(log_claims, NUDGE * np.eye(len(covariance) + 1, len(covariance), -1))
     years = np.log(np.arange(1, basis.horizon + 1))

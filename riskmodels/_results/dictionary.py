@@ -1,11 +1,11 @@
-"""The data dictionary. `make dictionary` writes it to docs/tables.md."""
+"""The data dictionary. `make docs` writes it to docs/tables.md."""
 
 from riskmodels._results.registry import HISTORY, STAMP, TABLES, Table
 
 INTRODUCTION = """\
 # Tables
 
-Generated from `riskmodels/_results/tables.toml` by `make dictionary`.
+Generated from `riskmodels/_results/tables.toml` by `make docs`.
 
 Each table is in the warehouse and, unless it says otherwise, in a Parquet file of the same name
 with `run_id` and `valuation_date` in front. Key columns are in bold. Costs are present values, and

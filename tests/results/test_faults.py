@@ -93,7 +93,7 @@ def test_a_full_disk(tmp_path):
         check=True,
     )
     assert done.stdout.split() == ["1", "1"]
-    assert done.stderr.count("error: ") - done.stderr.count("write error: ") == 2
+    assert done.stderr.count("\nerror: ") == 2
     assert "Traceback" not in done.stderr
     assert (tmp_path / "after/latest").resolve().name == first.name
     assert_whole(tmp_path / "after/latest")

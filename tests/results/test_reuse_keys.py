@@ -11,7 +11,6 @@ from polars.testing import assert_frame_equal
 import riskmodels
 from riskmodels._results.manifest import read_manifest
 from riskmodels._settings.problems import known_keys
-from riskmodels._settings.sections import Scenario
 from riskmodels.errors import InputError
 
 # Small, but with something for each setting of the reading and counting to act on.
@@ -103,10 +102,7 @@ CHANGES = {
 
 
 def test_every_setting_has_a_change():
-    keys = [
-        *known_keys(riskmodels.Portfolio),
-        *(f"scenarios.worse.{k}" for k in Scenario.model_fields),
-    ]
+    keys = [k.replace("scenarios.", "scenarios.worse.") for k in known_keys(riskmodels.Portfolio)]
     assert set(CHANGES) == {key for key in keys if not any(k.startswith(f"{key}.") for k in keys)}
 
 
