@@ -15,7 +15,7 @@ from scipy import stats
 from riskmodels._synthetic import draws
 from riskmodels._synthetic.draws import simulate_book
 from riskmodels._synthetic.files import write_book
-from riskmodels._synthetic.laws import BookParameters, Segment
+from riskmodels._synthetic.laws import SAMPLE_PARAMETERS, BookParameters, Segment
 from riskmodels.errors import InputError
 
 DATA = Path(__file__).parents[1] / "data"
@@ -281,10 +281,36 @@ def test_impossible_parameters_are_refused(change):
         BookParameters(**change)
 
 
+def test_every_policy_shares_each_years_factors():
+    shocked = replace(POISSON, frequency_shock=0.2, severity_shock=0.2, frequency_trend=0.05)
+    shocked = replace(shocked, base_frequency=1.0, claim_inflation=0.0)
+    calm = replace(shocked, frequency_shock=0.0, severity_shock=0.0, frequency_trend=0.0)
+    one, other = (
+        simulate_book(30_000, 3, laws)[1]
+        .group_by(year=pl.col("loss_date").dt.year())
+        .agg(pl.len(), pl.col("amount").mean())
+        .sort("year", descending=True)
+        .head(5)
+        for laws in (shocked, calm)
+    )
+    frequency, severity = shocked.year_factors(3)
+    assert (one["len"] / other["len"]).to_numpy() == pytest.approx(frequency[:5], rel=0.05)
+    assert (one["amount"] / other["amount"]).to_numpy() == pytest.approx(severity[:5], rel=0.07)
+
+
+def test_the_largest_sizes_are_pareto():
+    laws = replace(POISSON, base_frequency=1.0, claim_inflation=0.0, tail_share=0.05, tail_index=3)
+    amounts = simulate_book(30_000, 1, laws)[1]["amount"].to_numpy()
+    ratios = amounts[amounts > laws.tail_threshold("only")] / laws.tail_threshold("only")
+    assert len(ratios) / np.count_nonzero(amounts) == pytest.approx(0.05, rel=0.06)
+    assert stats.kstest(ratios, stats.pareto(3).cdf).pvalue > 1e-3
+    assert amounts.mean() == pytest.approx(laws.mean_cost("only"), rel=0.02)
+
+
 def test_the_sample_is_what_its_stated_command_writes(tmp_path):
     command = r"riskmodels simulate data/sample --policies (\d+) --seed (\d+)"
     policies, seed = re.search(command, (DATA / "README.md").read_text()).groups()
-    write_book(tmp_path, int(policies), int(seed))
+    write_book(tmp_path, int(policies), int(seed), SAMPLE_PARAMETERS)
     stale = [
         path.name
         for path in tmp_path.iterdir()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+from scipy import special
 
 from riskmodels._synthetic.laws import (
     DEFAULT_PARAMETERS,
@@ -62,7 +63,7 @@ def draw_chunks(
     claims_so_far = 0
     for policies_so_far in range(0, policies, size):
         cover = _draw_cover(rng, min(size, policies - policies_so_far), parameters)
-        claims = _draw_claims(rng, cover, parameters)
+        claims = _draw_claims(rng, cover, parameters, *parameters.year_factors(seed))
         yield (
             _policy_rows(cover, policies_so_far, parameters),
             _claim_rows(claims, policies_so_far, claims_so_far),
@@ -91,12 +92,12 @@ def _draw_cover(rng: np.random.Generator, count: int, parameters: BookParameters
 
 
 def _draw_main_claims(
-    rng: np.random.Generator, cover: _Cover, parameters: BookParameters
+    rng: np.random.Generator, cover: _Cover, parameters: BookParameters, factor: float
 ) -> tuple[Integers, Dates]:
     """Return each main claim's policy, as a position in `cover`, and its loss date."""
     count = len(cover.start)
     relativities = np.array([segment.relativity for segment in parameters.segments])
-    level = parameters.base_frequency * relativities[cover.segment]
+    level = factor * parameters.base_frequency * relativities[cover.segment]
     if parameters.risk_shape is not None:
         level *= rng.gamma(parameters.risk_shape, 1 / parameters.risk_shape, count)
 
@@ -128,10 +129,19 @@ def _draw_main_claims(
 
 
 def _draw_claims(
-    rng: np.random.Generator, cover: _Cover, parameters: BookParameters
+    rng: np.random.Generator,
+    cover: _Cover,
+    parameters: BookParameters,
+    frequency_factors: Floats,
+    size_factors: Floats,
 ) -> pl.DataFrame:
     """One row per claim, with its policy and event as positions."""
-    main_owner, main_date = _draw_main_claims(rng, cover, parameters)
+    main_owner, main_date = _draw_main_claims(rng, cover, parameters, frequency_factors.max())
+    if np.ptp(frequency_factors):
+        # Drawn at the worst year's rate, claims are thinned to that of their own year.
+        kept = frequency_factors[_years_before(main_date, parameters)] / frequency_factors.max()
+        is_kept = rng.random(len(kept)) < kept
+        main_owner, main_date = main_owner[is_kept], main_date[is_kept]
     events = len(main_owner)
     main_is_injury = rng.random(events) < parameters.injury_share
 
@@ -148,7 +158,10 @@ def _draw_claims(
 
     laws = np.array([parameters.size_law(segment.name) for segment in parameters.segments])
     mu, sigma = laws[cover.segment[owner]].T
-    amount = rng.lognormal(mu, sigma) * _price_level(loss_date, parameters)
+    amount = _with_tail(rng.lognormal(mu, sigma), mu, sigma, parameters)
+    amount *= (
+        _price_level(loss_date, parameters) * size_factors[_years_before(loss_date, parameters)]
+    )
     amount[rng.random(len(event)) < parameters.nil_share] = 0
     lag = rng.geometric(1 / (1 + parameters.report_lag_days), len(event)) - 1
     return pl.DataFrame(
@@ -161,6 +174,22 @@ def _draw_claims(
             "is_injury": np.concatenate([main_is_injury, ~main_is_injury[has_by_claim]]),
         }
     )
+
+
+def _with_tail(sizes: Floats, mu: Floats, sigma: Floats, parameters: BookParameters) -> Floats:
+    """The top share of lognormal sizes, each moved to the Pareto size of the same rank."""
+    if not (share := parameters.tail_share):
+        return sizes
+    larger = special.ndtr((mu - np.log(sizes)) / sigma)
+    threshold = np.exp(mu - sigma * special.ndtri(share))
+    return np.where(
+        larger < share, threshold * (share / larger) ** (1 / parameters.tail_index), sizes
+    )
+
+
+def _years_before(days: Dates, parameters: BookParameters) -> Integers:
+    last = np.datetime64(parameters.valuation_date, "Y")
+    return (last - days.astype("datetime64[Y]")).astype(np.int64)
 
 
 def _policy_rows(cover: _Cover, policies_so_far: int, parameters: BookParameters) -> pl.DataFrame:

@@ -122,7 +122,8 @@ def _portfolio_text(policies: int, seed: int, parameters: BookParameters) -> str
 # Main claims a year are base_frequency x relativity x age curve x risk level. The age curve is
 # 1 + age_effect x exp(-(age - {YOUNGEST_AGE}) / {AGE_DECAY_YEARS}), \
 and each driver's risk level is gamma with mean 1.
-# Gaps are Weibull (shape 1 is Poisson). Sizes are lognormal, with means in valuation-date money.
+# Gaps are Weibull (shape 1 is Poisson). Sizes are lognormal, with means in valuation-date money,
+# but the top tail_share of them are Pareto. Each calendar year has a shock that all policies share.
 # Any bad rows are deliberate, and stand at the end of each file.
 
 valuation_date = {parameters.valuation_date}  # the last day observed
@@ -151,7 +152,7 @@ def _analyses_text(policies_path: Path, parameters: BookParameters) -> str:
     income = max(round(0.75 * premium, -3), 1000)
     return f"""
 [estimation]
-claim_limit = 100_000  # the Lundberg bound does not exist for lognormal sizes without a limit
+claim_limit = 250_000  # the Lundberg bound does not exist for heavy-tailed sizes without a limit
 
 [premiums]
 growth_rate = {parameters.claim_inflation}
@@ -164,6 +165,6 @@ frequency_factor = 1.1
 inflation_shift = 0.02
 
 [ruin]
-surplus = 200_000
+surplus = {round(income / 10, -2):_.0f}
 premium_rate = {income:_.0f}  # the premiums in force, less a quarter for expenses
 """

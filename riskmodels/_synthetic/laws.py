@@ -8,8 +8,12 @@ policy year that starts at age a, a policy in segment s with risk level L has ma
 spread evenly over that year's days. The integral of this rate is the policy's operational time, in
 which main claims are an ordinary renewal process with Weibull gaps of mean 1: for shape 1, Poisson.
 
+The whole book shares each calendar year: a factor on its frequency, and one on its sizes. Both are
+lognormal with mean 1, and new each year. Frequency may also follow a trend.
+
 A main claim may bring one by-claim in the other class. Every claim, whatever its class, is nil or
-has its segment's lognormal size, and is reported after a geometric number of days.
+has its segment's lognormal size, whose top share may be Pareto instead, and is reported after a
+geometric number of days.
 """
 
 import math
@@ -19,6 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import special
 
 from riskmodels.errors import InputError
 
@@ -33,7 +38,7 @@ class Segment:
     name: str
     share: float  # of policies; shares are scaled to add up to 1
     relativity: float  # multiplies the base frequency
-    size_mean: float  # of a claim that is not nil, in valuation-date money
+    size_mean: float  # of the lognormal law, in valuation-date money
     size_sigma: float  # standard deviation of the log size
 
 
@@ -46,7 +51,7 @@ class Lognormal(NamedTuple):
 
 @dataclass(frozen=True)
 class BookParameters:
-    """The laws of a synthetic book. The defaults give the sample."""
+    """The laws of a synthetic book. By default its years are calm, and its tail is lognormal."""
 
     valuation_date: date = date(2024, 12, 31)
     entry_years: float = 8.0
@@ -68,6 +73,11 @@ class BookParameters:
     by_claim_same_day_share: float = 0.05
     by_claim_delay_days: float = 30.0  # mean of the delays that are not zero
     nil_share: float = 0.02
+    frequency_shock: float = 0.0  # the standard deviation of the log of a year's factor
+    severity_shock: float = 0.0
+    frequency_trend: float = 0.0  # a year, reaching 1 in the year of the valuation date
+    tail_share: float = 0.0  # the largest claims that are not nil, whose law is Pareto
+    tail_index: float = 2.5
     loss_ratio: float = 0.65
     bad_rows: int = 7  # added by `write_book` alone
 
@@ -77,6 +87,7 @@ class BookParameters:
             self.by_claim_probability,
             self.by_claim_same_day_share,
             self.nil_share,
+            self.tail_share,
         )
         rules = {
             "entry_years, gap_shape and loss_ratio must be positive": (
@@ -86,6 +97,8 @@ class BookParameters:
                 min(self.base_frequency, self.age_effect, self.report_lag_days, self.bad_rows) >= 0
             ),
             "risk_shape must be positive or None": self.risk_shape is None or self.risk_shape > 0,
+            "shocks cannot be negative": min(self.frequency_shock, self.severity_shock) >= 0,
+            "tail_index must be above 1": self.tail_index > 1,
             "lapse_rate must be at least 0 and under 1": 0 <= self.lapse_rate < 1,
             "by_claim_delay_days must be at least 1": self.by_claim_delay_days >= 1,
             "shares and probabilities must be from 0 to 1": all(0 <= p <= 1 for p in shares),
@@ -117,9 +130,32 @@ class BookParameters:
         found = self.segment(segment)
         return Lognormal(math.log(found.size_mean) - found.size_sigma**2 / 2, found.size_sigma)
 
+    def tail_threshold(self, segment: str) -> float:
+        """The size above which claims are Pareto, in valuation-date money."""
+        mu, sigma = self.size_law(segment)
+        return float(np.exp(mu - sigma * special.ndtri(self.tail_share)))
+
     def mean_cost(self, segment: str) -> float:
         """The mean of all claims, nil ones included, in valuation-date money."""
-        return (1 - self.nil_share) * self.segment(segment).size_mean
+        found = self.segment(segment)
+        mean = found.size_mean
+        if self.tail_share:
+            mean *= special.ndtr(-special.ndtri(self.tail_share) - found.size_sigma)
+            mean += self.tail_share * self.tail_threshold(segment) / (1 - 1 / self.tail_index)
+        return (1 - self.nil_share) * mean
+
+    def year_factors(self, seed: int) -> tuple[Floats, Floats]:
+        """The factors on frequency and on sizes, by years before that of the valuation date."""
+        years = np.arange(math.ceil(self.entry_years) + 1)
+        spreads = np.array([[self.frequency_shock], [self.severity_shock]])
+        # A stream of their own, so that every chunk of policies has the same years.
+        deviates = np.random.default_rng([seed, 1]).standard_normal((2, len(years)))
+        frequency, severity = np.exp(spreads * deviates - spreads**2 / 2)
+        return frequency / (1 + self.frequency_trend) ** years, severity
 
 
 DEFAULT_PARAMETERS = BookParameters()
+# What `riskmodels simulate` writes.
+SAMPLE_PARAMETERS = BookParameters(
+    frequency_shock=0.06, severity_shock=0.04, tail_share=0.05, tail_index=1.8
+)
