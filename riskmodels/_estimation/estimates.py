@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from riskmodels._estimation.arrivals.dependence import Dependence, fit_dependence
-from riskmodels._estimation.arrivals.gaps import SegmentGaps, fit_gaps
+from riskmodels._estimation.arrivals.gaps import SegmentGaps, fit_gaps, poisson_gaps
 from riskmodels._estimation.fitting.graduation import Graduation
 from riskmodels._estimation.frequency.credibility import CredibilityFit, fit_credibility
 from riskmodels._estimation.frequency.empirical import EmpiricalFit, fit_empirical
@@ -53,11 +53,13 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
         {}
         if "renewal" in skipped
         else fit_gaps(evidence["gap_counts"], segments, settings.estimation, warnings)
+        if shape.has_loss_dates
+        else poisson_gaps(evidence["gap_counts"], segments)
     )
     use = settings.estimation.dependence
     dependence = (
         fit_dependence(evidence["gap_size_counts"], gaps, costs.sizes, use)
-        if gaps and costs
+        if gaps and costs and shape.has_loss_dates
         else None
     )
     if use == "always" and not dependence:
@@ -77,7 +79,7 @@ def _skipped(evidence: Evidence, shape: Shape) -> dict[str, str]:
     skipped = {}
     if not shape.has_policies:
         skipped["markov"] = "It needs [policies], and a policy_id column on the claims."
-    if not shape.has_loss_dates:
+    if not shape.has_gaps:
         skipped["renewal"] = "It needs [claims] with a loss_date column."
     if not shape.has_amounts:
         skipped["costs"] = "They need a claim_amount column, or [claims] with an amount column."

@@ -56,6 +56,9 @@ def _by_first_gap(
     """The rows whose current gap is stationary, and the rest, each with their elapsed times."""
     has_own_law = table["is_first_gap"].to_numpy() & estimates.gaps[segment].histogram.is_stationary
     elapsed = floats(table, "elapsed_years") / basis.frequency_factor
+    if estimates.gaps[segment].selected.family == "exponential":
+        # It has no memory, and coarse dates can show a wait too long for it to have any chance.
+        elapsed = np.zeros_like(elapsed)
     return [
         (kind, np.flatnonzero(has_own_law == kind), elapsed[has_own_law == kind])
         for kind in np.unique(has_own_law)

@@ -56,7 +56,7 @@ def _check_required(settings: ReadingSettings, loaded: Loaded, matched: dict[str
     elif settings.policies:
         needed = [("policy_id",), ("loss_date", "year"), ("amount",)]
     else:
-        needed = [("loss_date",), ("amount",)]
+        needed = [("loss_date", "year"), ("amount",)]
     for choices in needed:
         if not matched.keys() & set(choices):
             other = ", or add a [claims] source" if choices == ("claim_count",) else ""

@@ -23,6 +23,7 @@ from riskmodels._reading.load import Loaded, load_source
 from riskmodels._reading.parse import parse_nothing, parse_source
 from riskmodels._reading.text import GUESSED_ENCODING
 from riskmodels._records.filler import set_filler_aside
+from riskmodels._records.period import period_warnings
 from riskmodels._records.reconcile import (
     ROW_TABLES,
     located_rows,
@@ -163,6 +164,7 @@ def _ingest(
         reading,
         _notes(connection, sources),
         [
+            *period_warnings(connection, settings, shape),
             *_warnings(settings, sources, reconciliation),
             *(s.message for s in suspicions if not is_thorough),
         ],
@@ -229,11 +231,6 @@ def _notes(connection: Connection, sources: list[Loaded]) -> list[str]:
 def _warnings(
     settings: ReadingSettings, sources: list[Loaded], reconciliation: pl.DataFrame
 ) -> Iterator[str]:
-    if not settings.policies and not settings.observation_start:
-        yield (
-            "Observation is taken to start with the first loss. Set observation_start if it "
-            "began earlier."
-        )
     for loaded in sources:
         rows = dict(
             reconciliation.filter(source=loaded.name)

@@ -23,6 +23,11 @@ class Shape:
     has_classes: bool
     has_events: bool
 
+    @property
+    def has_gaps(self) -> bool:
+        """Whether the renewal model runs. Claims alone have no other, so a year is date enough."""
+        return self.has_loss_dates or not self.has_policies
+
 
 def find_shape(policies: dict[str, str], claims: dict[str, str], filled: set[str]) -> Shape:
     """From the columns that each source has, and those that hold any value."""
@@ -45,4 +50,6 @@ def find_shape(policies: dict[str, str], claims: dict[str, str], filled: set[str
 def set_context(connection: Connection, shape: Shape, valuation_date: date) -> None:
     """Give the SQL what every file may go by."""
     join_as_written(connection)
-    set_variables(connection, asdict(shape) | {"valuation_date": valuation_date})
+    set_variables(
+        connection, asdict(shape) | {"has_gaps": shape.has_gaps, "valuation_date": valuation_date}
+    )

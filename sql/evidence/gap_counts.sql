@@ -17,5 +17,5 @@ select
     gap_days,
     count(*) as gaps
 from policy_ends
-where getvariable('has_loss_dates')
+where getvariable('has_gaps')
 group by all

@@ -24,7 +24,7 @@ with clocks as (
         ) as reported_day
     from losses
     left join linked_stretches using (policy_key, start_date)
-    where getvariable('has_loss_dates')
+    where getvariable('has_gaps')
 )
 
 select

@@ -17,9 +17,9 @@ select
     * reported_years(from_position, to_position, to_position, end_date) as past_exposure_years,
     past_exposure_band(past_exposure_years, years_observed, state) as past_band,
     coalesce(last_claim_segment, first_segment) as gap_segment,
-    if(getvariable('has_loss_dates'), claims is null, null) as is_first_gap,
+    if(getvariable('has_gaps'), claims is null, null) as is_first_gap,
     if(
-        getvariable('has_loss_dates'),
+        getvariable('has_gaps'),
         cast(round(covered_days) as integer) - coalesce(last_covered_day, 0),
         null
     ) as elapsed_days,

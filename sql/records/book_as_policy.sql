@@ -3,7 +3,7 @@
 select
     cast(-1 as bigint) as record,
     'book' as policy_id,
-    coalesce(getvariable('observation_start'), min(loss_date), getvariable('valuation_date'))
+    coalesce(getvariable('observation_start'), min(earliest_day), getvariable('valuation_date'))
         as start_date,
     cast(null as date) as end_date,
     cast(null as date) as birth_date,

@@ -18,7 +18,7 @@ import polars as pl
 from riskmodels._estimation import DAYS_PER_YEAR
 from riskmodels._estimation.fitting.columns import add_up, floats, integers
 from riskmodels._estimation.fitting.families import FAMILIES
-from riskmodels._estimation.fitting.likelihood import FAILED, POOLED, Maximum, maximise
+from riskmodels._estimation.fitting.likelihood import CONVERGED, FAILED, POOLED, Maximum, maximise
 from riskmodels._numerics.arrays import Floats, Law
 from riskmodels._numerics.quadrature import cell_means
 from riskmodels._settings.sections import Estimation
@@ -127,6 +127,18 @@ def fit_gaps(
         )
         pooled = _pooled(histogram, book.selected)
         fitted[segment] = SegmentGaps(histogram, [pooled], pooled)
+    return fitted
+
+
+def poisson_gaps(gap_counts: pl.DataFrame, segments: Sequence[str]) -> dict[str, SegmentGaps]:
+    """Exponential gaps from the number of claims and the time observed, whatever the dates."""
+    fitted = {}
+    for segment in segments:
+        histogram = Histogram(gap_counts.filter(segment=segment))
+        claims, mean = histogram.claims, histogram.years / histogram.claims
+        maximum = Maximum(np.log([mean]), np.nan, np.array([[1 / claims]]), CONVERGED)
+        fit = GapFit("exponential", maximum)
+        fitted[segment] = SegmentGaps(histogram, [fit], fit)
     return fitted
 
 
