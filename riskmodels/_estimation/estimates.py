@@ -1,9 +1,11 @@
 """All the estimates of a run, and which models the records leave out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from riskmodels._estimation.arrivals.arrivals import fit_arrivals
 from riskmodels._estimation.arrivals.dependence import Dependence, fit_dependence
-from riskmodels._estimation.arrivals.gaps import SegmentGaps, fit_gaps, poisson_gaps
+from riskmodels._estimation.arrivals.gaps import SegmentGaps
 from riskmodels._estimation.fitting.graduation import Graduation
 from riskmodels._estimation.frequency.credibility import CredibilityFit, fit_credibility
 from riskmodels._estimation.frequency.empirical import EmpiricalFit, fit_empirical
@@ -19,7 +21,7 @@ SEGMENTED = ("transitions", "size_counts", "gap_counts", "state_cells")
 
 @dataclass(frozen=True)
 class Estimates:
-    """The laws fitted to a book. They say nothing of which policies are in force."""
+    """The laws fitted to a book. Of the policies in force, they know only how they will age."""
 
     segments: list[str]
     credibility: CredibilityFit | None
@@ -30,6 +32,7 @@ class Estimates:
     warnings: list[str]
     dependence: Dependence | None = None
     lapses: Graduation | None = None
+    notes: Sequence[str] = ()
 
 
 def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Estimates:
@@ -49,17 +52,15 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
             empirical = fit_empirical(transitions, segments)
     if "costs" not in skipped:
         costs = fit_costs(evidence, segments, settings, warnings)
-    gaps = (
-        {}
+    gaps, notes = (
+        ({}, [])
         if "renewal" in skipped
-        else fit_gaps(evidence["gap_counts"], segments, settings.estimation, warnings)
-        if shape.has_loss_dates
-        else poisson_gaps(evidence["gap_counts"], segments)
+        else fit_arrivals(evidence, shape, segments, credibility, settings.estimation, warnings)
     )
     use = settings.estimation.dependence
     dependence = (
         fit_dependence(evidence["gap_size_counts"], gaps, costs.sizes, use)
-        if gaps and costs and shape.has_loss_dates
+        if gaps and costs
         else None
     )
     if use == "always" and not dependence:
@@ -69,7 +70,7 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
         )
     lapses = fit_lapses(transitions, segments)
     return Estimates(
-        segments, credibility, empirical, costs, gaps, skipped, warnings, dependence, lapses
+        segments, credibility, empirical, costs, gaps, skipped, warnings, dependence, lapses, notes
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from riskmodels._estimation import DAYS_PER_YEAR, Z_95
+from riskmodels._estimation import Z_95
 from riskmodels._estimation.arrivals.gaps import GapFit, SegmentGaps
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.fitting.families import FAMILIES
@@ -124,6 +124,8 @@ def _gap_row(segment: str, gaps: SegmentGaps, fit: GapFit) -> Row:
         "claims": int(gaps.histogram.claims),
         "mean_gap_years": FAMILIES[fit.family].mean(fit.maximum.parameters),
         "hazard_direction": hazard_direction(fit.law),
+        "first_gap": "stationary" if gaps.histogram.is_stationary else "ordinary",
+        "date_resolution": gaps.histogram.resolution.period,
     }
     if fit.family == "mixture":
         weight, ratio = FAMILIES[fit.family].shapes(fit.maximum.parameters)
@@ -137,14 +139,14 @@ def _gap_row(segment: str, gaps: SegmentGaps, fit: GapFit) -> Row:
 def _gap_curve(segment: str, gaps: SegmentGaps, fit: GapFit) -> pl.DataFrame:
     at_risk, survival = gaps.histogram.kaplan_meier()
     last = max(int(np.count_nonzero(at_risk)) - 1, 0)
-    days = np.unique(np.round(np.linspace(0, 1, CURVE_POINTS) ** 2 * last).astype(int))
-    # A gap recorded as more than g days lasted more than g and a half, on average.
-    years = (days + 0.5) / DAYS_PER_YEAR
+    ticks = np.unique(np.round(np.linspace(0, 1, CURVE_POINTS) ** 2 * last).astype(int))
+    # A gap recorded as more than g ticks lasted more than g and a half, on average.
+    years = (ticks + 0.5) * gaps.histogram.tick_years
     return pl.DataFrame(
         {
             "gap_years": years,
-            "gaps_at_risk": at_risk[days],
-            "observed_survival": survival[days],
+            "gaps_at_risk": at_risk[ticks],
+            "observed_survival": survival[ticks],
             "fitted_survival": fit.law.sf(years),
         }
     ).with_columns(

@@ -74,6 +74,7 @@ def fit_models(
     return estimates, Findings(
         estimate_tables(estimates, evidence, settings.estimation),
         diagnose(estimates, evidence, shape) + estimates.warnings,
+        estimates.notes,
         skipped=estimates.skipped,
     )
 
@@ -90,9 +91,7 @@ def backtest(
         return Findings(skipped={"backtest": str(reason)})
     except (InputError, ModelError) as error:
         return Findings(skipped={"backtest": f"The refit failed: {error}"})
-    return Findings(
-        tables, *backtest_findings(tables["backtest_breakdown"], settings.estimation.first_gap)
-    )
+    return Findings(tables, *backtest_findings(tables["backtest_breakdown"]))
 
 
 def value_policies(

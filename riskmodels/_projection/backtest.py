@@ -161,10 +161,10 @@ def _scores(scored: pl.DataFrame, key: list[str], known: float) -> pl.DataFrame:
     return table.with_columns(pl.when(pl.col(pl.Float64).is_finite()).then(pl.col(pl.Float64)))
 
 
-def backtest_findings(breakdown: pl.DataFrame, first_gap: str) -> tuple[list[str], list[str]]:
+def backtest_findings(breakdown: pl.DataFrame) -> tuple[list[str], list[str]]:
     """Warnings and notes on each model that missed: on the whole book, and on its worst band.
 
-    The renewal model ignores age and differences between policies. If it alone misses, the records
+    The renewal model ignores a policy's own age and record. If it alone misses, the records
     are not at fault, and the note says which model to prefer.
     """
     miss, error = (
@@ -198,6 +198,5 @@ def backtest_findings(breakdown: pl.DataFrame, first_gap: str) -> tuple[list[str
         ).rows()
     ]
     if set(worst["model"]) == {"renewal"} and "markov" in breakdown["model"]:
-        other = ', or try first_gap = "stationary"' * (first_gap != "stationary")
-        return [], [f"{misses[0]} Prefer the Markov figures{other}."]
+        return [], [f"{misses[0]} Prefer the Markov figures."]
     return misses, []

@@ -50,15 +50,27 @@ def renewal_process(
     )
 
 
+def aged(estimates: Estimates, segment: str, basis: Basis, weights: Floats) -> Basis:
+    """With the clock at its mean pace over the first years, each of which has one of `weights`."""
+    pace = np.average(estimates.gaps[segment].pace[: len(weights)], weights=weights)
+    return replace(basis, frequency_factor=basis.frequency_factor * float(pace))
+
+
+def _discounts(basis: Basis, years: int) -> Floats:
+    return np.asarray(basis.net_interest.discount(np.arange(years) + 0.5))
+
+
 def _by_first_gap(
     estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis
 ) -> list[tuple[bool, Integers, Floats]]:
     """The rows whose current gap is stationary, and the rest, each with their elapsed times."""
-    has_own_law = table["is_first_gap"].to_numpy() & estimates.gaps[segment].histogram.is_stationary
+    gaps = estimates.gaps[segment]
+    has_own_law = table["is_first_gap"].to_numpy() & gaps.histogram.is_stationary
     elapsed = floats(table, "elapsed_years") / basis.frequency_factor
-    if estimates.gaps[segment].selected.family == "exponential":
-        # It has no memory, and coarse dates can show a wait too long for it to have any chance.
-        elapsed = np.zeros_like(elapsed)
+    has_memory = gaps.selected.family != "exponential"
+    if gaps.is_from_counts or not has_memory:
+        # The time elapsed says nothing, so every policy stands at a random moment.
+        has_own_law, elapsed = np.full(len(table), has_memory), np.zeros(len(table))
     return [
         (kind, np.flatnonzero(has_own_law == kind), elapsed[has_own_law == kind])
         for kind in np.unique(has_own_law)
@@ -92,11 +104,16 @@ def project_renewal(
         np.zeros((len(table), basis.horizon)),
         np.zeros((order, len(table), basis.horizon)),
     )
-    for process, rows, elapsed in processes(estimates, segment, table, basis):
-        for year in range(basis.horizon):
+    paced = cache(
+        lambda factor: processes(estimates, segment, table, replace(basis, frequency_factor=factor))
+    )
+    for year in range(basis.horizon):
+        of_claims = aged(estimates, segment, basis, np.ones(year + 1))
+        for process, rows, elapsed in paced(of_claims.frequency_factor):
             claims[rows, year] = process.expected_claims(year + 1, elapsed)
-            if order:
-                cumulants[:, rows, year] = process.cumulants(order, year + 1, elapsed)
+        of_costs = aged(estimates, segment, basis, _discounts(basis, year + 1))
+        for process, rows, elapsed in paced(of_costs.frequency_factor) if order else ():
+            cumulants[:, rows, year] = process.cumulants(order, year + 1, elapsed)
     return Cells("renewal", segment, table, claims, padded(cumulants))
 
 
@@ -158,15 +175,16 @@ def renewal_transforms(
             transforms_to(
                 estimates,
                 segment,
-                basis,
+                paced,
                 year + 1,
                 elapsed,
                 is_stationary=kind,
                 policies=policies.sum(),
             )
-            for kind, _, elapsed in kinds
+            for kind, _, elapsed in _by_first_gap(estimates, segment, table, paced)
         ]
         for year in range(basis.horizon)
+        for paced in [aged(estimates, segment, basis, _discounts(basis, year + 1))]
     ]
     return Transforms(
         policies,

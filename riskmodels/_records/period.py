@@ -20,10 +20,11 @@ def period_warnings(
         return
     start, end = settings.observation_start, settings.valuation_date
     if not start:
-        first = "with the first loss" if shape.has_loss_dates else "on 1 January of the first year"
-        yield f"Observation is taken to start {first}. Set observation_start if it began " + (
-            "earlier." if shape.has_loss_dates else "on another day."
+        day, first_loss = first_row(
+            connection, "select min(start_date), (select min(loss_date) from claims) from policies"
         )
+        when = "with the first loss" if first_loss in (day, None) else f"on {day}"
+        yield f"Observation is taken to start {when}. Set observation_start if it began earlier."
     if shape.has_loss_dates:
         return
     first_year, last_year = first_row(

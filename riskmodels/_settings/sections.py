@@ -181,7 +181,7 @@ class Estimation(Section):
     transitions: Literal["credibility", "empirical"] = "credibility"
     state_tolerance: Annotated[float, Field(gt=0, le=0.01)] = 1e-6
     gap_family: Literal["auto", "exponential", "gamma", "weibull", "lognormal", "mixture"] = "auto"
-    first_gap: Literal["ordinary", "stationary"] = "ordinary"
+    first_gap: Literal["auto", "ordinary", "stationary"] = "auto"
     size_family: Literal["auto", "gamma", "lognormal", "pareto"] = "auto"
     dependence: Literal["auto", "always", "never"] = "auto"
     correct_late_reporting: bool = True

@@ -1,10 +1,22 @@
 -- For claims with no policies, one policy row that makes the book a single policy. Else no row.
+-- Where a date stands for its whole month, quarter or year, observation starts with that period.
 -- stored as: view
 select
     cast(-1 as bigint) as record,
     'book' as policy_id,
-    coalesce(getvariable('observation_start'), min(earliest_day), getvariable('valuation_date'))
-        as start_date,
+    coalesce(
+        getvariable('observation_start'),
+        cast(
+            case
+                when has_one_date_per('year', loss_date) then date_trunc('year', min(loss_date))
+                when has_one_date_per('quarter', loss_date)
+                    then date_trunc('quarter', min(loss_date))
+                when has_one_date_per('month', loss_date) then date_trunc('month', min(loss_date))
+                else min(earliest_day)
+            end as date
+        ),
+        getvariable('valuation_date')
+    ) as start_date,
     cast(null as date) as end_date,
     cast(null as date) as birth_date,
     cast(null as integer) as age,

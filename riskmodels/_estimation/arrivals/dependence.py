@@ -37,6 +37,9 @@ def fit_dependence(
     sizes: Mapping[str, SegmentSizes],
     use: str,
 ) -> Dependence | None:
+    counts = counts.filter(
+        pl.col("segment").is_in([name for name, fit in gaps.items() if not fit.is_from_counts])
+    )
     if counts["claims"].sum() < LEAST_CLAIMS:
         return None
     table = pl.concat(
