@@ -2,15 +2,16 @@
 
 import tempfile
 from contextlib import closing, contextmanager
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
-from riskmodels._evidence.counting import as_floats, count_lags, gather_history
+from riskmodels._evidence.counting import as_floats, count_whole_book, gather_history
 from riskmodels._pipeline.findings import Findings
 from riskmodels._pipeline.models import fit_models
 from riskmodels._pipeline.run import run_portfolio
 from riskmodels._reading.files import find_inputs
 from riskmodels._records.ingest import TooManyRejected, read_records
+from riskmodels._records.shape import Shape
 from riskmodels._settings.portfolio import load_portfolio
 from riskmodels._settings.stages import CountingSettings, FittingSettings, ReadingSettings
 from riskmodels._synthetic.files import write_book
@@ -74,8 +75,10 @@ def ingested(path):
 
 
 def history_of(connection, portfolio):
-    lags = count_lags(connection, portfolio.valuation_date)
-    return gather_history(connection, CountingSettings.of(portfolio), lags)
+    names = ", ".join(f"getvariable('{field.name}')" for field in fields(Shape))
+    shape = Shape(*connection.sql(f"select {names}").fetchall()[0])
+    whole_book = count_whole_book(connection, shape, portfolio.valuation_date)
+    return gather_history(connection, shape, CountingSettings.of(portfolio), whole_book)
 
 
 def records_of(path):

@@ -8,7 +8,7 @@ import polars as pl
 
 from riskmodels._api._shared import as_text, require_portfolio, scratch_folder
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._evidence.counting import as_floats, count_lags, gather_history
+from riskmodels._evidence.counting import as_floats, count_whole_book, gather_history
 from riskmodels._numerics.arrays import whole_number
 from riskmodels._pipeline.ingest import find_sources
 from riskmodels._pipeline.models import fit_models
@@ -74,6 +74,8 @@ class FittedModels:
     def renewal_process(self, segment: str | None = None) -> RenewalProcess:
         """The claims of one policy, as a renewal process with the segment's gaps and sizes.
 
+        It runs at today's level, and leaves out any `frequency_trend`.
+
         Args:
             segment: One of `segments`. It may be left out if there is only one.
 
@@ -84,7 +86,8 @@ class FittedModels:
             InputError: There is no such segment.
             ModelError: The records do not support this model.
         """
-        return renewal_process(self._estimates, self._segment(segment, "renewal"), self._basis)
+        steady = replace(self._basis, frequency_trend=0.0)
+        return renewal_process(self._estimates, self._segment(segment, "renewal"), steady)
 
     def reward_process(
         self, segment: str | None = None, *, age: int | None = None, years: int | None = None
@@ -162,10 +165,11 @@ def fit(portfolio: Portfolio) -> FittedModels:
     with scratch_folder() as scratch:
         sources, reading = find_sources(portfolio, scratch), ReadingSettings.of(portfolio)
         with closing(read_records(sources.inputs, reading, portfolio.engine, scratch)) as records:
-            lags = count_lags(records.connection, portfolio.valuation_date)
-            history = gather_history(records.connection, CountingSettings.of(portfolio), lags)
+            connection, shape = records.connection, records.account.shape
+            whole_book = count_whole_book(connection, shape, portfolio.valuation_date)
+            history = gather_history(connection, shape, CountingSettings.of(portfolio), whole_book)
     estimates, findings = fit_models(
-        as_floats(history.current), records.account.shape, FittingSettings.of(portfolio)
+        as_floats(history.current), shape, FittingSettings.of(portfolio)
     )
     basis = base_basis(portfolio.assumptions, estimates, sources.curve)
     warnings = [*records.account.warnings, *findings.warnings]

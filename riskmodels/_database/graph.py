@@ -30,7 +30,16 @@ from riskmodels._database.connection import (
     sql_names,
 )
 
-FOLDERS = ("records", "suspicions", "histories", "evidence", "backtest", "by_claims", "results")
+FOLDERS = (
+    "records",
+    "suspicions",
+    "whole_book",
+    "histories",
+    "evidence",
+    "backtest",
+    "by_claims",
+    "results",
+)
 
 
 @dataclass(frozen=True)

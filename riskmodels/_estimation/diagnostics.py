@@ -18,7 +18,7 @@ from riskmodels._evidence.reporting import reported_shares
 from riskmodels._records.shape import Shape
 from riskmodels._text import counted
 
-LARGE_TREND, COLLAPSE, THIN_MONTHS, UNAGED_SHARE = 0.03, 0.6, 0.85, 0.1
+COLLAPSE, THIN_MONTHS, UNAGED_SHARE = 0.6, 0.85, 0.1
 CLAIMS, EXPOSURE = pl.col("claims"), pl.col("reported_exposure_years")
 
 
@@ -32,7 +32,6 @@ def diagnose(estimates: Estimates, evidence: Evidence, shape: Shape) -> list[str
     warnings = [
         *_thin_segments(calendar, estimates.segments),
         *_unaged(calendar),
-        *_calendar_trend(calendar, dispersion),
     ]
     if shape.has_policies:
         warnings += _collapse_with_tenure(calendar, dispersion)
@@ -75,26 +74,6 @@ def _unaged(calendar: pl.DataFrame) -> Iterator[str]:
             f"Ages do not advance between {unaged / later:.0%} of a policy's successive years. "
             "The age column may hold the age at entry or at extraction, which blurs the rates by "
             "age."
-        )
-
-
-def _calendar_trend(calendar: pl.DataFrame, dispersion: float) -> Iterator[str]:
-    """A score test among like periods. In a book with one intake, tenure is the calendar."""
-    scores = []
-    for stratum in (["segment", "age_band", "tenure"], ["segment", "age_band"]):
-        year = pl.col("year") - ((pl.col("year") * EXPOSURE).sum() / EXPOSURE.sum()).over(stratum)
-        expected = EXPOSURE * (CLAIMS.sum() / EXPOSURE.sum()).over(stratum)
-        scores.append(
-            [floats(calendar, part).sum() for part in (CLAIMS * year, expected * year**2)]
-        )
-    is_separable = scores[0][1] > scores[1][1] / 4 and len(calendar) > calendar["year"].n_unique()
-    score, information = scores[0 if is_separable else 1]
-    if abs(score) > max(
-        SURPRISING * np.sqrt(dispersion * information), LARGE_TREND * information, 1e-6
-    ):
-        yield (
-            f"Claim frequency has a calendar trend of about {np.expm1(score / information):+.0%} "
-            "a year. The models assume none, and project the average of the past."
         )
 
 

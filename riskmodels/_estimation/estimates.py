@@ -4,11 +4,18 @@ from dataclasses import dataclass
 
 from riskmodels._estimation.arrivals.dependence import Dependence, fit_dependence
 from riskmodels._estimation.arrivals.gaps import SegmentGaps, fit_gaps
+from riskmodels._estimation.fitting.columns import floats
 from riskmodels._estimation.fitting.graduation import Graduation
-from riskmodels._estimation.frequency.credibility import CredibilityFit, fit_credibility
+from riskmodels._estimation.frequency.credibility import (
+    CredibilityFit,
+    expected_by_year,
+    fit_credibility,
+)
 from riskmodels._estimation.frequency.empirical import EmpiricalFit, fit_empirical
 from riskmodels._estimation.frequency.lapses import fit_lapses
 from riskmodels._estimation.severity.costs import Costs, fit_costs
+from riskmodels._estimation.years.calendar import Calendar, claims_by_year, fit_calendar
+from riskmodels._estimation.years.exposure import YearSplit, years_observed
 from riskmodels._evidence.counting import Evidence
 from riskmodels._records.shape import Shape
 from riskmodels._settings.stages import FittingSettings
@@ -30,6 +37,7 @@ class Estimates:
     warnings: list[str]
     dependence: Dependence | None = None
     lapses: Graduation | None = None
+    calendar: Calendar | None = None  # None without claims
 
 
 def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Estimates:
@@ -38,9 +46,9 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
     segments = sorted({s for name in SEGMENTED for s in evidence[name]["segment"].unique()})
     skipped = _skipped(evidence, shape)
     warnings: list[str] = []
-    credibility = empirical = costs = None
-    if "markov" not in skipped:
-        credibility = fit_credibility(transitions, segments)
+    empirical = costs = None
+    credibility, calendar = _fit_frequency(evidence, segments, settings, "markov" not in skipped)
+    if credibility:
         if not credibility.rates_by_age.has_converged:
             warnings.append(
                 "The fit of claim rates by age did not converge, so Markov figures may be off."
@@ -67,8 +75,37 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
         )
     lapses = fit_lapses(transitions, segments)
     return Estimates(
-        segments, credibility, empirical, costs, gaps, skipped, warnings, dependence, lapses
+        segments,
+        credibility,
+        empirical,
+        costs,
+        gaps,
+        skipped,
+        warnings,
+        dependence,
+        lapses,
+        calendar,
     )
+
+
+def _fit_frequency(
+    evidence: Evidence, segments: list[str], settings: FittingSettings, has_markov: bool
+) -> tuple[CredibilityFit | None, Calendar | None]:
+    """The claim rates at today's level, and the calendar effect that gives that level."""
+    transitions, years = evidence["transitions"], years_observed(evidence)
+    trend, (prior_scale, _) = settings.frequency_trend, settings.prior_scales
+    if evidence["year_claims"].is_empty():
+        return fit_credibility(transitions, segments) if has_markov else None, None
+    if not has_markov:
+        exposure = floats(transitions, "reported_exposure_years")
+        expected = YearSplit(transitions).add_up(exposure, years)[None]
+        return None, fit_calendar(evidence, expected, trend, prior_scale)
+    do_years_differ = bool(prior_scale or trend or evidence["year_claims"]["is_event"].any())
+    by_year = claims_by_year(evidence["year_claims"], years) if do_years_differ else None
+    fit = fit_credibility(transitions, segments, by_year)
+    expected = expected_by_year(fit, transitions, segments, years)
+    calendar = fit_calendar(evidence, expected, trend, prior_scale)
+    return fit.at_level(calendar.today) if do_years_differ else fit, calendar
 
 
 def _skipped(evidence: Evidence, shape: Shape) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """The estimates as published tables."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from riskmodels._estimation.frequency.matrices import (
 )
 from riskmodels._estimation.severity.rewards import rewards_table
 from riskmodels._estimation.severity.sizes import SegmentSizes, SizeFit
+from riskmodels._estimation.years.events import list_events
 from riskmodels._evidence.counting import Evidence
 from riskmodels._evidence.reporting import reported_shares
 from riskmodels._settings.sections import Estimation
@@ -33,13 +35,17 @@ def estimate_tables(
     tables = {
         "transition_counts": transition_counts(transitions),
         "parameters": from_rows(_parameters(estimates)),
+        "claim_events": list_events(evidence["claim_days"]),
     }
     if estimates.credibility:
-        fit = estimates.empirical or estimates.credibility
+        assert estimates.calendar
+        rates = estimates.credibility.rates_by_age.widened(estimates.calendar.level.today_variance)
+        credibility = replace(estimates.credibility, rates_by_age=rates)
+        fit = estimates.empirical or credibility
         tables["transition_matrices"] = transition_matrices(
             transitions, segments, fit, settings.state_tolerance
         )
-        tables["claim_rates"] = claim_rates(transitions, segments, estimates.credibility)
+        tables["claim_rates"] = claim_rates(transitions, segments, credibility)
     if not (lags := evidence["report_lags"]).is_empty():
         shares = reported_shares(lags)
         seen = lags.filter(pl.col("lags") > 0).select(lag_days="days", claims="lags")
@@ -58,7 +64,9 @@ def estimate_tables(
         )
     if costs := estimates.costs:
         fits = [(s, sizes, fit) for s, sizes in costs.sizes.items() for fit in sizes.fits]
-        tables["claim_cost_rewards"] = rewards_table(costs.restated_costs, segments, costs.rewards)
+        means = costs.rewards.by_age.widened(costs.level.today_variance)
+        rewards = replace(costs.rewards, by_age=means)
+        tables["claim_cost_rewards"] = rewards_table(costs.restated_costs, segments, rewards)
         tables["severity_fits"] = from_rows([_size_row(*entry) for entry in fits])
         tables["severity_curves"] = pl.concat(_size_curve(*entry) for entry in fits)
     return tables

@@ -8,11 +8,14 @@ import polars as pl
 
 from riskmodels._database.connection import Connection, fetch, set_variables
 from riskmodels._database.graph import drop, fetch_together, in_folder, keep_only, relations
+from riskmodels._evidence.event_days import with_events
 from riskmodels._evidence.reporting import unreported_days
+from riskmodels._records.shape import Shape, year_end
 from riskmodels._settings.stages import CountingSettings
 
 Evidence = Mapping[str, pl.DataFrame]
-Lags = Mapping[date, pl.DataFrame]  # the table report_lags, by as-of date
+# By as-of date, the tables of sql/whole_book/, which all other evidence allows for.
+WholeBook = Mapping[date, Evidence]
 
 
 @dataclass(frozen=True)
@@ -34,24 +37,29 @@ def a_year_before(day: date) -> date:
     return following.replace(following.year - 1, day=following.day - is_leap_day) - timedelta(1)
 
 
-def count_lags(connection: Connection, valuation_date: date) -> Lags:
-    """Report lags come first, and from the whole book, since all other evidence allows for them."""
-    lags = {}
+def count_whole_book(connection: Connection, shape: Shape, valuation_date: date) -> WholeBook:
+    """Report lags and the days of events. They cannot be found from a shard of the policies."""
+    found = {}
     for as_of in (a_year_before(valuation_date), valuation_date):
-        set_variables(connection, {"as_of": as_of})
-        lags[as_of] = _tidied(fetch(connection, relations()["report_lags"].query), "report_lags")
-    return lags
+        set_variables(connection, {"as_of": as_of, "year_end": year_end(shape, as_of)})
+        tables = {
+            r.name: _tidied(fetch(connection, r.query), r.name) for r in in_folder("whole_book")
+        }
+        found[as_of] = tables | {"claim_days": with_events(tables["claim_days"])}
+    return found
 
 
-def gather_history(connection: Connection, settings: CountingSettings, lags: Lags) -> History:
+def gather_history(
+    connection: Connection, shape: Shape, settings: CountingSettings, whole_book: WholeBook
+) -> History:
     """Count the connection's `policies` and `claims` as of a year ago, and then as of today.
 
     It is left with the views `policy_periods` and `policy_states`, as of the valuation date.
     """
     cutoff, today = a_year_before(settings.valuation_date), settings.valuation_date
     unreported = {
-        as_of: unreported_days(table) if settings.correct_late_reporting else [0.0]
-        for as_of, table in lags.items()
+        as_of: unreported_days(tables["report_lags"]) if settings.correct_late_reporting else [0.0]
+        for as_of, tables in whole_book.items()
     }
     set_variables(
         connection,
@@ -64,14 +72,21 @@ def gather_history(connection: Connection, settings: CountingSettings, lags: Lag
 
     def count(as_of: date, *folders: str) -> dict[str, pl.DataFrame]:
         drop(connection, in_folder("histories", "backtest", "by_claims"))
-        days = unreported[as_of]
-        set_variables(
-            connection, {"as_of": as_of, "unreported_days": days, "longest_lag": len(days)}
+        events = whole_book[as_of]["claim_days"].filter(
+            pl.col("is_event") & (settings.calendar_effects != "none")
         )
-        found = {"report_lags": lags[as_of]}
-        names = [r.name for r in in_folder(*folders) if r.key and r.name not in found]
-        tables = fetch_together(connection, names)
-        return found | {name: _tidied(table, name) for name, table in tables.items()}
+        connection.execute("set variable event_days = ?::date[]", [events["loss_date"].to_list()])
+        set_variables(
+            connection,
+            {
+                "as_of": as_of,
+                "year_end": year_end(shape, as_of),
+                "unreported_days": unreported[as_of],
+                "longest_lag": len(unreported[as_of]),
+            },
+        )
+        tables = fetch_together(connection, [r.name for r in in_folder(*folders) if r.key])
+        return {**whole_book[as_of], **{name: _tidied(t, name) for name, t in tables.items()}}
 
     earlier = count(cutoff, "evidence", "backtest")
     outcomes = {r.name: earlier.pop(r.name) for r in in_folder("backtest") if r.key}

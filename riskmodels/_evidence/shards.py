@@ -10,7 +10,8 @@ from typing import Any
 import polars as pl
 
 from riskmodels._database.connection import Connection, connect, literal, plain_faults, view_files
-from riskmodels._evidence.counting import Evidence, History, Lags, gather_history, key_of
+from riskmodels._database.graph import in_folder
+from riskmodels._evidence.counting import Evidence, History, WholeBook, gather_history, key_of
 from riskmodels._records.ingest import Records
 from riskmodels._records.shape import Shape, set_context
 from riskmodels._settings.sections import Engine
@@ -91,12 +92,12 @@ def split(
     return [Shard(folder, number, settings, engine, shape) for number in range(count)]
 
 
-def shard_history(shard: Shard, lags: Lags, *, has_policy_data: bool) -> History:
+def shard_history(shard: Shard, whole_book: WholeBook, *, has_policy_data: bool) -> History:
     with shard.opened() as connection:
         for name in ("policies", "claims"):
             files = sorted((shard.folder / name / f"shard={shard.number}").glob("*.parquet"))
             view_files(connection, name, [shard.folder / f"no-{name}.parquet", *files], "table")
-        history = gather_history(connection, shard.settings, lags)
+        history = gather_history(connection, shard.shape, shard.settings, whole_book)
         for name in POLICY_TABLES if has_policy_data else ():
             shard.save(connection, name)
     return history
@@ -110,7 +111,7 @@ def add_up(histories: Sequence[History]) -> History:
 
 
 def _sum(parts: Sequence[Evidence]) -> Evidence:
-    total = {"report_lags": parts[0]["report_lags"]}
+    total = {table.name: parts[0][table.name] for table in in_folder("whole_book")}
     for name in parts[0].keys() - total.keys():
         table = pl.concat(part[name] for part in parts)
         total[name] = (

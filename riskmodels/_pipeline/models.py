@@ -131,7 +131,8 @@ def assess_ruin(
     cells = [part for part in book.staying if part.model == book.staying[0].model]
 
     def delayed_claims() -> Tables:
-        classes = fit_classes(evidence, settings.first_class, basis.inflation_rate, fitting)
+        assert estimates.costs
+        classes = fit_classes(evidence, settings.first_class, estimates.costs, fitting)
         return delayed_claims_tables(estimates, cells, classes, settings)
 
     solvers: dict[str, Callable[[], Tables]] = {

@@ -4,6 +4,7 @@ A policy is expected to have its one-year figure times the share of that year fo
 covered and its claims reported. Costs are compared as paid, without discounting.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -26,6 +27,7 @@ CELL_KEYS = {
     "renewal": ("segment", "is_first_gap", "elapsed_days"),
 }
 FORECASTS = ("expected_claims", "claims_variance", "expected_cost", "cost_variance")
+CLEARLY_BETTER = 20.0  # in total deviance
 LARGE_MISS, LARGE_BAND_MISS = 0.1, 0.25
 
 
@@ -65,11 +67,13 @@ def backtest_tables(
             _flat_cells(then, earlier, outcomes),
         ]
     )
+    shared = _shared_variances(then)
     breakdown = [
         _scores(
             scored.with_columns(dimension=pl.lit(dimension), band=band).drop_nulls("band"),
             ["dimension", "band"],
             known,
+            shared,
         )
         for dimension, band in (
             ("book", pl.lit("all")),
@@ -78,13 +82,15 @@ def backtest_tables(
         )
     ]
     return {
-        "backtest": _scores(scored, ["segment"], known),
+        "backtest": _scores(scored, ["segment"], known, shared),
         "backtest_breakdown": pl.concat(breakdown),
     }
 
 
 def _model_cells(then: Estimates, in_force: InForce, outcomes: Evidence) -> list[pl.DataFrame]:
-    paid = Basis(1, Flat(force=0), then.costs.inflation_rate if then.costs else 0, is_mid_year=True)
+    assert then.calendar
+    inflation, trend = then.costs.inflation_rate if then.costs else 0, then.calendar.trend
+    paid = Basis(1, Flat(force=0), inflation, is_mid_year=True, frequency_trend=trend)
     counts = project(then, in_force, replace(paid, inflation_rate=0, counts_claims=True), order=2)
     scored = []
     for numbers, costs in zip(counts, project(then, in_force, paid, order=2), strict=True):
@@ -137,7 +143,17 @@ def _scored(cells: pl.DataFrame, model: str) -> pl.DataFrame:
     )
 
 
-def _scores(scored: pl.DataFrame, key: list[str], known: float) -> pl.DataFrame:
+def _shared_variances(then: Estimates) -> dict[str, float]:
+    """How far the calendar could move the log of the next year's claims, and of their cost."""
+    assert then.calendar
+    levels = [then.calendar.level, *([then.costs.level] if then.costs else [])]
+    variances = [float(level.weights @ level.future_variances(np.ones(1))) for level in levels]
+    return {"claims": variances[0], "cost": sum(variances)}
+
+
+def _scores(
+    scored: pl.DataFrame, key: list[str], known: float, shared: dict[str, float]
+) -> pl.DataFrame:
     sums = scored.group_by("model", *key, maintain_order=True).agg(
         pl.exclude("segment", "age_band", "state_band", *key).sum()
     )
@@ -148,7 +164,7 @@ def _scores(scored: pl.DataFrame, key: list[str], known: float) -> pl.DataFrame:
         expected = pl.col(f"expected_{name}")
         ratio, margin = (
             pl.col(f"actual_{name}") / expected,
-            Z_95 * (pl.col(f"{name}_variance") * widening).sqrt() / expected,
+            Z_95 * (pl.col(f"{name}_variance") * widening / expected**2 + shared[name]).sqrt(),
         )
         columns |= {
             f"{name}_ratio": ratio,
@@ -201,3 +217,15 @@ def backtest_findings(breakdown: pl.DataFrame, first_gap: str) -> tuple[list[str
         other = ', or try first_gap = "stationary"' * (first_gap != "stationary")
         return [], [f"{misses[0]} Prefer the Markov figures{other}."]
     return misses, []
+
+
+def recommended_model(models: Sequence[str], breakdown: pl.DataFrame | None) -> str | None:
+    """The Markov model, unless the renewal model is alone or told last year's claims far better."""
+    if breakdown is None or len(models) < 2:
+        return next(iter(models), None)
+    book = breakdown.filter(dimension="book").select(
+        "model", (pl.col("poisson_deviance") * pl.col("policies")).fill_null(np.inf)
+    )
+    deviance = dict(book.rows())
+    is_better = deviance.get("renewal", np.inf) < deviance.get("markov", 0) - CLEARLY_BETTER
+    return "renewal" if is_better else "markov"

@@ -22,11 +22,30 @@ class Basis:
     is_mid_year: bool
     frequency_factor: float = 1.0
     has_lapses: bool = False
+    frequency_trend: float = 0.0
     counts_claims: bool = False  # in place of their cost
 
     @property
     def net_interest(self) -> Interest:
         return self.interest.expected().net_of(self.inflation_rate)
+
+    @property
+    def trend_factors(self) -> Floats:
+        """The factor on today's frequency in each year to come."""
+        return np.asarray((1 + self.frequency_trend) ** np.arange(1.0, self.horizon + 1))
+
+    def clock_time(self, years: int) -> float:
+        """The renewal model's time after so many years. Its clock follows the trend."""
+        return float(self.trend_factors[:years].sum())
+
+    @property
+    def clock_interest(self) -> Interest:
+        """The net interest, by the renewal model's clock."""
+        if not self.frequency_trend:
+            return self.net_interest
+        months = np.arange(1, 12 * self.horizon + 1) / 12
+        readings = np.repeat(self.trend_factors / 12, 12).cumsum()
+        return Curve(readings, np.expm1(-self.net_interest.mean_log_discount(months) / readings))
 
     @property
     def yearly_values(self) -> Floats:
@@ -83,4 +102,5 @@ def base_basis(assumptions: Assumptions, estimates: Estimates, curve: Curve | No
         estimates.costs.inflation_rate if estimates.costs else 0.0,
         assumptions.claim_timing == "mid_year",
         has_lapses=assumptions.lapses,
+        frequency_trend=assumptions.frequency_trend,
     )

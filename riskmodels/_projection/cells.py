@@ -62,6 +62,12 @@ def claim_size(estimates: Estimates, segment: str, basis: Basis) -> ClaimSize | 
     return estimates.costs.sizes[segment].size if estimates.costs else None
 
 
+def level_of(estimates: Estimates, segment: str, *, has_events: bool) -> float:
+    """Today's frequency over that of a fit to all years alike, with or without their events."""
+    calendar, number = estimates.calendar, estimates.segments.index(segment)
+    return calendar.today_over_past(number, has_events=has_events) if calendar else 1.0
+
+
 def padded(cumulants: Floats) -> Floats:
     missing = np.full((ORDER - len(cumulants), *cumulants.shape[1:]), np.nan)
     return np.concatenate([cumulants, missing])

@@ -25,7 +25,8 @@ def elapsed_effects(estimates: Estimates, segment: str, basis: Basis) -> pl.Data
         process = renewal_process(estimates, segment, basis, is_stationary=is_stationary)
         size, spreads = process.sizes, {}
         for horizon in sorted({1, basis.horizon}):
-            cumulants = padded(process.cumulants(finite_order(size, 2), horizon, elapsed))
+            time = basis.clock_time(horizon)
+            cumulants = padded(process.cumulants(finite_order(size, 2), time, elapsed))
             spreads[horizon] = np.sqrt(cumulants[1])
             transforms = transforms_to(
                 estimates, segment, basis, horizon, elapsed, is_stationary=is_stationary
@@ -36,14 +37,14 @@ def elapsed_effects(estimates: Estimates, segment: str, basis: Basis) -> pl.Data
             ]
             correlation = np.nan
             if horizon > 1 and np.all(spreads[1] > 0):
-                correlation = process.covariance((1, horizon), elapsed) / (
+                correlation = process.covariance((basis.clock_time(1), time), elapsed) / (
                     spreads[1] * spreads[horizon]
                 )
             columns = {
                 "segment": segment,
                 "elapsed_years": np.full(1, np.nan) if is_stationary else elapsed,
                 "horizon_years": horizon,
-                "expected_claims": process.expected_claims(horizon, elapsed),
+                "expected_claims": process.expected_claims(time, elapsed),
                 "expected_cost": cumulants[0],
                 "sd_cost": spreads[horizon],
                 "level": LEVEL,

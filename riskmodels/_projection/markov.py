@@ -17,7 +17,15 @@ from riskmodels._estimation.frequency.credibility import CredibilityFit
 from riskmodels._estimation.frequency.lapses import AGE
 from riskmodels._numerics.arrays import Complexes, Floats, Integers
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import ORDER, UNIT_SIZE, Cells, Transforms, claim_size, padded
+from riskmodels._projection.cells import (
+    ORDER,
+    UNIT_SIZE,
+    Cells,
+    Transforms,
+    claim_size,
+    level_of,
+    padded,
+)
 from riskmodels._solvers.markov.credibility import GammaPoisson
 from riskmodels._solvers.markov.distribution import Transform
 from riskmodels._solvers.markov.model import reward_model
@@ -175,7 +183,10 @@ def _cohorts(
         costs.rewards.scales(number, ages) if costs else np.ones((*ages.shape, 1))
     ) * basis.yearly_values[:, None]
     if empirical := estimates.empirical:
-        chances = empirical.chances[number][empirical.index(ages)] * basis.frequency_factor
+        chances = empirical.chances[number][empirical.index(ages)]
+        level = level_of(estimates, segment, has_events=True) * basis.trend_factors[:, None]
+        claiming = np.maximum(chances[..., 1:].sum(axis=-1), 1e-300)
+        chances = chances * np.minimum(level, 1 / claiming)[..., None] * basis.frequency_factor
         chances[..., 0] = 1 - chances[..., 1:].sum(axis=-1)
         if chances.min() < -1e-9:
             raise InputError(
@@ -187,7 +198,7 @@ def _cohorts(
     fit = estimates.credibility
     assert isinstance(fit, CredibilityFit)
     before = fit.past_claims(number, clock, floats(table, "past_exposure_years"))
-    rates = fit.rates_by_age.rates(number, ages) * basis.frequency_factor
+    rates = fit.rates_by_age.rates(number, ages) * basis.frequency_factor * basis.trend_factors
     return CredibilityCohorts(
         CredibilityChain(rates, fit.shape + state, fit.shape + before, cohort=cohort), scales
     )

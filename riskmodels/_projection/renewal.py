@@ -14,7 +14,15 @@ from riskmodels._estimation.fitting.families import FAMILIES
 from riskmodels._estimation.frequency.lapses import AGE
 from riskmodels._numerics.arrays import Floats, Integers
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import ORDER, UNIT_SIZE, Cells, Transforms, claim_size, padded
+from riskmodels._projection.cells import (
+    ORDER,
+    UNIT_SIZE,
+    Cells,
+    Transforms,
+    claim_size,
+    level_of,
+    padded,
+)
 from riskmodels._solvers.renewal.model import Model
 from riskmodels._solvers.renewal.transform import Transform
 from riskmodels.renewal import FGM, RenewalProcess
@@ -36,14 +44,14 @@ def renewal_process(
     """`nudge` moves the gap law's parameters. A frequency factor makes its clock run faster."""
     fit, size = estimates.gaps[segment].selected, claim_size(estimates, segment, basis) or UNIT_SIZE
     parameters = fit.maximum.parameters + nudge
-    parameters[0] -= np.log(basis.frequency_factor)
+    parameters[0] -= np.log(basis.frequency_factor * level_of(estimates, segment, has_events=False))
     theta = 0.0
     if (tie := estimates.dependence) and tie.is_used and size is not UNIT_SIZE:
         size, theta = tie.sizes[segment], tie.theta
     return RenewalProcess(
         FAMILIES[fit.family].law(parameters),
         size,
-        interest=basis.net_interest,
+        interest=basis.clock_interest,
         dependence=FGM(theta),
         first_gap="stationary" if is_stationary else None,
         tolerance=TOLERANCE,
@@ -91,9 +99,11 @@ def project_renewal(
     )
     for process, rows, elapsed in processes(estimates, segment, table, basis):
         for year in range(basis.horizon):
-            claims[rows, year] = process.expected_claims(year + 1, elapsed)
+            claims[rows, year] = process.expected_claims(basis.clock_time(year + 1), elapsed)
             if order:
-                cumulants[:, rows, year] = process.cumulants(order, year + 1, elapsed)
+                cumulants[:, rows, year] = process.cumulants(
+                    order, basis.clock_time(year + 1), elapsed
+                )
     return Cells("renewal", segment, table, claims, padded(cumulants))
 
 
@@ -128,12 +138,14 @@ def transforms_to(
     solved as the sum of several slower ones; the error of that shows in numerical_accuracy.
     """
     model = Model.of(renewal_process(estimates, segment, basis, is_stationary=is_stationary))
-    copies = int(np.ceil(model.rough_claims(horizon) / MOST_CLAIMS_SOLVED))
+    copies = int(np.ceil(model.rough_claims(basis.clock_time(horizon)) / MOST_CLAIMS_SOLVED))
     if copies > 1:
         slower = replace(basis, frequency_factor=basis.frequency_factor / copies)
         model = Model.of(renewal_process(estimates, segment, slower, is_stationary=is_stationary))
     times, index = np.unique(elapsed * copies, return_inverse=True)
-    transform = Transform(model, horizon, times, TRANSFORM_TOLERANCE, policies * copies)
+    transform = Transform(
+        model, basis.clock_time(horizon), times, TRANSFORM_TOLERANCE, policies * copies
+    )
     return Transforms(
         np.ones(len(elapsed)),
         np.zeros(len(elapsed), dtype=np.int64),

@@ -25,7 +25,7 @@ CURVE_POINTS = 41
 Tables = dict[str, pl.DataFrame]
 
 
-def _streams(estimates: Estimates, cells: list[Cells]) -> list[tuple[float, ClaimSize]]:
+def claim_streams(estimates: Estimates, cells: list[Cells]) -> list[tuple[float, ClaimSize]]:
     """Each segment's yearly number of claims, and their size."""
     assert estimates.costs
     return [
@@ -36,7 +36,7 @@ def _streams(estimates: Estimates, cells: list[Cells]) -> list[tuple[float, Clai
 
 def check_premium(estimates: Estimates, cells: list[Cells], settings: Ruin) -> None:
     """Raise ModelError if ruin is certain in the long run."""
-    cost = sum(claims * size.moment(1) for claims, size in _streams(estimates, cells))
+    cost = sum(claims * size.moment(1) for claims, size in claim_streams(estimates, cells))
     if settings.premium_rate <= cost:
         raise ModelError(
             f"The premium_rate does not cover the expected claims of {cost:,.6g} a year"
@@ -64,7 +64,7 @@ def _curves(settings: Ruin, capital: float, chance: Callable[[Floats], Floats]) 
 def lundberg_tables(
     estimates: Estimates, cells: list[Cells], basis: Basis, settings: Ruin
 ) -> Tables:
-    streams = _streams(estimates, cells)
+    streams = claim_streams(estimates, cells)
     if any(size.is_heavy_tailed for _, size in streams):
         raise ModelError("Heavy-tailed claim sizes have no such bound. Set estimation.claim_limit")
     if not isinstance(basis.interest, Flat) or basis.net_interest.discount(1) > 1:
@@ -105,7 +105,7 @@ def _mixed(streams: list[tuple[float, ClaimSize]]) -> ClaimSize:
 def delayed_claims_tables(
     estimates: Estimates, cells: list[Cells], classes: list[ClassFit], settings: Ruin
 ) -> Tables:
-    book = delayed_book(classes, sum(rate for rate, _ in _streams(estimates, cells)), settings)
+    book = delayed_book(classes, sum(rate for rate, _ in claim_streams(estimates, cells)), settings)
     model, unit = book.model, book.unit
     capital = model.capital(settings.target_probability) * unit
     # Rounding the surplus down errs on the safe side.

@@ -42,6 +42,12 @@ def find_shape(policies: dict[str, str], claims: dict[str, str], filled: set[str
     )
 
 
+def year_end(shape: Shape, as_of: date) -> date:
+    """The last day of the book's latest year: the as-of date, unless claims have only a year."""
+    is_dated = shape.has_loss_dates or (shape.has_row_counts and not shape.is_yearly)
+    return as_of if is_dated else date(as_of.year, 12, 31)
+
+
 def set_context(connection: Connection, shape: Shape, valuation_date: date) -> None:
     """Give the SQL what every file may go by."""
     join_as_written(connection)

@@ -19,6 +19,7 @@ from riskmodels._projection.cells import policies_in_force
 from riskmodels._projection.values import MODELS
 from riskmodels._records.shape import Shape
 from riskmodels._results.manifest import read_manifest
+from riskmodels._results.migrations import upgraded
 from riskmodels._results.published import read_table
 from riskmodels._results.reuse import read_evidence, read_saved_curve
 from riskmodels._settings.sections import Assumptions, Estimation
@@ -38,14 +39,18 @@ class _Side:
     curve: Curve | None
     published: dict[str, Floats]  # by model, the cost of the first year and of the whole horizon
 
-    def fit(self, inflation_of: "_Side") -> Estimates:
-        inflation = inflation_of.assumptions.claim_inflation
-        settings = FittingSettings(estimation=self.estimation, claim_inflation=inflation)
+    def fit(self, trends_of: "_Side") -> Estimates:
+        settings = FittingSettings(
+            estimation=self.estimation,
+            claim_inflation=trends_of.assumptions.claim_inflation,
+            frequency_trend=trends_of.assumptions.frequency_trend,
+        )
         return estimate(self.evidence, self.shape, settings)
 
 
 def _load(folder: Path) -> _Side:
     manifest = read_manifest(folder)
+    settings, evidence = upgraded(manifest, read_evidence(folder))
     values = read_table(folder, "portfolio_values").drop_nulls("expected_cost")
     totals = (
         values.group_by("model", "horizon_years")
@@ -53,10 +58,10 @@ def _load(folder: Path) -> _Side:
         .sort("model", "horizon_years")
     )
     return _Side(
-        Assumptions(**manifest["settings"]["assumptions"]),
-        Estimation(**manifest["settings"]["estimation"]),
+        Assumptions(**settings["assumptions"]),
+        Estimation(**settings["estimation"]),
         Shape(**manifest["shape"]),
-        as_floats(read_evidence(folder)),
+        as_floats(evidence),
         read_saved_curve(folder),
         {
             model: part["expected_cost"].to_numpy()[[0, -1]]

@@ -11,7 +11,7 @@ from riskmodels._reading.files import file_digest
 from riskmodels.errors import InputError
 
 MANIFEST_FILE = "manifest.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Manifest = dict[str, Any]
 
 

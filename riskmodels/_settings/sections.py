@@ -135,6 +135,7 @@ class Assumptions(Section):
     yield_curve: PathText | None = None
     ho_lee: HoLee | None = None
     claim_inflation: Rate | Literal["estimate"] = 0.0
+    frequency_trend: Shift = 0.0
     claim_timing: Literal["mid_year", "year_end"] = "mid_year"
     lapses: bool = False
 
@@ -184,6 +185,9 @@ class Estimation(Section):
     first_gap: Literal["ordinary", "stationary"] = "ordinary"
     size_family: Literal["auto", "gamma", "lognormal", "pareto"] = "auto"
     dependence: Literal["auto", "always", "never"] = "auto"
+    calendar_effects: Literal["auto", "none"] = "auto"
+    frequency_prior_scale: Annotated[float, Field(ge=0, le=0.5)] = 0.06
+    severity_prior_scale: Annotated[float, Field(ge=0, le=0.5)] = 0.04
     correct_late_reporting: bool = True
     reporting_threshold: Annotated[float, Field(ge=0)] = 0.0
     claim_limit: Annotated[float, Field(gt=0)] | None = None

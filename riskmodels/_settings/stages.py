@@ -39,6 +39,7 @@ class CountingSettings(StageSettings):
     valuation_date: date
     correct_late_reporting: bool
     claim_limit: float | None
+    calendar_effects: Literal["auto", "none"]
 
 
 class FittingSettings(StageSettings):
@@ -46,3 +47,11 @@ class FittingSettings(StageSettings):
 
     estimation: Estimation
     claim_inflation: float | Literal["estimate"]
+    frequency_trend: float
+
+    @property
+    def prior_scales(self) -> tuple[float, float]:
+        """Of the calendar effects on frequency and on severity. Zero makes all years alike."""
+        if self.estimation.calendar_effects == "none":
+            return 0.0, 0.0
+        return self.estimation.frequency_prior_scale, self.estimation.severity_prior_scale

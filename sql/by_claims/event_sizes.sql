@@ -1,5 +1,5 @@
 -- One row per class of main claim, main claim or by-claim, quarter and band of claim size.
--- key: claim_class, is_by_claim, quarter, size_band
+-- key: claim_class, is_by_claim, quarter, years_ago, size_band
 with sizes as (
     select
         claim_class,
@@ -21,6 +21,7 @@ select
     claim_class,
     is_by_claim,
     quarters_before(loss_date) as quarter,
+    years_ago(loss_date) as years_ago,
     log_band(cost, 16) as size_band,
     count(*) as claims,
     sum(getvariable('as_of') - loss_date) as days_before,

@@ -1,9 +1,11 @@
 -- One row per segment, quarter and band of claim size, about 4% wide. Nil claims have no band.
 -- A policy row that counts several claims gives no single size, and is left out here.
--- key: segment, quarter, size_band
+-- key: segment, quarter, years_ago, is_event, size_band
 select
     segment,
     quarters_before(loss_date) as quarter,
+    years_ago,
+    is_event,
     log_band(cost, 16) as size_band,
     count(*) as claims,
     sum(getvariable('as_of') - loss_date) as days_before,

@@ -1,6 +1,6 @@
 -- One row per kind of period: who was insured, with what history, for how long, and how many
 -- claims followed.
--- key: segment, age, years_observed, from_state, to_state, past_band, exposure_band
+-- key: segment, age, years_observed, from_state, to_state, past_band, exposure_band, years_ago
 select
     segment,
     age,
@@ -9,11 +9,13 @@ select
     to_state,
     past_band,
     exposure_band,
+    years_ago,
     sum(periods) as periods,
     sum(ended_periods) as ended_periods,
     sum(lapses) as lapses,
     sum(exposure_years) as exposure_years,
     sum(reported_exposure_years) as reported_exposure_years,
+    sum(next_year_exposure_years) as next_year_exposure_years,
     sum(past_exposure_years) as past_exposure_years
 from period_counts
 group by all

@@ -1,4 +1,5 @@
 -- One row per dated claim, with the covered days since the claim before, or since cover began.
+-- Claims of events are left out.
 -- stored as: table
 with clocks as (
     select
@@ -24,7 +25,7 @@ with clocks as (
         ) as reported_day
     from losses
     left join linked_stretches using (policy_key, start_date)
-    where getvariable('has_loss_dates')
+    where getvariable('has_loss_dates') and not is_event
 )
 
 select

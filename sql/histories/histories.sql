@@ -24,6 +24,8 @@ select
     coalesce(first_claim_period, last_period + 1) as first_claim_period,
     ages_evenly(birth_date, first_day, is_only) as ages_evenly,
     coalesce(whole_years(birth_date, first_day), age) as entry_age,
-    cast(year(first_day) as integer) as first_year
+    cast(year(first_day) as integer) as first_year,
+    years_ago(first_day) as first_years_ago,
+    if(getvariable('has_row_counts'), 1, turn_of_year(first_day)) as turn_of_year
 from every_stretch
 left join policy_losses using (policy_key)

@@ -1,7 +1,9 @@
 -- The losses known on the as-of date. Those counted on a term fall on average at its middle.
 -- stored as: view
 select
-    * exclude (placed_on),
+    * exclude (placed_on, counted_on),
+    years_ago(counted_on) as years_ago,
+    is_event_day(placed_on) as is_event,
     midpoint(placed_on, least(latest_day, getvariable('as_of'))) as loss_date
 from placed_losses
 where known_on <= getvariable('as_of') and not is_hidden(latest_day)

@@ -9,6 +9,7 @@ select
     past_exposure_band(past_exposure_years, years_observed, from_state) as past_band,
     exposure_band(reported_exposure_years, to_state - from_state) as exposure_band,
     year,
+    years_ago,
     tenure(period_number) as tenure,
     count(*) as periods,
     sum(cast(has_ended as integer)) as ended_periods,
@@ -16,6 +17,7 @@ select
     sum(cast(is_unaged as integer)) as unaged_periods,
     sum(exact(exposure_years)) as exposure_years,
     sum(exact(reported_exposure_years)) as reported_exposure_years,
+    sum(exact(next_year_exposure_years)) as next_year_exposure_years,
     sum(exact(past_exposure_years)) as past_exposure_years
 from policy_periods
 group by all

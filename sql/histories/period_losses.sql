@@ -7,6 +7,8 @@ with totals as (
         period_number,
         min(segment) as segment,
         min(age) as age,
+        cast(round(avg(years_ago)) as integer) as years_ago,
+        bool_or(is_event) as is_event,
         cast(sum(claim_count) as integer) as claims,
         cast(sum(cost) as decimal(28, 10)) as cost,
         cast(

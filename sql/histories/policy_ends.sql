@@ -17,7 +17,7 @@ select
     * reported_years(from_position, to_position, to_position, end_date) as past_exposure_years,
     past_exposure_band(past_exposure_years, years_observed, state) as past_band,
     coalesce(last_claim_segment, first_segment) as gap_segment,
-    if(getvariable('has_loss_dates'), claims is null, null) as is_first_gap,
+    if(getvariable('has_loss_dates'), last_covered_day is null, null) as is_first_gap,
     if(
         getvariable('has_loss_dates'),
         cast(round(covered_days) as integer) - coalesce(last_covered_day, 0),

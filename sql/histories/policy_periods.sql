@@ -22,6 +22,7 @@ periods as (
         cast(number as integer) as period_number,
         greatest(from_position, number) as period_from,
         least(to_position, number + 1) as period_to,
+        number + turn_of_year as turn,
         number = last_period as is_shared
     from numbered
 )
@@ -32,6 +33,7 @@ select
     anniversary(first_day, period_number) as period_start,
     anniversary(first_day, period_number + 1) - 1 as period_end,
     first_year + period_number as year,
+    first_years_ago - period_number as years_ago,
     segment,
     if(
         ages_evenly,
@@ -49,6 +51,13 @@ select
         + if(is_shared, extra_reported_years, 0),
         0
     ) as reported_exposure_years,
+    -- The part of that which falls in the book's next year. Extra cover is taken to follow on.
+    greatest(
+        covered_share
+        * reported_years(least(greatest(turn, period_from), period_to), period_to, to_position, end_date)
+        + if(is_shared, greatest(extra_reported_years - greatest(turn - period_to, 0), 0), 0),
+        0
+    ) as next_year_exposure_years,
     prior_years
     + years_before
     + covered_share

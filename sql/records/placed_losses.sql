@@ -32,6 +32,9 @@ select
     age_in(period_number, first_day, birth_date, age, term_start) as age,
     tiebreak,
     placed_on,
+    -- Counts on a row cannot be split, so they go with its policy year to the year of its start.
+    if(getvariable('has_row_counts'), anniversary(first_day, period_number), placed_on)
+        as counted_on,
     -- Where terms overlap, the stretch that holds the first day can end before the term does.
     if(getvariable('has_row_counts'), greatest(end_date, latest_day), latest_day) as latest_day,
     known_on,

@@ -28,11 +28,7 @@ with parts as (
     select
         policy_key,
         claim_count,
-        if(
-            cost is null,
-            null,
-            least(cost, cast(claim_count * getvariable('claim_limit') as decimal(28, 10)))
-        ) as cost
+        within_limit(cost, claim_count) as cost
     from placed_losses
     where latest_day > getvariable('cutoff') and known_on <= getvariable('valuation_date')
 )

@@ -8,7 +8,7 @@ marginal likelihood. Ages outside the data take the rate of the nearest age insi
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,6 +42,24 @@ class Graduation:
 
     def rates(self, segment: int, ages: ArrayLike) -> Floats:
         return np.asarray(np.exp(self.log_rates[segment][self.index(ages)]))
+
+    def times(self, factor: float) -> "Graduation":
+        """With every rate multiplied by `factor`."""
+        shift = np.log(factor)
+        return replace(
+            self,
+            log_rates=self.log_rates + shift,
+            coefficients=self.coefficients + shift * self._is_curve,
+        )
+
+    def widened(self, variance: float) -> "Graduation":
+        """With a further error, of this variance, that all the log rates share."""
+        shared = variance * np.outer(self._is_curve, self._is_curve)
+        return replace(self, covariance=self.covariance + shared)
+
+    @property
+    def _is_curve(self) -> Floats:
+        return (np.arange(len(self.coefficients)) < self.log_rates.shape[1]).astype(float)
 
     def log_covariance(self, segment: int) -> Floats:
         """Between the log rates of one segment's ages."""

@@ -4,10 +4,13 @@ After k claims where R were expected, the count over an exposure e is negative b
 a + k and mean e * rate * (a + k) / (a + R). The product of these over a policy's periods is its
 whole likelihood, so the transition counts are all that the fit needs. R is the sum of the rates
 over the ages that the policy's past exposure reaches back to.
+
+Calendar year, age and years observed move together, so a factor for each year is fitted with the
+rates. It weights exposure, past and present.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -15,11 +18,17 @@ from scipy import optimize, special
 
 from riskmodels._estimation.fitting.columns import CLOCK, floats, integers, segment_numbers
 from riskmodels._estimation.fitting.graduation import Graduation, graduate
+from riskmodels._estimation.years.exposure import YearSplit
 from riskmodels._numerics.arrays import Floats, Integers
 
 # A faint prior on log(a), which matters only for a handful of claims.
 PRIOR_LOG_SHAPE, PRIOR_SPREAD = np.log(2), 3.0
 LOG_SHAPE_BOUNDS = (np.log(0.02), np.log(1e6))
+# A year's factor is drawn towards 1 as if it had this many more claims, just as expected.
+YEAR_PRIOR_CLAIMS = 10.0
+# Where the calendar explains more than this share of the variance of years observed, the records
+# cannot tell the two apart.
+LOCKSTEP_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -27,17 +36,32 @@ class CredibilityFit:
     rates_by_age: Graduation
     shape: float
     log_shape_error: float
+    year_factors: Floats  # on those rates in each past year, latest first
 
-    def past_claims(self, segment: int, clock: Integers, past_years: Floats) -> Floats:
-        """R, for policies of one segment."""
-        return expected_so_far(
-            np.exp(self.rates_by_age.log_rates[segment]),
-            clock - self.rates_by_age.first_age,
-            past_years,
+    def past_claims(
+        self, segment: int, clock: Integers, past_years: Floats, years_ago: Floats | float = 0.0
+    ) -> Floats:
+        """R, for policies of one segment, whose past ended `years_ago` before the book's."""
+        rates = np.exp(self.rates_by_age.log_rates[segment])
+        claims = expected_so_far(rates, clock - self.rates_by_age.first_age, past_years)
+        return claims * mean_factor(self.year_factors, years_ago, past_years)
+
+    def at_level(self, factor: float) -> "CredibilityFit":
+        """The same fit, with the rates multiplied by `factor` and the past left as it was."""
+        return replace(
+            self,
+            rates_by_age=self.rates_by_age.times(factor),
+            year_factors=self.year_factors / factor,
         )
 
 
-def expected_so_far(rates: Floats, position: Integers, past_years: Floats) -> Floats:
+def mean_factor(year_factors: Floats, years_ago: Floats | float, past_years: Floats) -> Floats:
+    """The mean of the yearly factors over `past_years` that ended `years_ago`."""
+    span = np.maximum(past_years, 1e-6)
+    return np.asarray(expected_so_far(year_factors, years_ago + span, span) / span)
+
+
+def expected_so_far(rates: Floats, position: Integers | Floats, past_years: Floats) -> Floats:
     """The integral of the yearly `rates` over the `past_years` before `position`."""
     far = 1000.0
     knots = np.r_[-far, np.arange(len(rates) + 1), len(rates) + far]
@@ -62,20 +86,34 @@ class _Cells:
         self.periods, self.state = floats(table, "periods"), floats(table, "from_state")
         self.claims = floats(table, "to_state") - self.state
         self.exposure = np.maximum(floats(table, "reported_exposure_years") / self.periods, 1e-9)
+        self.by_year = YearSplit(table)
         self.past_years = floats(table, "past_exposure_years") / self.periods
-        self.position = integers(table, CLOCK) - first_age
+        self.position = np.minimum(integers(table, CLOCK) - first_age, ages - 1)
         # Derivatives change slowly with the past, so like histories share them.
         codes, self.history = np.unique(
             np.round(2 * self.past_years).astype(int) * ages + self.position, return_inverse=True
         )
         self.history_position = codes % ages
         self.history_past = past_weights(ages, self.history_position, codes // ages / 2)
+        self.set_years(np.ones(1))
+
+    def set_years(self, factors: Floats) -> None:
+        """Weight the exposure by a factor for each year, latest first."""
+        self.factor_now = self.by_year.mean_of(factors)
+        self.factor_before = mean_factor(factors, self.by_year.start_years_ago, self.past_years)
 
     def means(self, rates: Floats) -> tuple[Floats, Floats]:
         """Claims expected of an average policy in the period, and before it."""
-        return rates[self.position] * self.exposure, expected_so_far(
-            rates, self.position, self.past_years
+        return (
+            rates[self.position] * self.exposure * self.factor_now,
+            expected_so_far(rates, self.position, self.past_years) * self.factor_before,
         )
+
+    def expected_by_year(self, rates: Floats, shape: float, years: int) -> Floats:
+        """Each year's claims at a factor of 1, given the policies' histories until then."""
+        now, before = self.means(rates)
+        level = (shape + self.state) / (shape + before)
+        return self.by_year.add_up(self.periods * now / self.factor_now * level, years)
 
     def derivatives(self, rates: Floats, shape: float) -> tuple[Floats, Floats]:
         now, before = self.means(rates)
@@ -89,32 +127,74 @@ class _Cells:
         return score, slopes.T @ (np.bincount(self.history, weight * mean)[:, None] * slopes)
 
 
-def fit_credibility(transitions: pl.DataFrame, segments: Sequence[str]) -> CredibilityFit:
-    clock, numbers = integers(transitions, CLOCK), segment_numbers(transitions, segments)
-    first_age, ages = int(clock.min()), int(np.ptp(clock)) + 1
-    cells = [
-        _Cells(transitions.filter(numbers == s), first_age, ages) for s in range(len(segments))
-    ]
+def fit_credibility(
+    transitions: pl.DataFrame, segments: Sequence[str], claims_by_year: Floats | None = None
+) -> CredibilityFit:
+    """Given each year's claims, latest first, a factor for each year is fitted too."""
+    clock = integers(transitions, CLOCK)
+    first_age, ages = int(clock.min()), 1 if _is_lockstep(transitions) else int(np.ptp(clock)) + 1
+    cells = _by_segment(transitions, segments, first_age, ages)
     claims = sum(c.periods @ c.claims for c in cells)
     exposure = sum(c.periods @ c.exposure for c in cells)
-    shape, error = 2.0, PRIOR_SPREAD
+    shape, factors = 2.0, np.ones(1)
     last_used = np.full((len(segments), ages), np.inf)
 
     def derivatives(log_rates: Floats) -> tuple[Floats, Floats]:
-        nonlocal shape, error, last_used
+        nonlocal shape, factors, last_used
+        pairs = list(zip(cells, np.exp(log_rates), strict=True))
         if np.abs(log_rates - last_used).max() > 0.02:
-            shape, error, last_used = *_fit_shape(cells, np.exp(log_rates)), log_rates
-        parts = [
-            c.derivatives(rates, shape) for c, rates in zip(cells, np.exp(log_rates), strict=True)
-        ]
-        return np.array([score for score, _ in parts]), np.array(
-            [information for _, information in parts]
+            shape, last_used = _fit_shape(cells, np.exp(log_rates))[0], log_rates
+        if claims_by_year is not None:
+            years = len(claims_by_year)
+            expected = np.sum([c.expected_by_year(rates, shape, years) for c, rates in pairs], 0)
+            expected *= claims / expected.sum()
+            factors = (claims_by_year + YEAR_PRIOR_CLAIMS) / (expected + YEAR_PRIOR_CLAIMS)
+            factors /= np.average(factors, weights=expected)
+            for c in cells:
+                c.set_years(factors)
+        scores, informations = zip(
+            *(c.derivatives(rates, shape) for c, rates in pairs), strict=True
         )
+        return np.array(scores), np.array(informations)
 
-    graduation = graduate(
-        derivatives, len(segments), first_age, ages, float(np.log(claims / exposure))
+    fitted = graduate(derivatives, len(segments), first_age, ages, float(np.log(claims / exposure)))
+    return CredibilityFit(fitted, *_fit_shape(cells, np.exp(fitted.log_rates)), factors)
+
+
+def expected_by_year(
+    fit: CredibilityFit, transitions: pl.DataFrame, segments: Sequence[str], years: int
+) -> Floats:
+    """The claims at the fitted rates, given each policy's past: (segments, years ago)."""
+    rates = np.exp(fit.rates_by_age.log_rates)
+    cells = _by_segment(transitions, segments, fit.rates_by_age.first_age, rates.shape[1])
+    for part in cells:
+        part.set_years(fit.year_factors)
+    return np.array(
+        [
+            part.expected_by_year(own, fit.shape, years)
+            for part, own in zip(cells, rates, strict=True)
+        ]
     )
-    return CredibilityFit(graduation, *_fit_shape(cells, np.exp(graduation.log_rates)))
+
+
+def _by_segment(
+    transitions: pl.DataFrame, segments: Sequence[str], first_age: int, ages: int
+) -> list[_Cells]:
+    numbers = segment_numbers(transitions, segments)
+    return [_Cells(transitions.filter(numbers == s), first_age, ages) for s in range(len(segments))]
+
+
+def _is_lockstep(transitions: pl.DataFrame) -> bool:
+    """Whether the clock is years observed and all but follows the calendar, as with one intake."""
+    if transitions["age"].null_count() == 0:
+        return False
+    clock, weight = pl.col("years_observed"), pl.col("reported_exposure_years") + 1e-9
+    mean = (clock * weight).sum() / weight.sum()
+    within, total = (
+        floats(transitions, weight * (clock - centre) ** 2).sum()
+        for centre in (mean.over("years_ago"), mean)
+    )
+    return bool(within < (1 - LOCKSTEP_SHARE) * total)
 
 
 def _fit_shape(cells: list[_Cells], rates: Floats) -> tuple[float, float]:

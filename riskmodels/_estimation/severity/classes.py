@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from riskmodels._estimation.fitting.columns import floats
+from riskmodels._estimation.severity.costs import Costs
 from riskmodels._estimation.severity.inflation import restated
 from riskmodels._estimation.severity.sizes import Sample, by_moments, fit_sample, with_limit
 from riskmodels._evidence.counting import Evidence
@@ -28,7 +29,7 @@ class ClassFit:
 
 
 def fit_classes(
-    evidence: Evidence, first_class: list[str], inflation_rate: float, settings: Estimation
+    evidence: Evidence, first_class: list[str], costs: Costs, settings: Estimation
 ) -> list[ClassFit]:
     """The classes named in `first_class` as one, and the rest as the other.
 
@@ -51,7 +52,7 @@ def fit_classes(
             "the second"
         )
     sizes = with_limit(
-        restated(evidence["event_sizes"], "claims", inflation_rate),
+        restated(evidence["event_sizes"], "claims", costs.inflation_rate, costs.level),
         settings,
     )
     fits = []

@@ -21,6 +21,9 @@ from riskmodels._estimation.severity.sizes import (
     size_warnings,
     with_limit,
 )
+from riskmodels._estimation.years.exposure import years_observed
+from riskmodels._estimation.years.level import Level
+from riskmodels._estimation.years.severity import fit_severity_level
 from riskmodels._evidence.counting import Evidence
 from riskmodels._settings.stages import FittingSettings
 from riskmodels.errors import InputError
@@ -34,6 +37,7 @@ class Costs:
     dispersion: float
     rewards: Rewards
     sizes: dict[str, SegmentSizes]
+    level: Level  # of the sizes in each year, after inflation
 
 
 def fit_costs(
@@ -42,8 +46,13 @@ def fit_costs(
     settings = fitting.estimation
     observed = estimate_inflation(evidence["claim_costs"])
     rate = _inflation_rate(fitting, observed, warnings)
-    sizes = with_limit(restated(evidence["size_counts"], "claims", rate), settings)
-    costs = _capped(restated(evidence["claim_costs"], "periods", rate), sizes)
+    level = fit_severity_level(
+        restated(evidence["size_counts"], "claims", rate),
+        years_observed(evidence),
+        fitting.prior_scales[1],
+    )
+    sizes = with_limit(restated(evidence["size_counts"], "claims", rate, level), settings)
+    costs = _capped(restated(evidence["claim_costs"], "periods", rate, level), sizes)
     dispersion = _dispersion(sizes, costs)
     rewards = fit_rewards(costs, segments, dispersion)
 
@@ -59,7 +68,7 @@ def fit_costs(
             selected, fits = book, [book]
         warnings += size_warnings(selected, segment)
         fitted[segment] = SegmentSizes(fits, selected, selected.balance(rewards.mean_cost(number)))
-    return Costs(rate, observed, costs, dispersion, rewards, fitted)
+    return Costs(rate, observed, costs, dispersion, rewards, fitted, level)
 
 
 def _inflation_rate(

@@ -8,6 +8,7 @@ from scipy import optimize
 
 from riskmodels._estimation import DAYS_PER_YEAR, Z_95
 from riskmodels._estimation.fitting.columns import floats, integers
+from riskmodels._estimation.years.level import Level
 
 LEAST_CLAIMS, LEAST_SPREAD_YEARS = 30, 0.25
 
@@ -25,10 +26,15 @@ class Inflation:
         return self.rate(-Z_95), self.rate(Z_95)
 
 
-def restated(table: pl.DataFrame, count: str, rate: float) -> pl.DataFrame:
-    """Evidence with its costs in valuation-date money."""
+def restated(
+    table: pl.DataFrame, count: str, rate: float, level: Level | None = None
+) -> pl.DataFrame:
+    """Evidence with its costs in valuation-date money and, given a `level`, at today's."""
     years = pl.col("days_before") / pl.col(count) / DAYS_PER_YEAR
-    return table.with_columns(years_before=years, price_index=(1 + rate) ** years).with_columns(
+    index = (1 + rate) ** years
+    if level:
+        index *= pl.Series(np.exp(level.today - level.effects)[integers(table, "years_ago")])
+    return table.with_columns(years_before=years, price_index=index).with_columns(
         cost=pl.col("cost") * pl.col("price_index"),
         cost_squared=pl.col("cost_squared") * pl.col("price_index") ** 2,
     )
@@ -36,7 +42,8 @@ def restated(table: pl.DataFrame, count: str, rate: float) -> pl.DataFrame:
 
 def estimate_inflation(claim_costs: pl.DataFrame) -> Inflation | None:
     """A quasi-likelihood fit with variance proportional to the mean squared, or None."""
-    table = restated(claim_costs, "periods", 0).filter(pl.col("cost").sum().over("segment") > 0)
+    table = restated(claim_costs.filter(~pl.col("is_event")), "periods", 0)
+    table = table.filter(pl.col("cost").sum().over("segment") > 0)
     count, periods = floats(table, "claims_in_year"), floats(table, "periods")
     if periods.sum() < 5 or count @ periods < LEAST_CLAIMS:
         return None

@@ -1,0 +1,1 @@
+"""What all policies share: the level of each year, and events that strike many at once."""
