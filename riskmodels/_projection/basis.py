@@ -22,11 +22,35 @@ class Basis:
     is_mid_year: bool
     frequency_factor: float = 1.0
     has_lapses: bool = False
+    frequency_trend: float = 0.0
     counts_claims: bool = False  # in place of their cost
+    ageing: Floats | None = None  # a further factor on the renewal model's clock, by year
 
     @property
     def net_interest(self) -> Interest:
         return self.interest.expected().net_of(self.inflation_rate)
+
+    @property
+    def trend_factors(self) -> Floats:
+        """The factor on today's frequency in each year to come."""
+        return np.asarray((1 + self.frequency_trend) ** np.arange(1.0, self.horizon + 1))
+
+    @property
+    def clock_speeds(self) -> Floats:
+        return self.trend_factors * (1 if self.ageing is None else self.ageing[: self.horizon])
+
+    def clock_time(self, years: int) -> float:
+        """The renewal model's time after so many years. Its clock follows trend and ageing."""
+        return float(self.clock_speeds[:years].sum())
+
+    @property
+    def clock_interest(self) -> Interest:
+        """The net interest, by the renewal model's clock."""
+        if np.all(self.clock_speeds == 1):
+            return self.net_interest
+        months = np.arange(1, 12 * self.horizon + 1) / 12
+        readings = np.repeat(self.clock_speeds / 12, 12).cumsum()
+        return Curve(readings, np.expm1(-self.net_interest.mean_log_discount(months) / readings))
 
     @property
     def yearly_values(self) -> Floats:
@@ -83,4 +107,5 @@ def base_basis(assumptions: Assumptions, estimates: Estimates, curve: Curve | No
         estimates.costs.inflation_rate if estimates.costs else 0.0,
         assumptions.claim_timing == "mid_year",
         has_lapses=assumptions.lapses,
+        frequency_trend=assumptions.frequency_trend,
     )

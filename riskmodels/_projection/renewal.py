@@ -14,7 +14,15 @@ from riskmodels._estimation.fitting.families import FAMILIES
 from riskmodels._estimation.frequency.lapses import AGE
 from riskmodels._numerics.arrays import Floats, Integers
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import ORDER, UNIT_SIZE, Cells, Transforms, claim_size, padded
+from riskmodels._projection.cells import (
+    ORDER,
+    UNIT_SIZE,
+    Cells,
+    Transforms,
+    claim_size,
+    level_of,
+    padded,
+)
 from riskmodels._solvers.renewal.model import Model
 from riskmodels._solvers.renewal.transform import Transform
 from riskmodels.renewal import FGM, RenewalProcess
@@ -36,28 +44,18 @@ def renewal_process(
     """`nudge` moves the gap law's parameters. A frequency factor makes its clock run faster."""
     fit, size = estimates.gaps[segment].selected, claim_size(estimates, segment, basis) or UNIT_SIZE
     parameters = fit.maximum.parameters + nudge
-    parameters[0] -= np.log(basis.frequency_factor)
+    parameters[0] -= np.log(basis.frequency_factor * level_of(estimates, segment, has_events=False))
     theta = 0.0
     if (tie := estimates.dependence) and tie.is_used and size is not UNIT_SIZE:
         size, theta = tie.sizes[segment], tie.theta
     return RenewalProcess(
         FAMILIES[fit.family].law(parameters),
         size,
-        interest=basis.net_interest,
+        interest=basis.clock_interest,
         dependence=FGM(theta),
         first_gap="stationary" if is_stationary else None,
         tolerance=TOLERANCE,
     )
-
-
-def aged(estimates: Estimates, segment: str, basis: Basis, weights: Floats) -> Basis:
-    """With the clock at its mean pace over the first years, each of which has one of `weights`."""
-    pace = np.average(estimates.gaps[segment].pace[: len(weights)], weights=weights)
-    return replace(basis, frequency_factor=basis.frequency_factor * float(pace))
-
-
-def _discounts(basis: Basis, years: int) -> Floats:
-    return np.asarray(basis.net_interest.discount(np.arange(years) + 0.5))
 
 
 def _by_first_gap(
@@ -89,7 +87,8 @@ def processes(
 def project_renewal(
     estimates: Estimates, segment: str, cells: pl.DataFrame, basis: Basis, order: int = ORDER
 ) -> Cells:
-    # Age matters to this model only through lapses.
+    basis = replace(basis, ageing=estimates.gaps[segment].pace)
+    # A policy's own age matters to this model only through lapses.
     age = pl.col("age") if basis.has_lapses else pl.lit(None, pl.Int32).alias("age")
     table = (
         cells.with_columns(age)
@@ -104,16 +103,13 @@ def project_renewal(
         np.zeros((len(table), basis.horizon)),
         np.zeros((order, len(table), basis.horizon)),
     )
-    paced = cache(
-        lambda factor: processes(estimates, segment, table, replace(basis, frequency_factor=factor))
-    )
-    for year in range(basis.horizon):
-        of_claims = aged(estimates, segment, basis, np.ones(year + 1))
-        for process, rows, elapsed in paced(of_claims.frequency_factor):
-            claims[rows, year] = process.expected_claims(year + 1, elapsed)
-        of_costs = aged(estimates, segment, basis, _discounts(basis, year + 1))
-        for process, rows, elapsed in paced(of_costs.frequency_factor) if order else ():
-            cumulants[:, rows, year] = process.cumulants(order, year + 1, elapsed)
+    for process, rows, elapsed in processes(estimates, segment, table, basis):
+        for year in range(basis.horizon):
+            claims[rows, year] = process.expected_claims(basis.clock_time(year + 1), elapsed)
+            if order:
+                cumulants[:, rows, year] = process.cumulants(
+                    order, basis.clock_time(year + 1), elapsed
+                )
     return Cells("renewal", segment, table, claims, padded(cumulants))
 
 
@@ -148,12 +144,14 @@ def transforms_to(
     solved as the sum of several slower ones; the error of that shows in numerical_accuracy.
     """
     model = Model.of(renewal_process(estimates, segment, basis, is_stationary=is_stationary))
-    copies = int(np.ceil(model.rough_claims(horizon) / MOST_CLAIMS_SOLVED))
+    copies = int(np.ceil(model.rough_claims(basis.clock_time(horizon)) / MOST_CLAIMS_SOLVED))
     if copies > 1:
         slower = replace(basis, frequency_factor=basis.frequency_factor / copies)
         model = Model.of(renewal_process(estimates, segment, slower, is_stationary=is_stationary))
     times, index = np.unique(elapsed * copies, return_inverse=True)
-    transform = Transform(model, horizon, times, TRANSFORM_TOLERANCE, policies * copies)
+    transform = Transform(
+        model, basis.clock_time(horizon), times, TRANSFORM_TOLERANCE, policies * copies
+    )
     return Transforms(
         np.ones(len(elapsed)),
         np.zeros(len(elapsed), dtype=np.int64),
@@ -167,6 +165,7 @@ def transforms_to(
 def renewal_transforms(
     estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis, *, merge: bool
 ) -> Transforms:
+    basis = replace(basis, ageing=estimates.gaps[segment].pace)
     table = merged_cells(table) if merge else table
     policies, kinds = floats(table, "policies"), _by_first_gap(estimates, segment, table, basis)
     place = np.argsort(np.concatenate([rows for _, rows, _ in kinds]))
@@ -175,16 +174,15 @@ def renewal_transforms(
             transforms_to(
                 estimates,
                 segment,
-                paced,
+                basis,
                 year + 1,
                 elapsed,
                 is_stationary=kind,
                 policies=policies.sum(),
             )
-            for kind, _, elapsed in _by_first_gap(estimates, segment, table, paced)
+            for kind, _, elapsed in kinds
         ]
         for year in range(basis.horizon)
-        for paced in [aged(estimates, segment, basis, _discounts(basis, year + 1))]
     ]
     return Transforms(
         policies,

@@ -16,8 +16,6 @@ from riskmodels._evidence.reporting import reported_shares
 from riskmodels._records.shape import Shape
 from riskmodels._settings.sections import Estimation
 
-NOTABLE_AGEING = 0.01
-
 
 def fit_arrivals(
     evidence: Evidence,
@@ -61,8 +59,7 @@ def fit_arrivals(
             )
             pace = ageing_pace(credibility.rates_by_age, number, past, now)
             gaps[segment] = replace(gaps[segment], pace=pace)
-        if any(np.abs(g.pace[:10] - 1).max() > NOTABLE_AGEING for g in gaps.values()):
-            note += " The renewal model's claim rates follow the ageing of each segment."
+        note += " The renewal model's claim rates follow the ageing of each segment."
     return gaps, [*notes, note]
 
 

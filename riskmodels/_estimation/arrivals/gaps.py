@@ -5,7 +5,7 @@ that, the dates cannot show their gaps, and the law is the one that their counts
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -16,7 +16,6 @@ from riskmodels._estimation.arrivals.histogram import Histogram
 from riskmodels._estimation.arrivals.resolution import EXACT_DATES, Resolution
 from riskmodels._estimation.fitting.families import FAMILIES
 from riskmodels._estimation.fitting.likelihood import FAILED, POOLED, Maximum, maximise
-from riskmodels._limits import MAX_HORIZON_YEARS
 from riskmodels._numerics.arrays import Floats, Law
 from riskmodels._settings.sections import Estimation
 
@@ -47,8 +46,7 @@ class SegmentGaps:
     histogram: Histogram
     fits: list[GapFit]
     selected: GapFit
-    # The speed of the renewal clock in each year ahead.
-    pace: Floats = field(default_factory=lambda: np.ones(MAX_HORIZON_YEARS))
+    pace: Floats | None = None  # of the renewal clock in each year ahead, as policies age
 
     @property
     def is_from_counts(self) -> bool:
