@@ -71,7 +71,8 @@ def make_panels(law: Law, limit: float = inf) -> Panels:
     """Cover the law up to `limit`, halving each panel until it holds the right mass."""
     lowest, highest = (float(end) for end in law.support())
     top = min(highest, limit)
-    edges = np.unique(np.minimum(np.r_[lowest, lowest + (law.median() - lowest) * LADDER], top))
+    ladder = lowest + (law.median() - lowest) * LADDER
+    edges = np.unique(np.minimum(np.r_[lowest, ladder, getattr(law, "jumps", ())], top))
     with np.errstate(all="ignore"):
         if top == inf:
             edges = edges[: np.flatnonzero(np.isfinite(law.logpdf(edges)))[-1] + 1]

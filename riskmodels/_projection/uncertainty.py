@@ -1,7 +1,8 @@
 """Estimation error: the expected cost under parameters that the records would also support.
 
 Parameters are drawn from the normal approximation to each fit: the claim rates and the spread of
-risk levels, or the gap law; the mean cost of a claim; and inflation where it is estimated.
+risk levels, or the gap law; the mean cost of a claim; and inflation where it is estimated. The tail
+of claim sizes is drawn from its posterior.
 """
 
 import numpy as np
@@ -31,6 +32,7 @@ def cost_draws(
     )
     levels = costs.rewards.by_segment
     mean_costs = levels.draw_coefficients(of_costs, DRAWS) - levels.coefficients
+    tails = costs.tail_draws(of_costs, DRAWS)
     prices: Floats = np.ones((DRAWS, basis.horizon))
     if (seen := costs.observed_inflation) and seen.rate() == costs.inflation_rate:
         claims = floats(costs.restated_costs, pl.col("periods") * pl.col("claims_in_year"))
@@ -52,6 +54,7 @@ def cost_draws(
         else:
             frequency = _renewal_factors(estimates, cells, basis, of_gaps[number])
         yearly = np.diff(cells.policies @ cells.cumulants[0], prepend=0)
+        yearly = yearly * tails[cells.segment][:, None]
         draws.append(
             (yearly * frequency * prices * np.exp(levels.of_segment(mean_costs, number))).cumsum(
                 axis=1

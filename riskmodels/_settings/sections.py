@@ -183,6 +183,7 @@ class Estimation(Section):
     gap_family: Literal["auto", "exponential", "gamma", "weibull", "lognormal", "mixture"] = "auto"
     first_gap: Literal["ordinary", "stationary"] = "ordinary"
     size_family: Literal["auto", "gamma", "lognormal", "pareto"] = "auto"
+    large_claims: Literal["auto", "none"] = "auto"
     dependence: Literal["auto", "always", "never"] = "auto"
     correct_late_reporting: bool = True
     reporting_threshold: Annotated[float, Field(ge=0)] = 0.0

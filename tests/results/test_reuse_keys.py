@@ -70,6 +70,7 @@ CHANGES = {
     "estimation.gap_family": "weibull",
     "estimation.first_gap": "stationary",
     "estimation.size_family": "lognormal",
+    "estimation.large_claims": "none",
     "estimation.dependence": "always",
     "estimation.correct_late_reporting": False,
     "estimation.reporting_threshold": 50.0,

@@ -7,7 +7,8 @@ import polars as pl
 
 from riskmodels._estimation.fitting.columns import floats
 from riskmodels._estimation.severity.inflation import restated
-from riskmodels._estimation.severity.sizes import Sample, by_moments, fit_sample, with_limit
+from riskmodels._estimation.severity.laws import fit_whole
+from riskmodels._estimation.severity.sizes import Sample, by_moments, with_limit
 from riskmodels._evidence.counting import Evidence
 from riskmodels._numerics.arrays import Floats
 from riskmodels._settings.sections import Estimation
@@ -78,7 +79,7 @@ def _size(sizes: pl.DataFrame, settings: Estimation) -> ClaimSize | None:
     sample = Sample(sizes, settings)
     if not sample.paid_claims:
         return None
-    fit = fit_sample(sample, settings.size_family, "a class", [])[1] or by_moments(
-        sample, sample.mean, float(np.square(sample.sd / sample.mean))
-    )
+    if whole := fit_whole(sizes, settings):
+        return whole.sizes.size
+    fit = by_moments(sample, sample.mean, float(np.square(sample.sd / sample.mean)))
     return fit.size(fit.balance(sample.mean))

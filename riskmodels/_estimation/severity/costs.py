@@ -1,14 +1,17 @@
-"""Everything about the cost of a claim, in order: inflation, rewards, then size laws."""
+"""Everything about the cost of a claim, in order: inflation, size laws, then rewards."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 import polars as pl
 
 from riskmodels._estimation import SURPRISING
 from riskmodels._estimation.fitting.columns import floats
+from riskmodels._estimation.severity.checks import Worst, size_warnings, worst_seen
 from riskmodels._estimation.severity.inflation import Inflation, estimate_inflation, restated
+from riskmodels._estimation.severity.laws import fit_laws
 from riskmodels._estimation.severity.rewards import Rewards, fit_rewards
 from riskmodels._estimation.severity.sizes import (
     LEAST_SIZES,
@@ -16,12 +19,10 @@ from riskmodels._estimation.severity.sizes import (
     SegmentSizes,
     SizeFit,
     by_moments,
-    fit_sample,
-    pooled,
-    size_warnings,
     with_limit,
 )
 from riskmodels._evidence.counting import Evidence
+from riskmodels._numerics.arrays import Floats
 from riskmodels._settings.stages import FittingSettings
 from riskmodels.errors import InputError
 
@@ -31,9 +32,30 @@ class Costs:
     inflation_rate: float
     observed_inflation: Inflation | None
     restated_costs: pl.DataFrame
-    dispersion: float
+    dispersion: float  # a claim's squared coefficient of variation, as observed
     rewards: Rewards
     sizes: dict[str, SegmentSizes]
+    worst: Worst
+
+    def unforeseen_survival(self, segment: str, amounts: Floats) -> Floats:
+        """What the tail's error adds to the chance that one claim exceeds each amount.
+
+        It is that chance averaged over the tails that the records support, less the chance under
+        the law in use, and never negative. It is zero with no tail, and from the claim limit up.
+        """
+        return self.sizes[segment].unforeseen_survival(amounts)
+
+    def tail_draws(self, generator: np.random.Generator, count: int) -> dict[str, Floats]:
+        """Factors on each segment's mean cost, under tails that the records would also support."""
+        picks, factors = {}, {}
+        for segment, sizes in self.sizes.items():
+            factors[segment] = np.ones(count)
+            if splice := sizes.selected.splice:
+                tail = splice.tail
+                if tail not in picks:
+                    picks[tail] = generator.choice(len(tail.weights), count, p=tail.weights)
+                factors[segment] = sizes.supported_means[picks[tail]]
+        return factors
 
 
 def fit_costs(
@@ -43,23 +65,30 @@ def fit_costs(
     observed = estimate_inflation(evidence["claim_costs"])
     rate = _inflation_rate(fitting, observed, warnings)
     sizes = with_limit(restated(evidence["size_counts"], "claims", rate), settings)
-    costs = _capped(restated(evidence["claim_costs"], "periods", rate), sizes)
-    dispersion = _dispersion(sizes, costs)
-    rewards = fit_rewards(costs, segments, dispersion)
+    totals = restated(evidence["total_counts"], "periods", rate)
+    laws = fit_laws(sizes, totals, segments, settings, warnings)
+    recorded = restated(evidence["claim_costs"], "periods", rate)
+    costs = _charged(recorded, laws.charged)
+    has_sizes = sizes["claims"].sum() >= LEAST_SIZES
+    dispersion = _dispersion(
+        sizes.with_columns(periods="claims", claims_in_year=1) if has_sizes else costs
+    )
+    of_charged = _dispersion(laws.charged.with_columns(claims_in_year="claim_count"))
+    has_tail = any(selected.splice for _, selected in laws.fits.values())
+    rewards = fit_rewards(costs, segments, dispersion, of_charged if has_tail else dispersion)
 
-    book: SizeFit | None = None
+    guess: SizeFit | None = None
     fitted = {}
     for number, segment in enumerate(segments):
-        sample = Sample(sizes.filter(segment=segment), settings)
-        fits, selected = fit_sample(sample, settings.size_family, f"segment {segment}", warnings)
-        if selected is None:
-            book = book or _book_sizes(
-                Sample(sizes, settings), rewards, dispersion, fitting, warnings
-            )
-            selected, fits = book, [book]
-        warnings += size_warnings(selected, segment)
+        if segment in laws.fits:
+            fits, selected = laws.fits[segment]
+        else:
+            guess = guess or _guessed(Sample(sizes, settings), rewards, dispersion, warnings)
+            fits, selected = [guess], guess
         fitted[segment] = SegmentSizes(fits, selected, selected.balance(rewards.mean_cost(number)))
-    return Costs(rate, observed, costs, dispersion, rewards, fitted)
+    warnings += size_warnings(fitted)
+    worst = worst_seen(sizes, totals, settings.claim_limit or inf)
+    return Costs(rate, observed, costs, dispersion, rewards, fitted, worst)
 
 
 def _inflation_rate(
@@ -82,19 +111,17 @@ def _inflation_rate(
     return given
 
 
-def _capped(costs: pl.DataFrame, sizes: pl.DataFrame) -> pl.DataFrame:
-    """Yearly totals hide single claims, so they lose the share of cost that the limit removes."""
-    kept = sizes.group_by("segment").agg(kept=pl.col("cost").sum() / pl.col("uncapped_cost").sum())
+def _charged(costs: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """Yearly totals hide single claims, so the limit and the tail move them all in proportion."""
+    kept = rows.group_by("segment").agg(kept=pl.col("cost").sum() / pl.col("uncapped_cost").sum())
     share = pl.col("kept").fill_nan(1).fill_null(1)
     return costs.join(kept, on="segment", how="left", maintain_order="left").with_columns(
         cost=pl.col("cost") * share, cost_squared=pl.col("cost_squared") * share**2
     )
 
 
-def _dispersion(sizes: pl.DataFrame, costs: pl.DataFrame) -> float:
+def _dispersion(costs: pl.DataFrame) -> float:
     """A claim's squared coefficient of variation within segments, drawn faintly towards 1."""
-    if sizes["claims"].sum() >= LEAST_SIZES:
-        costs = sizes.with_columns(periods="claims", claims_in_year=1)
     count, periods = pl.col("claims_in_year"), pl.col("periods")
     mean = (pl.col("cost").sum() / (count * periods).sum()).over("segment")
     squares = pl.col("cost_squared") / mean**2 / count - 2 * pl.col("cost") / mean + periods * count
@@ -102,16 +129,7 @@ def _dispersion(sizes: pl.DataFrame, costs: pl.DataFrame) -> float:
     return float((max(float(np.nansum(floats(costs, squares))), 0) + 1) / (freedom + 1))
 
 
-def _book_sizes(
-    sample: Sample,
-    rewards: Rewards,
-    dispersion: float,
-    fitting: FittingSettings,
-    warnings: list[str],
-) -> SizeFit:
-    selected = fit_sample(sample, fitting.estimation.size_family, "the book", warnings)[1]
-    if selected:
-        return pooled(selected)
+def _guessed(sample: Sample, rewards: Rewards, dispersion: float, warnings: list[str]) -> SizeFit:
     warnings.append(
         f"Fewer than {LEAST_SIZES} claims have a size of their own, so sizes are taken to be "
         "gamma, with the observed mean and spread. Tail figures rest on that guess."

@@ -42,8 +42,14 @@ class Rewards:
         return np.asarray(relative[..., None] * self.factors[segment])
 
 
-def fit_rewards(costs: pl.DataFrame, segments: Sequence[str], dispersion: float) -> Rewards:
-    """`costs` is restated evidence, and `dispersion` a claim's squared coefficient of variation."""
+def fit_rewards(
+    costs: pl.DataFrame, segments: Sequence[str], dispersion: float, level_dispersion: float
+) -> Rewards:
+    """`costs` is restated evidence, and `dispersion` a claim's squared coefficient of variation.
+
+    `level_dispersion` is that with large claims at their tail's mean, as they are in a segment's
+    total. Its split by age and number of claims still has their full noise.
+    """
     segment, age = segment_numbers(costs, segments), integers(costs, pl.col("age").fill_null(0))
     count, cost = integers(costs, "claims_in_year"), floats(costs, "cost")
     claims = count * floats(costs, "periods")
@@ -53,7 +59,7 @@ def fit_rewards(costs: pl.DataFrame, segments: Sequence[str], dispersion: float)
         paid, counted = add_up(index, cost, shape), add_up(index, claims, shape)
         graduation = graduate(
             lambda logs: independent(
-                (paid * np.exp(-logs) - counted) / dispersion, counted / dispersion
+                (paid * np.exp(-logs) - counted) / level_dispersion, counted / level_dispersion
             ),
             len(segments),
             int(ages.min()),

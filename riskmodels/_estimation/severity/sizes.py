@@ -1,24 +1,25 @@
 """Claim-size laws, by maximum likelihood on bands of restated cost.
 
 A law describes the excess over the reporting threshold, and claims at the limit are censored.
-Likelihood fits the body of the sizes and can miss their mean badly, so the selected law is then
-rescaled to the mean that the rewards give. Both models thus charge what the claims have cost.
+Where a tail is spliced on, so are the claims above its threshold. Likelihood can miss the mean, so
+the selected law is then rescaled to the mean that the rewards give, and both models charge that.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from math import inf
 
 import numpy as np
 import polars as pl
-from scipy import optimize, stats
+from scipy import optimize
 
 from riskmodels._estimation.fitting.columns import floats
 from riskmodels._estimation.fitting.families import FAMILIES
 from riskmodels._estimation.fitting.likelihood import FAILED, POOLED, Maximum, maximise
+from riskmodels._estimation.severity.spliced import Spliced
+from riskmodels._estimation.severity.tail import Splice
 from riskmodels._numerics.arrays import Floats
 from riskmodels._settings.sections import Estimation
-from riskmodels._text import figure
 from riskmodels.errors import InputError
 from riskmodels.sizes import ClaimSize
 
@@ -26,7 +27,6 @@ SIZE_FAMILIES = ("gamma", "lognormal", "pareto")
 BANDS_PER_DOUBLING = 16  # as in sql/evidence/size_counts.sql
 LEAST_SIZES = 30
 BY_MOMENTS = "moments"
-IMPLAUSIBLE = 1e-4
 
 
 def with_limit(sizes: pl.DataFrame, settings: Estimation) -> pl.DataFrame:
@@ -42,8 +42,11 @@ def with_limit(sizes: pl.DataFrame, settings: Estimation) -> pl.DataFrame:
             f"estimation.reporting_threshold is {threshold:g}, but {below:,} claims cost less. "
             "Lower it, or leave those claims out with claims.query."
         )
+    # A censored claim is known to reach the limit; to read more from its band would bias the fit.
+    known = band.clip(upper_bound=int(np.floor(np.log2(min(limit, 1e300)) * BANDS_PER_DOUBLING)))
     return sizes.with_columns(
-        size_band=band + (pl.col("price_index").log(2) * BANDS_PER_DOUBLING).round().cast(pl.Int32),
+        size_band=known
+        + (pl.col("price_index").log(2) * BANDS_PER_DOUBLING).round().cast(pl.Int32),
         is_censored=recorded_top > limit,
         uncapped_cost="cost",
         cost=pl.when(mean > limit).then(pl.col("claims") * limit).otherwise("cost"),
@@ -54,9 +57,18 @@ def with_limit(sizes: pl.DataFrame, settings: Estimation) -> pl.DataFrame:
 
 
 class Sample:
-    """Bands of excess over the threshold, with the claims in each."""
+    """Bands of excess over the threshold, with the claims in each.
 
-    def __init__(self, sizes: pl.DataFrame, settings: Estimation) -> None:
+    `revealed` holds the large claims that totals give away, as rows from `costed_rows`.
+    """
+
+    def __init__(
+        self, sizes: pl.DataFrame, settings: Estimation, revealed: pl.DataFrame | None = None
+    ) -> None:
+        self.revealed: Floats = np.zeros((0, 4))
+        if revealed is not None:
+            columns = ("entry_band", "size_band", "is_censored", "periods")
+            self.revealed = np.column_stack([floats(revealed, name) for name in columns])
         self.threshold, self.limit = settings.reporting_threshold, settings.claim_limit or inf
         bands = (
             sizes.drop_nulls("size_band")
@@ -67,6 +79,7 @@ class Sample:
         band = floats(bands, "size_band")
         if self.threshold:
             band = np.maximum(band, np.floor(np.log2(self.threshold) * BANDS_PER_DOUBLING))
+        self.bands = band
         self.low = np.maximum(2 ** (band / BANDS_PER_DOUBLING) - self.threshold, 0)
         self.top = 2 ** ((band + 1) / BANDS_PER_DOUBLING) - self.threshold
         self.high = np.where(floats(bands, "is_censored") > 0, inf, self.top)
@@ -77,8 +90,21 @@ class Sample:
         self.sd = float(np.sqrt(max(square - self.mean**2, 0)))
         self.nil_probability = 1 - self.paid_claims / self.claims if self.paid_claims else 0.0
 
-    def log_likelihood(self, family: str, parameters: Floats) -> float:
-        above, beyond = (FAMILIES[family].survival_at(x, parameters) for x in (self.low, self.high))
+    @property
+    def log_typical(self) -> float:
+        """The mean log of the excess."""
+        return float(self.counts @ np.log((self.low + self.top) / 2) / self.paid_claims)
+
+    @property
+    def largest(self) -> float:
+        """A size that some claim is known to have reached."""
+        bands = np.r_[self.bands, self.revealed[:, 1]]
+        return float(min(2 ** (bands.max(initial=-inf) / BANDS_PER_DOUBLING), self.limit))
+
+    def log_likelihood(self, family: str, censored_from: float, parameters: Floats) -> float:
+        start = censored_from - self.threshold
+        edges = np.minimum(self.low, start), np.where(self.top > start * (1 + 1e-9), inf, self.high)
+        above, beyond = (FAMILIES[family].survival_at(x, parameters) for x in edges)
         return float(self.counts @ np.log(np.maximum(above - beyond, 1e-300)))
 
 
@@ -87,14 +113,33 @@ class SizeFit:
     family: str
     maximum: Maximum
     sample: Sample
+    splice: Splice | None = None
+
+    def body_survival(self, amounts: Floats) -> Floats:
+        """The family's own chance that a paid claim is larger, with no tail spliced on."""
+        excess = np.maximum(amounts - self.sample.threshold, 1e-300)
+        return FAMILIES[self.family].survival_at(excess, self.maximum.parameters)
 
     def size(self, scale: float = 1) -> ClaimSize:
+        start = self.sample.threshold
         parameters = np.r_[self.maximum.parameters[0] + np.log(scale), self.maximum.parameters[1:]]
-        law = FAMILIES[self.family].law(parameters, self.sample.threshold)
+        law = FAMILIES[self.family].law(parameters, start)
+        if splice := self.splice:
+            law = Spliced(
+                law,
+                start + scale * (splice.threshold - start),
+                splice.share,
+                splice.tail.shape,
+                scale * splice.tail.scale * splice.threshold,
+            )
         return ClaimSize(law, self.sample.limit, self.sample.nil_probability)
 
     def balance(self, mean: float) -> float:
         """The factor on the scale that gives this mean."""
+        if self.sample.limit == inf:
+            least = self.sample.threshold * (1 - self.sample.nil_probability)
+            factor = (mean - least) / (self.size().moment(1) - least)
+            return float(np.clip(factor, np.exp(-15), np.exp(15)))
 
         def excess(log_scale: float) -> float:
             return self.size(np.exp(log_scale)).moment(1) - mean
@@ -106,9 +151,7 @@ class SizeFit:
     def tail_count(self) -> tuple[float, float]:
         """Claims observed and expected above the band edge nearest to the fitted 99% point."""
         edges = np.r_[0, self.sample.top[self.sample.high < inf]]
-        survival = FAMILIES[self.family].survival_at(
-            np.maximum(edges, 1e-300), self.maximum.parameters
-        )
+        survival = self.size().law.sf(edges + self.sample.threshold)
         nearest = np.argmin(np.abs(survival - 0.01))
         observed = self.sample.counts[self.sample.top > edges[nearest] * (1 + 1e-9)].sum()
         return float(observed), float(survival[nearest] * self.sample.paid_claims)
@@ -124,45 +167,74 @@ class SegmentSizes:
     def size(self) -> ClaimSize:
         return self.selected.size(self.balance)
 
+    def unforeseen_survival(self, amounts: Floats) -> Floats:
+        """What the tail's error adds to the chance that one claim exceeds each amount."""
+        size, splice, amounts = self.size, self.selected.splice, np.asarray(amounts, dtype=float)
+        if not splice:
+            return np.zeros(amounts.shape)
+        excess = (amounts - size.law.threshold) / (self.balance * splice.threshold)
+        share = (1 - size.nil_probability) * splice.share
+        return np.asarray(share * splice.tail.unforeseen(excess) * (amounts < size.limit))
 
-def fit_sample(
-    sample: Sample, wanted: str, place: str, warnings: list[str]
-) -> tuple[list[SizeFit], SizeFit | None]:
+    @cached_property
+    def supported_means(self) -> Floats:
+        """The mean at each point of the tail's posterior, over the mean in use."""
+        size, splice = self.size, self.selected.splice
+        if not splice:
+            return np.ones(1)
+        unit, tail = self.balance * splice.threshold, splice.tail
+        room = (size.limit - size.law.threshold) / unit
+        moves = unit * (tail.supported_excesses(room) - tail.mean_excess(0, room))
+        return np.asarray(1 + (1 - size.nil_probability) * splice.share * moves / size.moment(1))
+
+
+def fit_families(sample: Sample, splice: Splice | None = None) -> list[SizeFit]:
+    """Each family's fit, as the body under `splice` if one is given; none to too few claims."""
     if sample.paid_claims < LEAST_SIZES:
-        return [], None
-    typical = float(sample.counts @ (sample.low + sample.top) / 2 / sample.paid_claims)
-    fits = [
+        return []
+    end = splice.threshold if splice else inf
+    middles = np.minimum((sample.low + sample.top) / 2, end)
+    typical = float(sample.counts @ middles / sample.paid_claims)
+    return [
         SizeFit(
             family,
             maximise(
-                partial(sample.log_likelihood, family),
+                partial(sample.log_likelihood, family, end),
                 *FAMILIES[family].search(typical),
                 sample.paid_claims,
             ),
             sample,
+            splice,
         )
         for family in SIZE_FAMILIES
     ]
-    usable = [fit for fit in fits if fit.maximum.status != FAILED and fit.size().has_moment(1)]
+
+
+def select_fit(fits: list[SizeFit], wanted: str, place: str, warnings: list[str]) -> SizeFit | None:
+    """The wanted family, or else the best that has a mean."""
+
+    def has_mean(fit: SizeFit) -> bool:
+        is_bounded = fit.splice is not None or fit.sample.limit < inf
+        return is_bounded or FAMILIES[fit.family].mean(fit.maximum.parameters) < inf
+
+    usable = [fit for fit in fits if fit.maximum.status != FAILED and has_mean(fit)]
     chosen = [fit for fit in usable if wanted in ("auto", fit.family)]
     selected = min(chosen or usable, key=lambda fit: fit.maximum.aic, default=None)
-    best = min(fits, key=lambda fit: fit.maximum.aic)
     if selected and not chosen:
         warnings.append(
             f"The {wanted} law gives no usable fit for {place}, so the {selected.family} law is "
             "used."
         )
-    elif selected and not best.size().has_moment(1):
+    elif selected and not has_mean(min(fits, key=lambda fit: fit.maximum.aic)):
         warnings.append(
             f"The best size law for {place} has an infinite mean, so the {selected.family} law is "
             "used, which understates the tail. Set estimation.claim_limit."
         )
-    return fits, selected
+    return selected
 
 
 def pooled(book: SizeFit) -> SizeFit:
-    m = book.maximum
-    return SizeFit(book.family, Maximum(m.parameters, np.nan, m.covariance, POOLED), book.sample)
+    return replace(book, maximum=replace(book.maximum, log_likelihood=np.nan, status=POOLED))
 
 
 def by_moments(sample: Sample, mean: float, dispersion: float) -> SizeFit:
@@ -174,40 +246,3 @@ def by_moments(sample: Sample, mean: float, dispersion: float) -> SizeFit:
     return SizeFit(
         "gamma", Maximum(parameters, np.nan, np.full((2, 2), np.nan), BY_MOMENTS), sample
     )
-
-
-def size_warnings(fit: SizeFit, segment: str) -> list[str]:
-    if fit.maximum.status in (POOLED, BY_MOMENTS):
-        return []
-    size, law = fit.size(), f"The {fit.family} size law of segment {segment}"
-    warnings = []
-    if not size.has_moment(2):
-        warnings.append(
-            f"{law} has infinite variance (tail index {size.tail_index:.2f}), so standard "
-            "deviations are left empty and tail figures are fragile. Set estimation.claim_limit "
-            "if there is one."
-        )
-    gap = size.moment(1) - fit.sample.mean
-    if abs(gap) > max(0.1 * fit.sample.mean, 3 * fit.sample.sd / np.sqrt(fit.sample.claims)):
-        warnings.append(
-            f"{law} has a mean of {size.moment(1):,.6g} against {fit.sample.mean:,.6g} observed. "
-            "It is rescaled to the observed mean, but its shape fits poorly."
-        )
-    largest = min(fit.sample.low.max() + fit.sample.threshold, size.limit)
-    if (
-        chance := fit.sample.claims * (1 - size.nil_probability) * size.law.sf(largest)
-    ) < IMPLAUSIBLE:
-        warnings.append(
-            f"{law} is too light in the far tail: it gives a chance of {chance:.0e} to a claim as "
-            "large "
-            f"as the largest, of about {figure(float(largest))}. Tail figures are probably "
-            "understated."
-        )
-    observed, expected = fit.tail_count()
-    chance = min(stats.poisson.cdf(observed, expected), stats.poisson.sf(observed - 1, expected))
-    if chance < IMPLAUSIBLE and not 2 / 3 < observed / expected < 3 / 2:
-        warnings.append(
-            f"{law} fits the tail poorly: it expects {expected:,.0f} of the largest claims, and "
-            f"there are {observed:,.0f}."
-        )
-    return warnings

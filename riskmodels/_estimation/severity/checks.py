@@ -1,0 +1,130 @@
+"""Warnings about size laws, and about a VaR that the records themselves contradict."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy import stats
+
+from riskmodels._estimation.fitting.likelihood import POOLED
+from riskmodels._estimation.severity.sizes import BY_MOMENTS, SegmentSizes
+from riskmodels._estimation.severity.tail import HEAVIEST_SHAPE, Tail
+from riskmodels._text import figure
+
+IMPLAUSIBLE = 1e-4
+
+
+def size_warnings(sizes: Mapping[str, SegmentSizes]) -> list[str]:
+    """Those of each tail, once for all the segments that share it, then those of each law."""
+    sharing: dict[Tail, list[str]] = {}
+    for segment, own in sizes.items():
+        if own.selected.splice and own.size.limit == np.inf:
+            sharing.setdefault(own.selected.splice.tail, []).append(segment)
+    warnings = []
+    for tail, segments in sharing.items():
+        place = f"segment{'s' * (len(segments) > 1)} {', '.join(segments)}"
+        warnings += _tail_warnings(tail, "the book" if len(segments) == len(sizes) else place)
+    return warnings + [text for name, own in sizes.items() for text in _law_warnings(own, name)]
+
+
+def _tail_warnings(tail: Tail, place: str) -> Iterator[str]:
+    low, high = tail.shape_interval
+    start = (
+        f"The large claims of {place} have a Pareto tail of shape {tail.fitted_shape:.2f} "
+        f"(95% interval {low:.2f} to {high:.2f})"
+    )
+    if tail.fitted_shape > HEAVIEST_SHAPE:
+        yield (
+            f"{start}. From 1 the mean is infinite, so the models hold the shape at "
+            f"{HEAVIEST_SHAPE}. Expected costs rest on that choice and may be far too low; with "
+            "infinite variance, standard deviations are left empty. Set estimation.claim_limit."
+        )
+    elif high >= 1:
+        yield (
+            f"{start}. From 1 the mean is infinite, which the records do not rule out: the range "
+            f"of the expected cost takes the shape to be at most {HEAVIEST_SHAPE}. "
+            + "With infinite variance, standard deviations are left empty. " * (tail.shape >= 0.5)
+            + "Set estimation.claim_limit if there is one."
+        )
+    elif tail.shape >= 0.5:
+        yield (
+            f"{start}. That means infinite variance, so standard deviations are left empty. Set "
+            "estimation.claim_limit if there is one."
+        )
+
+
+def _law_warnings(sizes: SegmentSizes, segment: str) -> Iterator[str]:
+    fit, sample = sizes.selected, sizes.selected.sample
+    if fit.maximum.status in (POOLED, BY_MOMENTS):
+        return
+    size = fit.size()
+    law = f"The {fit.family} size law of segment {segment}"
+    if fit.splice:
+        law += ", with its Pareto tail,"
+    elif not size.has_moment(2):
+        yield (
+            f"{law} has infinite variance (tail index {size.tail_index:.2f}), so standard "
+            "deviations are left empty and tail figures are fragile. Set estimation.claim_limit "
+            "if there is one."
+        )
+    charged = sizes.size.moment(1)
+    if fit.splice:
+        if abs(charged - sample.mean) > 0.1 * sample.mean and sample.claims >= 100:
+            yield (
+                f"A claim of segment {segment} is charged at {charged:,.6g} against "
+                f"{sample.mean:,.6g} observed, as large claims are costed by the fitted tail and "
+                "not by the few that happened."
+            )
+    elif abs(size.moment(1) - sample.mean) > max(
+        0.1 * sample.mean, 3 * sample.sd / np.sqrt(sample.claims)
+    ):
+        yield (
+            f"{law} has a mean of {size.moment(1):,.6g} against {sample.mean:,.6g} observed. "
+            "It is rescaled to the observed mean, but its shape fits poorly."
+        )
+    if (chance := sample.paid_claims * size.law.sf(sample.largest)) < IMPLAUSIBLE:
+        yield (
+            f"{law} is too light in the far tail: it gives a chance of {chance:.0e} to a claim as "
+            f"large as the largest, of about {figure(sample.largest)}. Tail figures are probably "
+            "understated."
+        )
+    observed, expected = fit.tail_count()
+    chance = min(stats.poisson.cdf(observed, expected), stats.poisson.sf(observed - 1, expected))
+    if chance < IMPLAUSIBLE and not 2 / 3 < observed / expected < 3 / 2:
+        yield (
+            f"{law} fits the tail poorly: it expects {expected:,.0f} of the largest claims, and "
+            f"there are {observed:,.0f}."
+        )
+
+
+@dataclass(frozen=True)
+class Worst:
+    """The most that has been seen, in valuation-date money."""
+
+    claim: float
+    year: float  # years are counted back from the valuation date
+
+    def warnings(self, value_at_risk: float) -> list[str]:
+        """Speak up if the book's one-year VaR at 99.5% is below what has already happened."""
+        if value_at_risk >= self.year:
+            return []
+        claim = f", and one claim cost {figure(self.claim)}" * (self.claim > value_at_risk)
+        return [
+            f"The one-year VaR 99.5% of {figure(value_at_risk)} is below what has already "
+            f"happened: the worst past year cost {figure(self.year)} in valuation-date money"
+            f"{claim}. Unless the book has shrunk or that was a rare year, the VaR is too low."
+        ]
+
+
+def worst_seen(sizes: pl.DataFrame, totals: pl.DataFrame, limit: float) -> Worst:
+    """From sizes as `with_limit` gives them, and restated totals."""
+    cost = pl.col("cost")
+    capped = pl.min_horizontal(cost, pl.col("periods") * pl.col("claim_count") * limit)
+    rows = pl.concat(
+        [sizes.select("quarter", cost), totals.select("quarter", cost=capped)],
+        how="vertical_relaxed",
+    )
+    years = rows.group_by(pl.col("quarter") // 4).agg(cost.sum())
+    claim = sizes.select((cost / pl.col("claims")).max()).item()
+    return Worst(claim or 0.0, years.select(cost.max()).item() or 0.0)
