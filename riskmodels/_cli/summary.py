@@ -9,27 +9,32 @@ import polars as pl
 from riskmodels._cli.terminal import say, show_table
 from riskmodels._results.manifest import read_manifest
 from riskmodels._results.published import (
+    HEADLINE_LEVEL,
     book_values,
     describe_assumptions,
+    describe_past_years,
     describe_skipped,
     read_table,
+    with_margins,
 )
 from riskmodels._results.store import LATEST, find_run
 from riskmodels._text import counted, figure
 
-COLUMNS = {
-    "model": "Model",
+COST_COLUMNS = {
     "horizon_years": "Years",
     "expected_claims": "Claims",
     "expected_cost": "Present value",
-    "sd_cost": "Std dev",
-    "value_at_risk": "VaR 99.5%",
-    "value_at_risk_with_estimation_error": "+ est. error",
+    "value_at_risk_with_systemic_risk": f"VaR {HEADLINE_LEVEL:.1%}",
+    "from_chance": "Chance",
+    "from_estimation": "Estimation",
+    "from_shared_years": "Shared years",
 }
-RUIN_WORDS = {
-    "lundberg_bound": ("at most ", "Lundberg bound"),
-    "delayed_claims": ("", "delayed claims"),
+COUNT_COLUMNS = {
+    "horizon_years": "Years",
+    "expected_claims": "Claims",
+    "claims_quantile_with_systemic_risk": f"Claims at {HEADLINE_LEVEL:.1%}",
 }
+RUIN_WORDS = {"lundberg_bound": "by the Lundberg bound", "delayed_claims": "with delayed by-claims"}
 
 
 def show_summary(folder: Path, *, is_new: bool) -> None:
@@ -43,10 +48,10 @@ def show_summary(folder: Path, *, is_new: bool) -> None:
             say(f"In force: {counted(values['policies'][0], 'policy', 'policies')}.")
         say(describe_assumptions(manifest))
         say()
-        show_table(list(COLUMNS.values()), values.select(*COLUMNS).iter_rows())
-    say()
+        _show_answer(folder, values)
     for line in [
         *_backtest_lines(folder),
+        *describe_past_years(folder),
         *_ruin_lines(folder),
         *manifest["notes"],
         *describe_skipped(manifest),
@@ -64,6 +69,25 @@ def show_summary(folder: Path, *, is_new: bool) -> None:
     say(f"Tables and report.html: {_nearby(output / LATEST if is_latest else folder)}")
     if not is_latest:
         say("latest stays with a later valuation date. --make-latest moves it here.")
+
+
+def _show_answer(folder: Path, values: pl.DataFrame) -> None:
+    """The recommended model in full, and the other in a line."""
+    answer, columns = with_margins(values.filter("is_recommended")), COST_COLUMNS
+    if not (has_costs := answer["expected_cost"].count()):
+        counts = read_table(folder, "claim_count_risk").filter(
+            "is_recommended", pl.col("segment").is_null(), level=HEADLINE_LEVEL
+        )
+        answer, columns = counts.join(answer, on="horizon_years", how="semi"), COUNT_COLUMNS
+    say(f"Recommended: the {answer['model'][0]} model.", "bold")
+    show_table(list(columns.values()), answer.select(*columns).iter_rows())
+    say()
+    if has_costs:
+        say("The VaR is the present value plus the three margins beside it.")
+    measure = "expected_cost" if has_costs else "expected_claims"
+    if others := values.filter(~pl.col("is_recommended")).select("model", measure).rows():
+        figures = " and ".join(figure(value) for _, value in others)
+        say(f"The {others[0][0]} model expects {figures}{'' if has_costs else ' claims'}.")
 
 
 def _records_lines(folder: Path) -> Iterator[str]:
@@ -87,13 +111,16 @@ def _backtest_lines(folder: Path) -> Iterator[str]:
 
 
 def _ruin_lines(folder: Path) -> Iterator[str]:
-    for row in read_table(folder, "ruin_capital").iter_rows(named=True):
-        bound, name = RUIN_WORDS[row["ruin_model"]]
+    within = read_table(folder, "ruin_within_horizon")
+    for row in within.filter(pl.int_range(pl.len()).is_in([0, len(within) - 1])).to_dicts():
         yield (
-            f"Ruin ({name}): {bound}{100 * row['ruin_probability']:.3g}% from "
-            f"{figure(row['surplus'])}; {100 * row['target_probability']:g}% needs "
-            f"{bound}{figure(row['capital'])}."
+            f"Ruin within {counted(row['horizon_years'], 'year')}: "
+            f"{row['horizon_ruin_probability']:.2%} from {figure(row['surplus'])}; "
+            f"{100 * row['target_probability']:g}% needs {figure(row['capital'])}."
         )
+    if papers := read_table(folder, "ruin_capital").select("capital", "ruin_model").rows():
+        needs = ", or ".join(f"{figure(capital)} {RUIN_WORDS[model]}" for capital, model in papers)
+        yield f"With independent policies and known laws, the papers' models need {needs}."
 
 
 def _nearby(path: Path) -> str:

@@ -14,6 +14,7 @@ class Findings:
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
     skipped: Mapping[str, str] = field(default_factory=dict)  # each part left out, and why
+    recommended_model: str | None = None
 
     def __add__(self, other: "Findings") -> "Findings":
         return Findings(
@@ -21,4 +22,5 @@ class Findings:
             [*self.warnings, *other.warnings],
             [*self.notes, *other.notes],
             {**self.skipped, **other.skipped},
+            other.recommended_model or self.recommended_model,
         )

@@ -16,6 +16,7 @@ from riskmodels._projection.distributions import segment_distributions
 from riskmodels._projection.systemic import SharedRisk, unforeseen_claims
 from riskmodels._projection.uncertainty import cost_draws
 from riskmodels.loss import LossDistribution, sum_independent
+from riskmodels.sizes import ClaimSize
 
 # In multiples of the mean claim.
 LARGE_AMOUNTS = np.geomspace(1, 1e12, 241)
@@ -144,15 +145,20 @@ def shared_risks(
 
 def unforeseen_by_year(costs: Costs, group: Group) -> tuple[Floats, Floats]:
     """Amounts, and the extra claims above each that the tail's error adds, cumulative by year."""
-    sizes = [costs.sizes[part.segment].size for part in group.parts]
-    amounts = min(size.moment(1) for size in sizes) * LARGE_AMOUNTS
-    if (limit := sizes[0].limit) < amounts[-1]:
-        amounts = np.r_[amounts[amounts < limit * (1 - 1e-6)], limit * (1 - 1e-6), limit]
+    amounts = large_amounts([costs.sizes[part.segment].size for part in group.parts])
     extra = [
         np.outer(part.policies @ part.claims, costs.unforeseen_survival(part.segment, amounts))
         for part in group.parts
     ]
     return amounts, np.sum(extra, axis=0)
+
+
+def large_amounts(sizes: list[ClaimSize]) -> Floats:
+    """Amounts that span the tails of these sizes, up to their limit."""
+    amounts, limit = min(size.moment(1) for size in sizes) * LARGE_AMOUNTS, sizes[0].limit
+    if limit > amounts[-1]:
+        return amounts
+    return np.r_[amounts[amounts < limit * (1 - 1e-6)], limit * (1 - 1e-6), limit]
 
 
 def _means(group: Group) -> Floats:

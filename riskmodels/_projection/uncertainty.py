@@ -1,7 +1,8 @@
 """Estimation error: the expected cost under parameters that the records would also support.
 
 Parameters are drawn from the normal approximation to each fit: the claim rates and the spread of
-risk levels, or the gap law; the mean cost of a claim; and inflation where it is estimated.
+risk levels, or the gap law; the mean cost of a claim; and inflation where it is estimated. The tail
+of claim sizes is drawn from its posterior.
 """
 
 import numpy as np
@@ -23,14 +24,13 @@ def cost_draws(
     estimates: Estimates, projected: list[Cells], basis: Basis, seed: int
 ) -> list[Floats]:
     """For each of `projected`, its cumulative expected cost in each draw: (DRAWS, years)."""
-    costs, fit = estimates.costs, estimates.credibility
+    costs = estimates.costs
     assert costs
     # Each source has its own stream, so that a change to one leaves the others' draws alone.
-    of_rates, of_shape, of_costs, of_inflation, *of_gaps = np.random.default_rng(seed).spawn(
-        4 + len(estimates.segments)
-    )
+    of_costs, of_inflation = np.random.default_rng(seed).spawn(4)[2:]
     levels = costs.rewards.by_segment
     mean_costs = levels.draw_coefficients(of_costs, DRAWS) - levels.coefficients
+    tails = costs.tail_draws(of_costs, DRAWS)
     prices: Floats = np.ones((DRAWS, basis.horizon))
     if (seen := costs.observed_inflation) and seen.rate() == costs.inflation_rate:
         claims = floats(costs.restated_costs, pl.col("periods") * pl.col("claims_in_year"))
@@ -40,24 +40,35 @@ def cost_draws(
             + 0.5
         )
         prices = np.exp(seen.error * of_inflation.standard_normal((DRAWS, 1)) * years)
-    if fit:
-        coefficients = fit.rates_by_age.draw_coefficients(of_rates, DRAWS)
-        shapes = fit.shape * np.exp(fit.log_shape_error * of_shape.standard_normal(DRAWS))
 
     draws = []
-    for cells in projected:
+    factors = frequency_draws(estimates, projected, basis, seed)
+    for cells, frequency in zip(projected, factors, strict=True):
         number = estimates.segments.index(cells.segment)
-        if cells.model == "markov":
-            frequency = _markov_factors(estimates, cells, coefficients, shapes, basis.horizon)
-        else:
-            frequency = _renewal_factors(estimates, cells, basis, of_gaps[number])
+        severity = np.exp(levels.of_segment(mean_costs, number)) * tails[cells.segment][:, None]
         yearly = np.diff(cells.policies @ cells.cumulants[0], prepend=0)
-        draws.append(
-            (yearly * frequency * prices * np.exp(levels.of_segment(mean_costs, number))).cumsum(
-                axis=1
-            )
-        )
+        draws.append((yearly * frequency * prices * severity).cumsum(axis=1))
     return draws
+
+
+def frequency_draws(
+    estimates: Estimates, projected: list[Cells], basis: Basis, seed: int
+) -> list[Floats]:
+    """For each of `projected`, each year's claims in each draw over those at the estimate."""
+    of_rates, of_shape, _, _, *of_gaps = np.random.default_rng(seed).spawn(
+        4 + len(estimates.segments)
+    )
+    if fit := estimates.credibility:
+        coefficients = fit.rates_by_age.draw_coefficients(of_rates, DRAWS)
+        shapes = fit.shape * np.exp(fit.log_shape_error * of_shape.standard_normal(DRAWS))
+    return [
+        _markov_factors(estimates, cells, coefficients, shapes, basis.horizon)
+        if cells.model == "markov"
+        else _renewal_factors(
+            estimates, cells, basis, of_gaps[estimates.segments.index(cells.segment)]
+        )
+        for cells in projected
+    ]
 
 
 def _markov_factors(

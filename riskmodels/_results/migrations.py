@@ -22,5 +22,6 @@ def _from_format_1(settings: Settings, evidence: Evidence) -> tuple[Settings, Ev
     one_year = {"years_ago": 0, "is_event": False, "next_year_exposure_years": 0.0}
     tables = {name: table.with_columns(**one_year) for name, table in evidence.items()}
     tables["year_claims"] = pl.DataFrame(schema={"years_ago": pl.Int32})
-    estimation = settings["estimation"] | {"calendar_effects": "none"}
+    tables["total_counts"] = tables["size_counts"].clear().with_columns(claim_count=2, periods=0)
+    estimation = settings["estimation"] | {"calendar_effects": "none", "large_claims": "none"}
     return settings | {"estimation": estimation}, tables

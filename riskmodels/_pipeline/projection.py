@@ -1,52 +1,44 @@
-"""From evidence to estimates, and from estimates to projections."""
+"""From estimates and the policies in force to what the book will cost, and how bad it can get."""
 
 from collections.abc import Callable
 from datetime import date
 
 import polars as pl
 
-from riskmodels._estimation.diagnostics import diagnose
-from riskmodels._estimation.estimates import Estimates, estimate
+from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.severity.classes import fit_classes
-from riskmodels._estimation.tables import estimate_tables
-from riskmodels._evidence.counting import Evidence, History, as_floats
+from riskmodels._estimation.years.tables import calendar_effects
+from riskmodels._evidence.counting import Evidence, as_floats
 from riskmodels._pipeline.findings import Findings
 from riskmodels._pipeline.runner import Runner
-from riskmodels._projection.backtest import (
-    NoBacktest,
-    backtest_findings,
-    backtest_tables,
-    check_backtest,
-)
 from riskmodels._projection.basis import Basis, base_basis
 from riskmodels._projection.book import Book, Tables, project_book, value_tables
 from riskmodels._projection.cells import InForce, policies_in_force
-from riskmodels._projection.risk import accuracy_warnings, book_totals, risk_tables
-from riskmodels._projection.ruin import check_premium, delayed_claims_tables, lundberg_tables
+from riskmodels._projection.claim_counts import claim_count_risk
+from riskmodels._projection.horizon_ruin import ruin_within_horizon
+from riskmodels._projection.risk import accuracy_warnings, risk_levels, risk_tables
+from riskmodels._projection.ruin import (
+    check_premium,
+    claim_streams,
+    delayed_claims_tables,
+    lundberg_tables,
+)
+from riskmodels._projection.totals import Total, book_totals
 from riskmodels._projection.values import scenario_values
-from riskmodels._records.shape import Shape
+from riskmodels._results.published import HEADLINE_LEVEL
 from riskmodels._settings.portfolio import Portfolio
 from riskmodels._settings.sections import Estimation, Premiums, Risk, Ruin, Scenario
-from riskmodels._settings.stages import FittingSettings
-from riskmodels.errors import InputError, ModelError
+from riskmodels.errors import ModelError
 from riskmodels.interest import Curve
 
 
-def estimation(
-    history: History, shape: Shape, portfolio: Portfolio, runner: Runner
-) -> tuple[Estimates, Findings]:
-    settings = FittingSettings.of(portfolio)
-    estimates, of_fit = runner.step(
-        "fit models", lambda: fit_models(as_floats(history.current), shape, settings)
-    )
-    of_backtest = runner.step(
-        "back-test", lambda: backtest(history, shape, settings, portfolio.valuation_date)
-    )
-    return estimates, of_fit + of_backtest
-
-
 def projection(
-    estimates: Estimates, exact: Evidence, curve: Curve | None, portfolio: Portfolio, runner: Runner
+    estimates: Estimates,
+    exact: Evidence,
+    recommended: str | None,
+    curve: Curve | None,
+    portfolio: Portfolio,
+    runner: Runner,
 ) -> tuple[dict[str, pl.DataFrame], Findings]:
     """By model, the values of one policy in each cell; and all that is published of the book."""
     evidence = as_floats(exact)
@@ -55,44 +47,21 @@ def projection(
     book, by_cell, findings = runner.step(
         "value policies", lambda: value_policies(estimates, in_force, basis, portfolio.premiums)
     )
-    findings += runner.step(
-        "measure risk", lambda: measure_risk(book, portfolio.risk, portfolio.seed)
+    headline, of_risk = runner.step(
+        "measure risk",
+        lambda: measure_risk(book, in_force, recommended, portfolio.risk, portfolio.seed),
     )
+    findings += of_risk + years_to_come(estimates, basis, portfolio.valuation_date)
     findings += runner.step(
         "run scenarios", lambda: run_scenarios(book, in_force, portfolio.scenarios)
     )
     findings += runner.step(
-        "assess ruin", lambda: assess_ruin(book, evidence, portfolio.ruin, portfolio.estimation)
+        "assess ruin",
+        lambda: assess_ruin(
+            book, headline, evidence, portfolio.ruin, portfolio.estimation, portfolio.seed
+        ),
     )
     return by_cell, findings
-
-
-def fit_models(
-    evidence: Evidence, shape: Shape, settings: FittingSettings
-) -> tuple[Estimates, Findings]:
-    estimates = estimate(evidence, shape, settings)
-    return estimates, Findings(
-        estimate_tables(estimates, evidence, settings.estimation),
-        diagnose(estimates, evidence, shape) + estimates.warnings,
-        skipped=estimates.skipped,
-    )
-
-
-def backtest(
-    history: History, shape: Shape, settings: FittingSettings, valuation_date: date
-) -> Findings:
-    """Fit the models to what was known a year ago, and score them on the year that followed."""
-    earlier, outcomes = as_floats(history.earlier), as_floats(history.current)
-    try:
-        check_backtest(earlier, outcomes, shape, valuation_date)
-        tables = backtest_tables(estimate(earlier, shape, settings), earlier, outcomes)
-    except NoBacktest as reason:
-        return Findings(skipped={"backtest": str(reason)})
-    except (InputError, ModelError) as error:
-        return Findings(skipped={"backtest": f"The refit failed: {error}"})
-    return Findings(
-        tables, *backtest_findings(tables["backtest_breakdown"], settings.estimation.first_gap)
-    )
 
 
 def value_policies(
@@ -106,11 +75,33 @@ def value_policies(
     return book, by_cell, Findings(tables, warnings)
 
 
-def measure_risk(book: Book, settings: Risk, seed: int) -> Findings:
-    if not book.has_costs:
+def measure_risk(
+    book: Book, in_force: InForce, recommended: str | None, settings: Risk, seed: int
+) -> tuple[Total | None, Findings]:
+    """Also returns the whole book's first year under the recommended model, if it has a cost."""
+    if not book.cells:
+        return None, Findings()
+    estimates, basis = book.estimates, book.basis
+    levels = risk_levels(settings)
+    tables = {"claim_count_risk": claim_count_risk(estimates, in_force, basis, levels, seed)}
+    headline, warnings = None, []
+    if estimates.costs:
+        totals = book_totals(estimates, book.cells, basis, seed)
+        tables |= risk_tables(totals, settings)
+        headline = next(t for t in totals if t.segment is None and t.model == recommended)
+        value_at_risk = headline.with_systemic_risk.inverse_survival(1 - HEADLINE_LEVEL)
+        warnings = accuracy_warnings(totals) + estimates.costs.worst.warnings(value_at_risk)
+    is_recommended = pl.col("model") == recommended
+    tables = {name: t.with_columns(is_recommended=is_recommended) for name, t in tables.items()}
+    return headline, Findings(tables, warnings)
+
+
+def years_to_come(estimates: Estimates, basis: Basis, valuation_date: date) -> Findings:
+    if not estimates.calendar:
         return Findings()
-    totals = book_totals(book.estimates, book.cells, book.basis, seed)
-    return Findings(risk_tables(totals, settings), accuracy_warnings(totals))
+    severity = estimates.costs.level if estimates.costs else None
+    table = calendar_effects(estimates.calendar, severity, valuation_date.year, basis.horizon)
+    return Findings({"calendar_effects": table})
 
 
 def run_scenarios(book: Book, in_force: InForce, scenarios: dict[str, Scenario]) -> Findings:
@@ -121,11 +112,16 @@ def run_scenarios(book: Book, in_force: InForce, scenarios: dict[str, Scenario])
 
 
 def assess_ruin(
-    book: Book, evidence: Evidence, settings: Ruin | None, fitting: Estimation
+    book: Book,
+    headline: Total | None,
+    evidence: Evidence,
+    settings: Ruin | None,
+    fitting: Estimation,
+    seed: int,
 ) -> Findings:
     if not settings:
         return Findings(notes=["Ruin tables need a [ruin] section with surplus and premium_rate."])
-    if not book.has_costs:
+    if not headline:
         return Findings(skipped={"ruin": "It needs claim amounts, and policies in force."})
     estimates, basis = book.estimates, book.basis
     cells = [part for part in book.staying if part.model == book.staying[0].model]
@@ -139,7 +135,10 @@ def assess_ruin(
         "lundberg_bound": lambda: lundberg_tables(estimates, cells, basis, settings),
         "delayed_claims": delayed_claims,
     }
-    parts: dict[str, list[pl.DataFrame]] = {}
+    streams = claim_streams(estimates, [c for c in book.staying if c.model == headline.model])
+    parts = {
+        "ruin_within_horizon": [ruin_within_horizon(streams, headline.risk, basis, settings, seed)]
+    }
     skipped = {}
     for model, solve in solvers.items():
         try:
