@@ -35,6 +35,7 @@ HEADLINE_COLUMNS = {
     "sd_cost": "Std dev",
     "value_at_risk": f"VaR {HEADLINE_LEVEL:.1%}",
     "value_at_risk_with_estimation_error": "VaR with estimation error",
+    "value_at_risk_with_systemic_risk": "VaR with systemic risk",
 }
 RECONCILIATION_COLUMNS = {
     "source": "Source",

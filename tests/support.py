@@ -6,8 +6,8 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from riskmodels._evidence.counting import as_floats, count_whole_book, gather_history
+from riskmodels._pipeline.estimation import fit_models
 from riskmodels._pipeline.findings import Findings
-from riskmodels._pipeline.models import fit_models
 from riskmodels._pipeline.run import run_portfolio
 from riskmodels._reading.files import find_inputs
 from riskmodels._records.ingest import TooManyRejected, read_records

@@ -10,8 +10,8 @@ from riskmodels._api._shared import as_text, require_portfolio, scratch_folder
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._evidence.counting import as_floats, count_whole_book, gather_history
 from riskmodels._numerics.arrays import whole_number
+from riskmodels._pipeline.estimation import fit_models
 from riskmodels._pipeline.ingest import find_sources
-from riskmodels._pipeline.models import fit_models
 from riskmodels._projection.basis import Basis, base_basis
 from riskmodels._projection.markov import new_policy_process
 from riskmodels._projection.renewal import renewal_process

@@ -86,7 +86,12 @@ class Run:
 
     def __repr__(self) -> str:
         headline = book_values(self.folder).select(
-            "model", "horizon_years", "expected_claims", "expected_cost", "sd_cost", "value_at_risk"
+            "model",
+            "is_recommended",
+            "horizon_years",
+            "expected_claims",
+            "expected_cost",
+            "value_at_risk_with_systemic_risk",
         )
         lines = [f"Run {self.run_id}, valued at {self.valuation_date}", as_text(headline)]
         return "\n".join([*lines, *(printable(f"! {warning}") for warning in self.warnings)])

@@ -6,8 +6,9 @@ sources -> records -> evidence -> estimates -> projections -> published run
 from dataclasses import dataclass
 from pathlib import Path
 
-from riskmodels._pipeline import models
+from riskmodels._pipeline.estimation import estimation
 from riskmodels._pipeline.ingest import Unchanged, ingest
+from riskmodels._pipeline.projection import projection
 from riskmodels._pipeline.publish import Draft, publish
 from riskmodels._pipeline.runner import Runner
 from riskmodels._results import store
@@ -39,11 +40,18 @@ def run_portfolio(
 
         history, shape = gathered.history, gathered.account.shape
         estimates, of_estimation = runner.stage(
-            "estimation", lambda: models.estimation(history, shape, portfolio, runner)
+            "estimation", lambda: estimation(history, shape, portfolio, runner)
         )
         by_cell, of_projection = runner.stage(
             "projection",
-            lambda: models.projection(estimates, history.current, sources.curve, portfolio, runner),
+            lambda: projection(
+                estimates,
+                history.current,
+                of_estimation.recommended_model,
+                sources.curve,
+                portfolio,
+                runner,
+            ),
         )
         draft = Draft(run_id, portfolio, sources, gathered, of_estimation + of_projection, by_cell)
         folder = runner.stage(

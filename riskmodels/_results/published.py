@@ -6,8 +6,12 @@ import polars as pl
 
 from riskmodels._results.manifest import Manifest
 from riskmodels._results.registry import STAMP
+from riskmodels._text import counted
 
 HEADLINE_LEVEL = 0.995
+SYSTEMIC_COLUMNS = tuple(
+    f"{name}_with_systemic_risk" for name in ("sd_cost", "value_at_risk", "tail_value_at_risk")
+)
 SKIPPED_NAMES = {
     "markov": "The Markov model is",
     "renewal": "The renewal model is",
@@ -37,13 +41,25 @@ def book_values(folder: Path) -> pl.DataFrame:
         read_table(folder, "portfolio_moments").filter(is_book).drop("policies", "expected_claims")
     )
     risk = read_table(folder, "portfolio_risk").filter(is_book, level=HEADLINE_LEVEL)
-    return (
+    table = (
         values.group_by(key)
         .agg(pl.col("policies", "expected_claims").sum())
-        .join(moments.drop(*STAMP, "segment"), on=key, how="left")
-        .join(risk.drop(*STAMP, "segment"), on=key, how="left")
+        .join(moments.drop(*STAMP, "segment", "is_recommended", strict=False), on=key, how="left")
+        .join(risk.drop(*STAMP, "segment", "is_recommended", strict=False), on=key, how="left")
         .sort(key)
     )
+    # Format 1 had no systemic figures, and led with the Markov model.
+    missing = {name: pl.lit(None, pl.Float64) for name in SYSTEMIC_COLUMNS if name not in table}
+    return table.with_columns(**missing, is_recommended=pl.col("model") == leading_model(folder))
+
+
+def leading_model(folder: Path) -> str | None:
+    """The model that a run recommends, or None if it projected nothing."""
+    if (folder / "claim_count_risk.parquet").exists():
+        models = read_table(folder, "claim_count_risk").filter("is_recommended")["model"]
+    else:
+        models = read_table(folder, "portfolio_values")["model"].sort()
+    return next(iter(models), None)
 
 
 def describe_assumptions(manifest: Manifest) -> str:
@@ -54,6 +70,8 @@ def describe_assumptions(manifest: Manifest) -> str:
     parts = [f"Interest {interest}{' and random' if given['ho_lee'] else ''}"]
     inflation = given["claim_inflation"]
     parts.append("inflation estimated" if inflation == "estimate" else f"inflation {inflation:.2%}")
+    if trend := given.get("frequency_trend"):
+        parts.append(f"frequency trend {trend:+.2%}")
     if manifest["shape"]["has_policies"]:
         parts.append("with lapses" if given["lapses"] else "no lapses")
         parts.append(
@@ -67,4 +85,31 @@ def describe_skipped(manifest: Manifest) -> list[str]:
     return [
         f"{SKIPPED_NAMES.get(name, name)} skipped. {reason}"
         for name, reason in manifest["skipped"].items()
+    ]
+
+
+def with_margins(values: pl.DataFrame) -> pl.DataFrame:
+    """Rows of `book_values`, with the VaR's margin over the mean split by its three sources."""
+    chance, estimation, everything = (
+        pl.col(f"value_at_risk{suffix}")
+        for suffix in ("", "_with_estimation_error", "_with_systemic_risk")
+    )
+    return values.with_columns(
+        from_chance=chance - pl.col("expected_cost"),
+        from_estimation=estimation - chance,
+        from_shared_years=everything - estimation,
+    )
+
+
+def describe_past_years(folder: Path) -> list[str]:
+    """How often the past fell outside what the years before it forecast."""
+    years = read_table(folder, "backtest_years")
+    measure = "cost" if years["cost_percentile"].count() else "claims"
+    if (percentiles := years[f"{measure}_percentile"].drop_nulls()).is_empty():
+        return []
+    outside = (~percentiles.is_between(0.025, 0.975)).sum()
+    return [
+        f"Of {counted(len(percentiles), 'past year')}, {outside} had {measure} outside the 95% "
+        f"range forecast from the years before, and {(percentiles > HEADLINE_LEVEL).sum()} beyond "
+        f"its {HEADLINE_LEVEL:.1%} point."
     ]

@@ -184,6 +184,7 @@ class Estimation(Section):
     gap_family: Literal["auto", "exponential", "gamma", "weibull", "lognormal", "mixture"] = "auto"
     first_gap: Literal["auto", "ordinary", "stationary"] = "auto"
     size_family: Literal["auto", "gamma", "lognormal", "pareto"] = "auto"
+    large_claims: Literal["auto", "none"] = "auto"
     dependence: Literal["auto", "always", "never"] = "auto"
     calendar_effects: Literal["auto", "none"] = "auto"
     frequency_prior_scale: Annotated[float, Field(ge=0, le=0.5)] = 0.06

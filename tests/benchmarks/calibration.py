@@ -18,7 +18,7 @@ from riskmodels._estimation.arrivals.gaps import Histogram, fit_family
 from riskmodels._estimation.frequency.credibility import fit_credibility
 from riskmodels._estimation.frequency.matrices import claim_rates
 from riskmodels._evidence.counting import as_floats
-from riskmodels._pipeline.models import backtest, fit_models
+from riskmodels._pipeline.estimation import backtest, fit_models
 from riskmodels._settings.sections import Estimation
 from riskmodels._settings.stages import FittingSettings
 

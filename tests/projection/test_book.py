@@ -13,7 +13,7 @@ from riskmodels._projection.distributions import policy_distributions, segment_d
 from riskmodels._projection.elapsed import elapsed_effects
 from riskmodels._projection.premiums import cell_premiums
 from riskmodels._projection.renewal import renewal_process
-from riskmodels._projection.risk import book_totals
+from riskmodels._projection.totals import book_totals
 from riskmodels._results.published import read_table
 from riskmodels._settings.sections import Premiums
 from riskmodels.errors import InputError

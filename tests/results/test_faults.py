@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 from support import run_of, write_portfolio
 
-from riskmodels._pipeline import models
+from riskmodels._pipeline import estimation
 from riskmodels._pipeline.run import run_portfolio
 from riskmodels._pipeline.runner import Runner
 from riskmodels._records import ingest
@@ -159,7 +159,7 @@ def test_a_failed_model_leaves_no_records_behind(tmp_path, monkeypatch):
     def fail(*_):
         raise ModelError("no fit")
 
-    monkeypatch.setattr(models, "estimate", fail)
+    monkeypatch.setattr(estimation, "estimate", fail)
     with pytest.raises(ModelError, match="no fit"):
         run_of(write_portfolio(tmp_path, QUIET, None))
     assert list((tmp_path / "out/.staging").iterdir()) == []
@@ -167,7 +167,7 @@ def test_a_failed_model_leaves_no_records_behind(tmp_path, monkeypatch):
 
 def test_a_failed_audit_publishes_nothing(cli, tmp_path, monkeypatch):
     broken = pl.DataFrame({"parameter": ["x"], "estimate": [float("nan")]})
-    monkeypatch.setattr(models, "estimate_tables", lambda *_: {"parameters": broken})
+    monkeypatch.setattr(estimation, "estimate_tables", lambda *_: {"parameters": broken})
     outcome = cli("run", write_portfolio(tmp_path, QUIET, None), "--direct")
     assert outcome.status == 1
     assert "parameters: numbers are finite" in outcome.err

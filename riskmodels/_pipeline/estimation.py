@@ -1,0 +1,85 @@
+"""From evidence to estimates, and how well they would have done in the past."""
+
+from datetime import date
+
+from riskmodels._estimation.diagnostics import diagnose
+from riskmodels._estimation.estimates import Estimates, estimate
+from riskmodels._estimation.tables import estimate_tables, from_rows
+from riskmodels._estimation.years.hindcast import hindcasts
+from riskmodels._estimation.years.tables import year_warnings
+from riskmodels._evidence.counting import Evidence, History, as_floats
+from riskmodels._pipeline.findings import Findings
+from riskmodels._pipeline.runner import Runner
+from riskmodels._projection.backtest import (
+    NoBacktest,
+    backtest_findings,
+    backtest_tables,
+    check_backtest,
+    recommended_model,
+)
+from riskmodels._projection.past_years import past_year
+from riskmodels._projection.values import MODELS
+from riskmodels._records.shape import Shape
+from riskmodels._settings.portfolio import Portfolio
+from riskmodels._settings.stages import FittingSettings
+from riskmodels.errors import InputError, ModelError
+
+
+def estimation(
+    history: History, shape: Shape, portfolio: Portfolio, runner: Runner
+) -> tuple[Estimates, Findings]:
+    evidence, settings = as_floats(history.current), FittingSettings.of(portfolio)
+    day = portfolio.valuation_date
+    estimates, findings = runner.step("fit models", lambda: fit_models(evidence, shape, settings))
+    findings += runner.step(
+        "back-test",
+        lambda: (
+            backtest(history, shape, settings, day)
+            + backtest_years(estimates, evidence, settings, day)
+        ),
+    )
+    models = [model for model in MODELS if model not in estimates.skipped]
+    recommended = recommended_model(models, findings.tables.get("backtest_breakdown"))
+    return estimates, findings + Findings(recommended_model=recommended)
+
+
+def fit_models(
+    evidence: Evidence, shape: Shape, settings: FittingSettings
+) -> tuple[Estimates, Findings]:
+    estimates = estimate(evidence, shape, settings)
+    warnings = diagnose(estimates, evidence, shape) + estimates.warnings
+    if calendar := estimates.calendar:
+        is_modelled = settings.estimation.calendar_effects != "none"
+        warnings += year_warnings(calendar, evidence["claim_days"], is_modelled)
+    return estimates, Findings(
+        estimate_tables(estimates, evidence, settings.estimation),
+        warnings,
+        estimates.notes,
+        skipped=estimates.skipped,
+    )
+
+
+def backtest(
+    history: History, shape: Shape, settings: FittingSettings, valuation_date: date
+) -> Findings:
+    """Fit the models to what was known a year ago, and score them on the year that followed."""
+    earlier, outcomes = as_floats(history.earlier), as_floats(history.current)
+    try:
+        check_backtest(earlier, outcomes, shape, valuation_date)
+        tables = backtest_tables(estimate(earlier, shape, settings), earlier, outcomes)
+    except NoBacktest as reason:
+        return Findings(skipped={"backtest": str(reason)})
+    except (InputError, ModelError) as error:
+        return Findings(skipped={"backtest": f"The refit failed: {error}"})
+    return Findings(tables, *backtest_findings(tables["backtest_breakdown"]))
+
+
+def backtest_years(
+    estimates: Estimates, evidence: Evidence, settings: FittingSettings, valuation_date: date
+) -> Findings:
+    rows = [
+        {"year": valuation_date.year - hindcast.years_ago}
+        | past_year(hindcast, evidence["year_claims"].filter(years_ago=hindcast.years_ago))
+        for hindcast in hindcasts(estimates, evidence, settings)
+    ]
+    return Findings({"backtest_years": from_rows(rows)})
