@@ -136,7 +136,14 @@ def test_storms_are_not_heaps():
 def claims_alone(folder, claims, top=""):
     amounts = stats.gamma(2, scale=500).ppf(claims["luck"]).round(2)
     table = claims.select("loss_date", amount=amounts)
-    return write_portfolio(folder, None, table, top=top, assumptions="horizon_years = 1")
+    return write_portfolio(
+        folder,
+        None,
+        table,
+        top=top,
+        assumptions="horizon_years = 1",
+        estimation='calendar_effects = "none"',
+    )
 
 
 def test_month_only_dates_give_the_compound_poisson_spread(tmp_path):

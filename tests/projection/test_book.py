@@ -60,7 +60,11 @@ def test_one_policy_has_the_distribution_of_its_model(book, estimates, in_force)
     totals = totals_of(book, first_policy)
     cell = first_policy(in_force["renewal"]).row(0, named=True)
     elapsed = (cell["elapsed_days"] + 0.5 * (not cell["is_first_gap"])) / 365.25
-    exact = renewal_process(estimates, estimates.segments[0], BASIS).distribution(2, elapsed)
+    gaps = estimates.gaps[segment := estimates.segments[0]]
+    basis = replace(BASIS, ageing=gaps.pace)
+    is_stationary = cell["is_first_gap"] and gaps.histogram.is_stationary
+    process = renewal_process(estimates, segment, basis, is_stationary=is_stationary)
+    exact = process.distribution(basis.clock_time(2), elapsed)
     assert totals["renewal"].loss.value_at_risk([0.95, 0.995]) == pytest.approx(
         exact.value_at_risk([0.95, 0.995]), rel=1e-3
     )

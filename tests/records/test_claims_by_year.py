@@ -11,7 +11,14 @@ from riskmodels.errors import InputError
 def book(folder, top="", years=(2021, 2022, 2023, 2024)):
     rows = [(year, 100 + 7 * n) for year in years for n in range(2000)]
     claims = pl.DataFrame(rows, ["year", "amount"], orient="row")
-    return write_portfolio(folder, None, claims, top=top, assumptions="horizon_years = 1")
+    return write_portfolio(
+        folder,
+        None,
+        claims,
+        top=top,
+        assumptions="horizon_years = 1",
+        estimation='calendar_effects = "none"',
+    )
 
 
 def test_they_run_as_poisson_arrivals_and_are_back_tested(tmp_path):
