@@ -82,7 +82,7 @@ def test_french_panel_is_predicted_as_well_as_textbook_credibility(run, public):
     earlier = run_of(
         public / "one_year.toml", valuation_date=date(2006, 12, 31), output=public / "2006"
     )
-    panel = pl.read_csv(next((public / "french_panel").glob("*.gz"))).filter(Year=2007)
+    panel = pl.read_csv(next((public / "french_panel").glob("*freq*.gz"))).filter(Year=2007)
     panel = panel.join(read_table(earlier, "policy_values"), left_on="IDpol", right_on="policy_id")
     actual, expected = (
         panel["NbClaim"].to_numpy(),

@@ -39,12 +39,10 @@ class Polyline:
 
     def plus(self, other: "Polyline") -> "Polyline":
         own, others = self.quantiles(), other.quantiles()
-        at = np.unique(np.r_[own, own[::2] + others[::2], np.median(own) + others[::2]])
+        at = np.unique(np.r_[own, own[::2] + others[::2], np.median(own) + others])
         if self.survival[0] < 1 - 1e-6:
             at = np.unique(np.r_[at, others[::2]])
-        # Fewer pieces will do for the other law, since each is spread exactly.
-        kept = np.unique(np.r_[np.arange(0, len(other.amounts), 2), len(other.amounts) - 1])
-        edges, masses = np.r_[0, other.amounts[kept]], -np.diff(other.survival[kept], prepend=1)
+        edges, masses = np.r_[0, other.amounts], -np.diff(other.survival, prepend=1)
         survival = _sum_survival(np.r_[0, self.amounts], np.r_[1, self.survival], edges, masses, at)
         return _closed(at, survival, 1 - (1 - self.survival[0]) * (1 - other.survival[0]))
 

@@ -17,7 +17,7 @@ from riskmodels._projection.uncertainty import frequency_draws
 from riskmodels.interest import Flat
 from riskmodels.loss import LossDistribution
 
-MOST_POINTS = 400
+MOST_POINTS = 2000
 
 
 def claim_count_risk(

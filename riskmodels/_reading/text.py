@@ -47,7 +47,10 @@ def marked_encoding(head: bytes) -> str | None:
 def as_utf8(path: Path, name: str, encoding: str | None, copy: Path) -> Text:
     """Check a file and return it, or a copy at `copy` if DuckDB could not read it as it is."""
     with path.open("rb") as stream:
-        chosen = marked_encoding(stream.read(4096)) or encoding or "utf-8"
+        marked = marked_encoding(stream.read(4096))
+    chosen = marked or encoding or "utf-8"
+    if not marked and codecs.lookup(chosen).name in ("utf-16", "utf-32"):
+        raise InputError(f"{name}: it is not {encoding} text. Correct encoding, or remove it.")
     if codecs.lookup(chosen).name == "utf-8":
         try:
             text, is_uniform = _scan(path, name, "utf-8")

@@ -40,7 +40,7 @@ def run_portfolio(portfolio, runner, **_):
         runner.step("fit", lambda: perform("fit"))
 
     runner.stage("ingest", steps)
-    return Outcome(portfolio.output_folder, is_new=True)
+    return Outcome(portfolio.output_folder, is_new=False)
 
 
 logging.getLogger("riskmodels").addHandler(logging.NullHandler())
