@@ -129,12 +129,13 @@ def _check_rounding(
 
 def _period_total(one: Floats, mean: float) -> Law:
     """The law of a Poisson number of claims, given that there is at least one."""
-    total: Floats = np.zeros(1)
-    several: Floats = np.ones(1)
-    for count in range(1, int(stats.poisson.isf(1e-12 * min(mean, 1), mean)) + 2 if mean else 2):
+    # Each count's chance over that of one claim, which keeps its digits however rare claims are.
+    total, several, count, weight = one, one, 2, mean / 2
+    while weight > 1e-13 * total.sum():
         several = np.convolve(several, one)
         several = several[: np.count_nonzero(several[::-1].cumsum() > 1e-18)]
-        total = padded_sum(total, several * (stats.poisson.pmf(count, mean) if mean else 1))
+        total = padded_sum(total, several * weight)
+        count, weight = count + 1, weight * mean / (count + 1)
     total = total[: np.count_nonzero(total[::-1].cumsum() > 1e-13 * total.sum())]
     amounts = np.flatnonzero(total)
     return stats.rv_discrete(values=(amounts, total[amounts] / total.sum()))()

@@ -70,7 +70,8 @@ class CredibilityCohorts:
         chain = self.chain
         level = chain.shape / chain.weight
         mass = np.bincount(chain.cohort, policies * level)
-        band = _bands(np.log(chain.frequencies[:, [0, -1]]))
+        # By the first year alone, so that the bands are the same for every horizon.
+        band = _bands(np.log(chain.frequencies[:, :1]))
         rates = _means(band, chain.frequencies, mass)
         scales = _means(band, self.scales * chain.frequencies[..., None], mass) / rates[..., None]
         cohort, group = _groups(

@@ -113,8 +113,8 @@ def _renewal_factors(
         estimates.gaps[cells.segment].selected.maximum.covariance,
     )
     policies = floats(table, "policies")
-    # Later years respond alike, so a few horizons stand for all.
-    horizons = np.unique(np.geomspace(1, basis.horizon, 3).round())
+    # Later years respond alike, so a few horizons stand for all: the same few in every run.
+    horizons = np.round(np.sqrt(10) ** np.arange(np.ceil(2 * np.log10(basis.horizon)) + 1))
 
     def log_claims(nudge: Floats) -> Floats:
         parts = processes(estimates, cells.segment, table, basis, nudge)

@@ -16,15 +16,11 @@ from riskmodels._numerics.arrays import (
     non_negative,
     whole_number,
 )
-from riskmodels._numerics.convergence import warn_if_inaccurate
 from riskmodels._solvers.markov.credibility import GammaPoisson
 from riskmodels.errors import ModelError
 from riskmodels.interest import Flat, Interest
 from riskmodels.loss import LossDistribution
 from riskmodels.sizes import ClaimSize, as_claim_size
-
-# The chance of a year's claims being left uncosted, above which the chain warns.
-NEGLECT_ALLOWED = 1e-6
 
 
 class CredibilityChain:
@@ -52,8 +48,9 @@ class CredibilityChain:
         sizes: The severity: a frozen scipy law or a `ClaimSize`. By default each claim costs 1.
         size_scales: Factors on the sizes, such as inflation, which broadcast to the shape
             of `frequencies`. With one more axis, entry n is for each claim of a year with n
-            claims, and the last holds for more. Entry 0 is then the average factor, and is used
-            throughout for a policy that could have over 150 claims in all.
+            claims, and the last holds for more. Entry 0 is then not used. From the year by which
+            a policy could have over 150 claims, each claim draws its factor on its own, which
+            keeps the mean exact and the spread approximate.
         interest: Deterministic interest. Claims are paid at the end of their year. By default
             nothing is discounted.
 
@@ -134,7 +131,6 @@ class CredibilityChain:
             ModelError: If the sizes have no moment of this order.
         """
         order = whole_number("order", order, 1)
-        _warn_of_neglect(self._counts, self._scales)
         values = self._counts.cumulants(self._size, self._scales, order)
         return values if self._policy_axes else values[:, 0]
 
@@ -165,7 +161,6 @@ class CredibilityChain:
         numbers = np.broadcast_to(numbers, self.shape.shape)
         counts = GammaPoisson(self.frequencies[:, :years], self.cohort, self.shape, self.weight)
         size, scales = self._size, self._scales[:, :years]
-        _warn_of_neglect(counts, scales)
 
         def cumulants(of: ClaimSize, order: int) -> Floats:
             return counts.cumulants(of, scales, order)[..., -1] @ numbers if order else np.zeros(0)
@@ -217,12 +212,3 @@ def _by_year_and_count(size_scales: ArrayLike, shape: tuple[int, ...]) -> Floats
             f"size_scales must broadcast to the shape of frequencies, {shape}, or have one more "
             f"axis; got {np.shape(size_scales)}"
         ) from None
-
-
-def _warn_of_neglect(counts: GammaPoisson, scales: Floats) -> None:
-    if scales.shape[-1] > 1:
-        warn_if_inaccurate(
-            "costs by number of claims, with frequencies that rise steeply",
-            counts.neglected_chance(),
-            NEGLECT_ALLOWED,
-        )

@@ -24,7 +24,7 @@ from riskmodels._numerics.arrays import Complexes, Floats, Integers
 from riskmodels._numerics.moments import cumulants_from
 from riskmodels.sizes import ClaimSize
 
-# A policy that could have more claims than this is costed at the mean cost of a claim.
+# From the year by which a policy could have more claims than this, it is costed claim by claim.
 MOST_CLAIMS_COSTED_BY_YEAR = 150
 NEGLECTED_CHANCE = 1e-10
 # Cohorts with few values each, as for moments, are solved together to spare Python's loops.
@@ -98,38 +98,49 @@ class GammaPoisson:
         """The log transform of each policy's cumulative cost: (policies, years, values).
 
         `claims[cohort, year, n]` is the transform, less one, of a claim in a year with n of them.
-        The last n holds for more, and n = 0 is a claim of average cost.
+        The last n holds for more. No year's result depends on the years after it.
         """
-        needed = self._most_claims()
-        is_by_year = (needed[:, -1] <= MOST_CLAIMS_COSTED_BY_YEAR) & (claims.shape[2] > 1)
+        needed = self._most_claims(self.rates.cumsum(axis=1))
+        is_by_year = (needed <= MOST_CLAIMS_COSTED_BY_YEAR) & (claims.shape[2] > 1)
         logs = np.empty((*needed.shape, claims.shape[-1]), dtype=claims.dtype)
-        flow, rest = (self.rates[..., None] * claims[:, :, 0]).cumsum(axis=1), ~is_by_year
-        logs[rest] = -self.shape[rest, None, None] * algebra.log1p(
-            -flow[self.cohort[rest]] / self.weight[rest, None, None]
+        busy = np.flatnonzero(~is_by_year[:, -1])
+        flow = self.rates[self.cohort[busy], :, None] * self._typical_claims(busy, claims)
+        logs[busy] = -self.shape[busy, None, None] * algebra.log1p(
+            -flow.cumsum(axis=1) / self.weight[busy, None, None]
         )
-        cohorts, step = np.unique(self.cohort[is_by_year]), -(-VALUES_AT_ONCE // claims.shape[-1])
+        needed, in_year = needed * is_by_year, self._most_claims(self.rates) * is_by_year
+        cohorts = np.unique(self.cohort[is_by_year[:, 0]])
+        step = -(-VALUES_AT_ONCE // claims.shape[-1])
         for batch in (cohorts[first : first + step] for first in range(0, len(cohorts), step)):
-            most = needed[is_by_year & np.isin(self.cohort, batch)].max(axis=0)
-            givens = _given_total(self.rates[batch], claims[batch], most, algebra)
+            rows = np.isin(self.cohort, batch)
+            givens = _given_total(
+                self.rates[batch],
+                claims[batch],
+                np.maximum.accumulate(needed[rows].max(axis=0)),
+                in_year[rows].max(axis=0),
+                algebra,
+            )
             for cohort, given in zip(batch, givens, strict=True):
-                members = np.flatnonzero(is_by_year & (self.cohort == cohort))
-                outcomes = needed[members, -1].max() + 1
+                members = np.flatnonzero(is_by_year[:, 0] & (self.cohort == cohort))
+                outcomes = needed[members].max() + 1
                 mixed = self.count_chances(members, outcomes).swapaxes(0, 1) @ given[:, :outcomes]
-                logs[members] = algebra.log1p(mixed.swapaxes(0, 1))
+                member, year = np.nonzero(is_by_year[members])
+                logs[members[member], year] = algebra.log1p(mixed[year, member])
         return logs
 
-    def neglected_chance(self) -> float:
-        """The greatest chance that a year's claims pass the most that are costed in one year.
+    def _typical_claims(self, members: Integers, claims: Values) -> Values:
+        """The transform of a claim picked at random from each year: (members, years, values).
 
-        That most is set by the first year, so the chance is large only if rates rise steeply.
+        The other claims of its year are negative binomial, with one added to the shape. Costing
+        every claim like this one keeps the mean exact.
         """
-        needed = self._most_claims()
-        is_by_year = needed[:, -1] <= MOST_CLAIMS_COSTED_BY_YEAR
-        odds = (self.rates.max(axis=1)[self.cohort] / self.weight)[is_by_year]
-        beyond = special.betainc(
-            needed[is_by_year, 0] + 1, self.shape[is_by_year], odds / (1 + odds)
-        )
-        return float(beyond.max(initial=0))
+        cohort = self.cohort[members]
+        odds = self.rates[cohort] / self.weight[members, None]
+        typical = claims[cohort, :, min(1, claims.shape[2] - 1)]
+        for n in range(2, claims.shape[2]):
+            at_least = special.betainc(n - 1, self.shape[members, None] + 1, odds / (1 + odds))
+            typical += at_least[..., None] * (claims[:, :, n] - claims[:, :, n - 1])[cohort]
+        return np.asarray(typical)
 
     def count_chances(self, members: Integers, outcomes: int) -> Floats:
         """The chance of each total number of claims: (members, years, outcomes)."""
@@ -142,9 +153,9 @@ class GammaPoisson:
         ways = special.gammaln(shape + count) - special.gammaln(shape) - special.gammaln(count + 1)
         return np.asarray(np.exp(ways + count * np.log(odds) - (shape + count) * np.log1p(odds)))
 
-    def _most_claims(self) -> Integers:
-        """A count by each year that is all but never passed, from Chernoff's bound."""
-        odds = self.rates.cumsum(axis=1)[self.cohort] / self.weight[:, None]
+    def _most_claims(self, rates: Floats) -> Integers:
+        """Counts that are all but never passed at these cohorts' rates, from Chernoff's bound."""
+        odds = rates[self.cohort] / self.weight[:, None]
         bounds = [
             (-np.log(NEGLECTED_CHANCE) - self.shape[:, None] * np.log1p(-share))
             / np.log1p(share / odds)
@@ -153,25 +164,35 @@ class GammaPoisson:
         return np.asarray(np.ceil(np.min(bounds, axis=0)).astype(np.int64))
 
 
-def _given_total(rates: Floats, claims: Values, most: Integers, algebra: Algebra) -> Values:
-    """The transform of the cost so far, given the claims: (cohorts, years, totals, values)."""
-    counts = np.arange(most[0] + 1)
-    one_claim = claims[:, :, np.minimum(counts, claims.shape[2] - 1)]
+def _given_total(
+    rates: Floats, claims: Values, most: Integers, most_in_year: Integers, algebra: Algebra
+) -> Values:
+    """The transform of the cost so far, given the claims: (cohorts, years, totals, values).
+
+    It covers up to `most` claims by the end of each year, and `most_in_year` within it. Years in
+    which that is 0 are left out.
+    """
+    numbers = np.arange(most_in_year.max() + 1)
+    one_claim = claims[:, :, np.minimum(numbers, claims.shape[2] - 1)]
     whole_year = np.zeros_like(one_claim)
-    for bit in reversed(range(int(most[0]).bit_length())):
+    for bit in reversed(range(int(numbers[-1]).bit_length())):
         whole_year = algebra.combine(whole_year, whole_year)
-        whole_year = algebra.combine(whole_year, one_claim * ((counts >> bit) & 1)[:, None])
+        whole_year = algebra.combine(whole_year, one_claim * ((numbers >> bit) & 1)[:, None])
 
     given = np.zeros((*rates.shape, most[-1] + 1, claims.shape[-1]), dtype=claims.dtype)
-    given[:, 0, : len(counts)] = whole_year[:, 0]
+    given[:, 0, : most[0] + 1] = whole_year[:, 0, : most[0] + 1]
     totals = np.arange(most[-1] + 1)
-    earlier = np.maximum(totals[:, None] - counts, 0)
-    ways = special.comb(totals[:, None], counts)
-    for year, share in list(enumerate((rates / rates.cumsum(axis=1)).T[..., None]))[1:]:
-        top = most[year] + 1
-        chances = ways[:top] * (share**counts)[:, None] * ((1 - share) ** totals)[:, earlier[:top]]
-        given[:, year, :top] = chances @ whole_year[:, year]
-        for n in counts:
+    earlier = np.maximum(totals[:, None] - numbers, 0)
+    ways, shares = special.comb(totals[:, None], numbers), rates / rates.cumsum(axis=1)
+    for year in np.flatnonzero(most_in_year)[1:]:
+        top, width, share = most[year] + 1, most_in_year[year] + 1, shares[:, year, None]
+        chances = (
+            ways[:top, :width]
+            * (share ** numbers[:width])[:, None]
+            * ((1 - share) ** totals)[:, earlier[:top, :width]]
+        )
+        given[:, year, :top] = chances @ whole_year[:, year, :width]
+        for n in range(width):
             before = given[:, year - 1, : top - n]
             given[:, year, n:top] += chances[:, n:, n, None] * (
                 before + algebra.multiply(before, whole_year[:, year, None, n])
