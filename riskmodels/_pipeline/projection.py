@@ -15,6 +15,7 @@ from riskmodels._projection.basis import Basis, base_basis
 from riskmodels._projection.book import Book, Tables, project_book, value_tables
 from riskmodels._projection.cells import InForce, policies_in_force
 from riskmodels._projection.claim_counts import claim_count_risk
+from riskmodels._projection.failures import solved
 from riskmodels._projection.horizon_ruin import ruin_within_horizon
 from riskmodels._projection.risk import accuracy_warnings, risk_levels, risk_tables
 from riskmodels._projection.ruin import (
@@ -143,7 +144,7 @@ def assess_ruin(
     for model, solve in solvers.items():
         try:
             check_premium(estimates, cells, settings)
-            for name, table in solve().items():
+            for name, table in solved(solve).items():
                 parts.setdefault(name, []).append(table.with_columns(ruin_model=pl.lit(model)))
         except ModelError as reason:
             skipped[model] = f"{str(reason)[0].upper()}{str(reason)[1:]}."
