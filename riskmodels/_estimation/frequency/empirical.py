@@ -4,6 +4,9 @@ Part-years are allowed for as in a life table: the chance of n claims, for n of 
 number of such periods over the exposure. A cell with no exposure, or too little for its claims,
 takes the first usable of the wider pools in BASES. The last age and the top state hold for ever, so
 they also need a claim: otherwise the worst drivers would cost nothing.
+
+A thin segment's own rows would mostly say that it never claims. It takes the whole book's, scaled
+by its claims over those that the book's rows expect of it, with one added to each.
 """
 
 from collections.abc import Sequence
@@ -13,6 +16,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from riskmodels._estimation.arrivals.gaps import LEAST_CLAIMS
 from riskmodels._estimation.fitting.columns import CLOCK, add_up, floats, integers, segment_numbers
 from riskmodels._numerics.arrays import Floats, Integers
 from riskmodels.errors import InputError
@@ -52,12 +56,17 @@ def fit_empirical(transitions: pl.DataFrame, segments: Sequence[str]) -> Empiric
     chosen, basis = np.zeros_like(counts), np.full(shape, -1)
     is_final = np.zeros(shape, dtype=bool)
     is_final[:, -1] = is_final[:, :, -1] = True
+    numbers = np.arange(counts.shape[-1])
+    seen = (counts @ numbers).sum(axis=(1, 2))
+    # A segment borrows only from a book that knows more than it does.
+    is_thin = (seen < LEAST_CLAIMS) & ((seen == 0) | (seen.sum() - seen >= LEAST_CLAIMS))
     for number, axes in enumerate([(), (1,), (0, 1), (0, 1, 2)]):
         pool = np.broadcast_to(counts.sum(axis=axes, keepdims=True), counts.shape)
         is_usable = (
             (basis < 0) & (pool[..., 0] > 0) & (pool[..., 1:].sum(axis=-1) <= pool[..., 0] + 1e-9)
         )
         is_usable &= ~is_final | (pool[..., 1:].sum(axis=-1) > 0)
+        is_usable[is_thin] &= 0 in axes
         chosen[is_usable], basis[is_usable] = pool[is_usable], number
     if (basis < 0).any():
         raise InputError(
@@ -65,5 +74,8 @@ def fit_empirical(transitions: pl.DataFrame, segments: Sequence[str]) -> Empiric
             'empirical matrices do not exist. Use transitions = "credibility".'
         )
     chances = chosen / chosen[..., :1]
+    expected = (counts[..., 0] * (chances @ numbers)).sum(axis=(1, 2))
+    chances[is_thin] *= ((seen + 1) / (expected + 1))[is_thin, None, None, None]
+    chances /= np.maximum(chances[..., 1:].sum(axis=-1, keepdims=True), 1)
     chances[..., 0] = np.maximum(1 - chances[..., 1:].sum(axis=-1), 0)
     return EmpiricalFit(int(clock.min()), chances, chosen[..., 0], basis)
