@@ -13,6 +13,10 @@ from riskmodels._estimation.frequency.credibility import (
 )
 from riskmodels._estimation.frequency.empirical import EmpiricalFit, fit_empirical
 from riskmodels._estimation.frequency.lapses import fit_lapses
+from riskmodels._estimation.frequency.lapses_after_claims import (
+    LapsesAfterClaims,
+    fit_lapses_after_claims,
+)
 from riskmodels._estimation.severity.costs import Costs, fit_costs
 from riskmodels._estimation.years.calendar import Calendar, claims_by_year, fit_calendar
 from riskmodels._estimation.years.exposure import YearSplit, years_observed
@@ -38,6 +42,7 @@ class Estimates:
     dependence: Dependence | None = None
     lapses: Graduation | None = None
     calendar: Calendar | None = None  # None without claims
+    lapses_after_claims: LapsesAfterClaims | None = None
 
 
 def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Estimates:
@@ -74,6 +79,12 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
             "is used."
         )
     lapses = fit_lapses(transitions, segments)
+    after_claims = None
+    # Runs stored in format 1 did not count lapses by their claims.
+    if lapses and "lapse_counts" in evidence:
+        after_claims = fit_lapses_after_claims(
+            evidence["lapse_counts"], segments, lapses, has_loss_dates=shape.has_loss_dates
+        )
     return Estimates(
         segments,
         credibility,
@@ -85,6 +96,7 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
         dependence,
         lapses,
         calendar,
+        lapses_after_claims=after_claims,
     )
 
 

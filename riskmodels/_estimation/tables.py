@@ -103,6 +103,8 @@ def _parameters(estimates: Estimates) -> list[Row]:
         )
     if dependence := estimates.dependence:
         rows.append(("fgm_theta", None, dependence.theta, *dependence.interval, dependence.is_used))
+    if after_claims := estimates.lapses_after_claims:
+        rows += after_claims.parameters()
     names = ("parameter", "segment", "estimate", "estimate_low", "estimate_high", "is_used")
     return [dict(zip(names, row, strict=True)) for row in rows]
 

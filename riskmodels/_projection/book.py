@@ -7,8 +7,9 @@ import polars as pl
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.tables import from_rows
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import ORDER, Cells, InForce, with_lapses
+from riskmodels._projection.cells import ORDER, Cells, InForce
 from riskmodels._projection.elapsed import elapsed_effects
+from riskmodels._projection.lapses import with_lapses
 from riskmodels._projection.premiums import cell_premiums, segment_premiums
 from riskmodels._projection.values import cell_projections, project, segment_values
 from riskmodels._settings.sections import Premiums

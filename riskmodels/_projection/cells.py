@@ -1,7 +1,7 @@
 """What either model says about one segment's cells of like policies."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -9,11 +9,9 @@ from scipy import stats
 
 from riskmodels._aggregate.transform import Grid
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._estimation.fitting.columns import floats, integers
-from riskmodels._estimation.frequency.lapses import AGE, covered_shares
+from riskmodels._estimation.fitting.columns import floats
 from riskmodels._evidence.counting import Evidence
-from riskmodels._numerics.arrays import Complexes, Floats, Integers
-from riskmodels._numerics.moments import cumulants_from, moments_from
+from riskmodels._numerics.arrays import Complexes, Floats
 from riskmodels._projection.basis import Basis
 from riskmodels.sizes import ClaimSize
 
@@ -48,8 +46,8 @@ class Cells:
 class Transforms:
     """The Laplace transforms of one policy's cumulative cost, for a few groups of policies."""
 
-    policies: Floats  # (groups,), as are the ages
-    ages: Integers
+    policies: Floats  # (groups,)
+    table: pl.DataFrame  # a row for each group: its typical policy, as a cell
     log_at: Callable[[Grid, int], Complexes]  # for a year from 0: (groups, grid.count)
     log_chance_of_nothing: Floats  # (groups, years)
     bulk: Floats  # (2, groups, years): the mean and variance without the far tail of the sizes
@@ -71,24 +69,6 @@ def level_of(estimates: Estimates, segment: str, *, has_events: bool) -> float:
 def padded(cumulants: Floats) -> Floats:
     missing = np.full((ORDER - len(cumulants), *cumulants.shape[1:]), np.nan)
     return np.concatenate([cumulants, missing])
-
-
-def coverage(estimates: Estimates, segment: str, ages: Integers, basis: Basis) -> Floats:
-    lapses = estimates.lapses if basis.has_lapses else None
-    return covered_shares(lapses, estimates.segments.index(segment), ages, basis.horizon)
-
-
-def while_covered(values: np.ndarray, covered: Floats) -> np.ndarray:
-    """Expectations by year, for a policy that may lapse: a mixture over shorter horizons."""
-    return np.asarray((covered * np.diff(values, prepend=0)).cumsum(axis=-1))
-
-
-def with_lapses(cells: Cells, estimates: Estimates, basis: Basis) -> Cells:
-    if not basis.has_lapses:
-        return cells
-    covered = coverage(estimates, cells.segment, integers(cells.table, AGE), basis)
-    cumulants = cumulants_from(while_covered(moments_from(cells.cumulants), covered))
-    return replace(cells, claims=while_covered(cells.claims, covered), cumulants=cumulants)
 
 
 def by_horizon(keys: pl.DataFrame, **values: Floats) -> pl.DataFrame:

@@ -12,7 +12,8 @@ from riskmodels._estimation.estimates import Estimates
 from riskmodels._numerics.arrays import Complexes, Floats
 from riskmodels._numerics.moments import cumulants_from, moments_from
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import Cells, Transforms, claim_size, coverage, while_covered
+from riskmodels._projection.cells import Cells, Transforms, claim_size
+from riskmodels._projection.lapses import coverage, while_covered
 from riskmodels._projection.markov import markov_transforms
 from riskmodels._projection.renewal import renewal_transforms
 from riskmodels.loss import LossDistribution
@@ -28,9 +29,8 @@ def segment_distributions(
     """One for each horizon, with interest at its expected value."""
     transforms = TRANSFORMS[cells.model](estimates, cells.segment, cells.table, basis, merge=True)
     if basis.has_lapses:
-        transforms = _lapsing(
-            transforms, coverage(estimates, cells.segment, transforms.ages, basis)
-        )
+        covered = coverage(estimates, cells.model, cells.segment, transforms.table, basis)
+        transforms = _lapsing(transforms, covered.claims)
     cumulants = cells.policies @ cells.cumulants
     return [
         group_distribution(

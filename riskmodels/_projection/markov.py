@@ -1,7 +1,7 @@
 """The Markov reward model on a segment's policies in force."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self, TypeVar
 
@@ -14,7 +14,6 @@ from riskmodels._aggregate.transform import Grid
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.fitting.columns import CLOCK, floats, integers
 from riskmodels._estimation.frequency.credibility import CredibilityFit
-from riskmodels._estimation.frequency.lapses import AGE
 from riskmodels._numerics.arrays import Complexes, Floats, Integers
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import (
@@ -171,6 +170,20 @@ def _means(group: Integers, values: Floats, weights: np.ndarray) -> Floats:
     return np.asarray((totals.T / np.bincount(group, weights)).T)
 
 
+def _typical_cells(table: pl.DataFrame, group: Integers) -> pl.DataFrame:
+    """The mean policy of each group, to the nearest year and claim."""
+    names, policies = ("age", "years_observed", "state", "past_exposure_years"), pl.col("policies")
+    weights = policies / policies.sum().over("group")
+    return (
+        table.with_columns(group=group)
+        .with_columns(pl.col(names) * weights)
+        .group_by("group")
+        .agg(pl.col(names).mean() * pl.len())
+        .with_columns(pl.col(names[:3]).round())
+        .sort("group")
+    )
+
+
 def _cohorts(
     estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis
 ) -> CredibilityCohorts | EmpiricalCohorts:
@@ -203,6 +216,15 @@ def _cohorts(
     return CredibilityCohorts(
         CredibilityChain(rates, fit.shape + state, fit.shape + before, cohort=cohort), scales
     )
+
+
+def credibility_chain(
+    estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis
+) -> CredibilityChain:
+    """The claims of these rows of a `Cells` by credibility, even where matrices are empirical."""
+    cohorts = _cohorts(replace(estimates, empirical=None), segment, table, basis)
+    assert isinstance(cohorts, CredibilityCohorts)
+    return cohorts.chain
 
 
 def project_markov(
@@ -255,12 +277,12 @@ def markov_transforms(
         claim_size(estimates, segment, basis),
     )
     assert size
-    policies, ages = floats(table, "policies"), integers(table, AGE)
+    policies = floats(table, "policies")
     if merge:
         cohorts, group = cohorts.merged(policies)
-        ages = _means(group, ages.astype(float), policies).round().astype(np.int64)
+        table = _typical_cells(table, group)
         policies = np.bincount(group, policies).astype(float)
     bulk = cohorts.cumulants(
         without_tail(size, float(policies @ cohorts.expected_claims()[:, 0])), 2
     )
-    return Transforms(policies, ages, *cohorts.logs(size), bulk)
+    return Transforms(policies, table, *cohorts.logs(size), bulk)

@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._estimation.fitting.columns import floats, integers
-from riskmodels._estimation.frequency.lapses import AGE
+from riskmodels._estimation.fitting.columns import floats
 from riskmodels._numerics.arrays import Floats
 from riskmodels._numerics.moments import scaled_cumulants
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import Cells, coverage
+from riskmodels._projection.cells import Cells
 from riskmodels._projection.distributions import policy_distributions, segment_distributions
+from riskmodels._projection.lapses import coverage
 from riskmodels._projection.risk import if_finite
 from riskmodels._settings.sections import Premiums
 
@@ -28,6 +28,7 @@ def cell_premiums(
     mean, variance = scaled_cumulants(staying.cumulants[:2, :, 0], spread)
     years = np.arange(basis.horizon)
     due = (1 + settings.growth_rate) ** years * basis.interest.discount(years)
+    covered = coverage(estimates, staying.model, staying.segment, staying.table, basis)
     distorted = (
         _distortion_premiums(estimates, staying, basis, settings, float(spread.max()))
         if estimates.costs
@@ -38,8 +39,7 @@ def cell_premiums(
             "first_year_cost": mean,
             **_loaded(mean, np.sqrt(variance), settings),
             "distortion_premium": distorted,
-            "annuity": coverage(estimates, staying.segment, integers(staying.table, AGE), basis)
-            @ due,
+            "annuity": covered.time @ due,
         }
     ).fill_nan(None)
 

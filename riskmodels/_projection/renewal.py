@@ -9,7 +9,7 @@ import polars as pl
 from riskmodels._aggregate.tails import finite_order
 from riskmodels._estimation import DAYS_PER_YEAR
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._estimation.fitting.columns import floats, integers
+from riskmodels._estimation.fitting.columns import floats
 from riskmodels._estimation.fitting.families import FAMILIES
 from riskmodels._estimation.frequency.lapses import AGE
 from riskmodels._numerics.arrays import Floats, Integers
@@ -148,7 +148,7 @@ def transforms_to(
     )
     return Transforms(
         np.ones(len(elapsed)),
-        np.zeros(len(elapsed), dtype=np.int64),
+        pl.DataFrame({"elapsed_years": elapsed}),
         cache(lambda grid, _: copies * transform.log_at(grid)[index]),
         copies * transform.log_chance_of_nothing()[index, None],
         copies * transform.bulk[:, index, None],
@@ -179,7 +179,7 @@ def renewal_transforms(
     ]
     return Transforms(
         policies,
-        integers(table, AGE),
+        table,
         lambda grid, year: np.concatenate([part.log_at(grid, 0) for part in by_year[year]])[place],
         np.block([[part.log_chance_of_nothing.T for part in year] for year in by_year]).T[place],
         np.concatenate([np.hstack([part.bulk for part in year]) for year in by_year], axis=-1)[

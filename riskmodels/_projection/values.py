@@ -7,7 +7,8 @@ from riskmodels._estimation.estimates import Estimates
 from riskmodels._numerics.arrays import Floats
 from riskmodels._numerics.moments import scaled_cumulants
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import ORDER, Cells, InForce, by_horizon, with_lapses
+from riskmodels._projection.cells import ORDER, Cells, InForce, by_horizon
+from riskmodels._projection.lapses import with_lapses
 from riskmodels._projection.markov import project_markov
 from riskmodels._projection.renewal import project_renewal
 from riskmodels._settings.sections import Scenario

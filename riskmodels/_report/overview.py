@@ -25,6 +25,8 @@ LISTED_FILES = 12
 PARAMETER_NAMES = {
     "claim_inflation": "Claim inflation seen in the records, a year",
     "fgm_theta": "Dependence of a claim's size on the gap before it (FGM θ; 0 is none)",
+    "lapse_ratio_claim_this_year": "Lapses after a claim that policy year (1 is no change)",
+    "lapse_ratio_claim_year_before": "Lapses after a claim the year before (1 is no change)",
     "risk_shape": "Likeness of policies (gamma shape; lower means that they differ more)",
 }
 

@@ -11,7 +11,8 @@ with every_stretch as (
         0 as periods_before,
         0 as years_before,
         segment as first_segment,
-        last_period as final_period
+        last_period as final_period,
+        if(is_in_force, null, to_position) as lapse_position
     from stretches
     where is_only
     union all by name

@@ -51,7 +51,9 @@ select
     cast(sum(exact(covered_days)) over so_far as double) as covered_days,
     cast(sum(exact(reported_days)) over so_far as double) as reported_days,
     first_value(segment) over so_far as first_segment,
-    max(own.last_period) over (partition by own.policy_key) as final_period
+    max(own.last_period) over (partition by own.policy_key) as final_period,
+    nullif(max(if(is_in_force, 1e9, to_position)) over (partition by own.policy_key), 1e9)
+        as lapse_position
 from own
 left join shared_periods using (policy_key, last_period)
 window so_far as (partition by own.policy_key order by start_date rows unbounded preceding)

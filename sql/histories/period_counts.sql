@@ -1,4 +1,4 @@
--- One row per kind of policy year. Two evidence tables follow from it.
+-- One row per kind of policy year. Three evidence tables follow from it.
 -- stored as: table
 select
     segment,
@@ -11,6 +11,9 @@ select
     year,
     years_ago,
     tenure(period_number) as tenure,
+    has_claimed_year_before,
+    first_claim_month,
+    lapse_month,
     count(*) as periods,
     sum(cast(has_ended as integer)) as ended_periods,
     sum(cast(is_lapsed as integer)) as lapses,

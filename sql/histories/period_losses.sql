@@ -9,6 +9,7 @@ with totals as (
         min(age) as age,
         cast(round(avg(years_ago)) as integer) as years_ago,
         bool_or(is_event) as is_event,
+        min(loss_date) as first_loss_date,
         cast(sum(claim_count) as integer) as claims,
         cast(sum(cost) as decimal(28, 10)) as cost,
         cast(

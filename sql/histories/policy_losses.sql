@@ -1,11 +1,12 @@
 -- One row per policy with a claim: its totals, its last claim and, if it claimed in several
--- periods, lists of its running count and its cost by period.
+-- periods, lists of its running count, its cost and its first loss date by period.
 -- stored as: table
 with totals as (
     select
         policy_key,
         min(period_number) as first_claim_period,
         max(period_number) as last_claim_period,
+        min(first_loss_date) as first_loss_date,
         cast(sum(claims) as integer) as claims,
         cast(sum(cost) as decimal(28, 10)) as cost
     from period_losses
@@ -18,6 +19,7 @@ listed as (
         list(period_number) as periods,
         list(claims) as counts,
         list(cost) as costs,
+        list(first_loss_date) as dates,
         range(max(period_number) + 1) as numbers
     from period_losses
     where
@@ -35,7 +37,8 @@ by_period as (
             cast(coalesce(list_sum([c for c, i in counts if periods[i] <= n]), 0) as integer)
             for n in numbers
         ] as claims_by_period,
-        [costs[list_position(periods, n)] for n in numbers] as cost_by_period
+        [costs[list_position(periods, n)] for n in numbers] as cost_by_period,
+        [dates[list_position(periods, n)] for n in numbers] as first_loss_by_period
     from listed
 ),
 

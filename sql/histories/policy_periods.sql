@@ -80,5 +80,25 @@ select
         false
     ) as is_unaged,
     period_number < final_period or has_final_period_ended as has_ended,
-    period_number = final_period and has_final_period_ended as is_lapsed
+    period_number = final_period and has_final_period_ended as is_lapsed,
+    -- Cover that runs up to three days past an anniversary was not renewed there: month 12 of the
+    -- year before, and -1 of those days' own.
+    case
+        when period_number > 0 and lapse_position - period_number < 0.01 then -1
+        when lapse_position - period_number < 1.01 then policy_month(lapse_position - period_number)
+    end as lapse_month,
+    -- A claim with no date is known to come before a lapse only at the renewal.
+    case
+        when to_state = from_state then null
+        when not getvariable('has_loss_dates') then 11
+        else least(
+            policy_month(
+                (coalesce(first_loss_by_period[number + 1], first_loss_date) - period_start) / 365
+            ),
+            11
+        )
+    end as first_claim_month,
+    from_state > prior_claims + claims_before(
+        period_number - 1, first_claim_period, last_claim_period, claims, claims_by_period
+    ) as has_claimed_year_before
 from periods

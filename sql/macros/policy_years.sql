@@ -30,6 +30,11 @@ create or replace temp macro policy_years(first_day, period, day) as
 period + (day - anniversary(first_day, period))
 / (anniversary(first_day, period + 1) - anniversary(first_day, period));
 
+-- The month, from 0, at a share of the policy year. Cover that ends up to three days short of the
+-- anniversary has reached it, which is month 12.
+create or replace temp macro policy_month(share) as
+cast(floor(12 * share + 0.1) as integer);
+
 -- Most policies claim in one period at most, and need no list of running totals.
 create or replace temp macro claims_before(period, first_period, last_period, claims, totals) as
 case

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riskmodels.errors import AccuracyWarning, ModelError
+from riskmodels.errors import ModelError
 from riskmodels.interest import Flat, HoLee
 from riskmodels.markov import CredibilityChain, RewardProcess, counting_chain
 
@@ -71,9 +71,46 @@ def test_a_year_with_no_cost_leaves_the_total_alone():
     assert chain.distribution(3).mass_at_zero() == pytest.approx((2 / 2.2) ** 2, rel=1e-12)
 
 
-def test_costs_by_count_warn_when_frequencies_rise_steeply():
-    with pytest.warns(AccuracyWarning, match="rise steeply"):
-        CredibilityChain([0.01, 2], 5, size_scales=np.ones((2, 3))).cumulants(2)
+FACTORS = np.array([9, 1.0, 0.8, 0.3])
+
+
+@pytest.mark.parametrize(
+    "rates", [[0.01, 2], [0.01, 0.1, 3, 0.02], [1.5] * 12, [40, 40, 40], [0.1, 60, 0.1]]
+)
+def test_costs_by_count_have_the_exact_mean_however_frequencies_run(rates):
+    counts = np.arange(3000)
+    chances = stats.nbinom.pmf(counts, 5, 4 / (4 + np.array(rates)[:, None]))
+    exact = chances @ (counts * FACTORS[np.minimum(counts, 3)])
+    chain = CredibilityChain(rates, 5, 4, size_scales=FACTORS[None])
+    assert chain.cumulants(1)[0] == pytest.approx(exact.cumsum(), rel=1e-7)
+
+
+def test_steeply_rising_frequencies_have_the_simulated_variance():
+    generator, rates = np.random.default_rng(0), np.array([0.01, 3])
+    counts = generator.poisson(generator.gamma(5, 1 / 5, (400_000, 1)) * rates)
+    totals = (counts * FACTORS[np.minimum(counts, 3)]).sum(axis=1)
+    chain = CredibilityChain(rates, 5, size_scales=FACTORS[None])
+    assert chain.cumulants(2)[1, -1] == pytest.approx(totals.var(), rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_year_depends_on_those_after_it(seed):
+    generator = np.random.default_rng(seed)
+    rates, scales = generator.lognormal(0, 1.5, (3, 8)), generator.uniform(0.2, 2, (3, 8, 4))
+    shape, weight = generator.lognormal(1.5, 1.5, 12), generator.lognormal(1.5, 1, 12)
+
+    def cumulants(years):
+        return CredibilityChain(
+            rates[:, :years],
+            shape,
+            weight,
+            cohort=np.arange(12) % 3,
+            sizes=SIZE,
+            size_scales=scales[:, :years],
+        ).cumulants(3)
+
+    for years in (1, 2, 5):
+        assert cumulants(years) == pytest.approx(cumulants(8)[..., :years], rel=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -123,7 +123,9 @@ class GammaPoisson:
             for cohort, given in zip(batch, givens, strict=True):
                 members = np.flatnonzero(is_by_year[:, 0] & (self.cohort == cohort))
                 outcomes = needed[members].max() + 1
-                mixed = self.count_chances(members, outcomes).swapaxes(0, 1) @ given[:, :outcomes]
+                chances = self.count_chances(members, outcomes)
+                chances *= np.arange(outcomes) <= needed[members, :, None]
+                mixed = chances.swapaxes(0, 1) @ given[:, :outcomes]
                 member, year = np.nonzero(is_by_year[members])
                 logs[members[member], year] = algebra.log1p(mixed[year, member])
         return logs
