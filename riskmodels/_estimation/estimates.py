@@ -80,8 +80,7 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
         )
     lapses = fit_lapses(transitions, segments)
     after_claims = None
-    # Runs stored in format 1 did not count lapses by their claims.
-    if lapses and "lapse_counts" in evidence:
+    if lapses and not evidence["lapse_counts"].is_empty():
         after_claims = fit_lapses_after_claims(
             evidence["lapse_counts"], segments, lapses, has_loss_dates=shape.has_loss_dates
         )

@@ -136,7 +136,12 @@ def _renewal_shares(
 ) -> Floats:
     """The chance of a claim depends on the time since the last, just as the force of lapse does."""
     steps = basis.horizon * STEPS
-    edges, shares = np.arange(steps + 1) / STEPS, np.zeros((2, len(table), basis.horizon))
+    shares = np.zeros((2, len(table), basis.horizon))
+    # By the model's clock: the ends of the steps, and their middles 1, 2, ... steps before each.
+    edges = np.r_[0, np.repeat(basis.trend_factors / STEPS, STEPS).cumsum()]
+    step = np.arange(steps)
+    earlier = ((edges[:-1] + edges[1:]) / 2)[np.maximum(step[:, None] - step - 1, 0)]
+    gaps = np.abs(np.column_stack([edges[:-1], edges[1:]])[:, None] - earlier[..., None])
     since = np.where(table["is_first_gap"].to_numpy(), np.inf, floats(table, "elapsed_years"))
     for process, rows, elapsed in processes(estimates, segment, table, basis):
         # One cell stands for those of its age whose elapsed times are within 5% of it.
@@ -146,8 +151,7 @@ def _renewal_shares(
         model, own = Model.of(process), forces[rows[one]]
         times, index = np.unique(elapsed[one], return_inverse=True)
         first = _claim_chances(log_survival(model.first_gap, times[:, None] + edges))[index]
-        later = _claim_chances(log_survival(model.gaps, edges + 0.5 / STEPS))
-        later = np.broadcast_to(later, (1, steps, steps))
+        later = _claim_chances(log_survival(model.gaps, gaps))[None, ..., 0]
         quiet = _quiet_staying(effect, own, np.minimum(since[rows[one]], MEMORY_YEARS))
         in_force, claims = _forward(effect, own, quiet, first, later)
         _, all_claims = _forward(effect, 0 * own, np.ones_like(quiet), first, later)

@@ -22,6 +22,7 @@ def _from_format_1(settings: Settings, evidence: Evidence) -> tuple[Settings, Ev
     one_year = {"years_ago": 0, "is_event": False, "next_year_exposure_years": 0.0}
     tables = {name: table.with_columns(**one_year) for name, table in evidence.items()}
     tables["year_claims"] = pl.DataFrame(schema={"years_ago": pl.Int32})
+    tables["lapse_counts"] = pl.DataFrame(schema={"periods": pl.Int64})
     tables["total_counts"] = tables["size_counts"].clear().with_columns(claim_count=2, periods=0)
     estimation = settings["estimation"] | {"calendar_effects": "none", "large_claims": "none"}
     return settings | {"estimation": estimation}, tables
