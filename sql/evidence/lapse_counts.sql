@@ -8,7 +8,7 @@ select
     has_claimed_year_before,
     first_claim_month,
     lapse_month,
-    sum(ended_periods) as periods
+    sum(periods) as periods
 from period_counts
-where ended_periods > 0 and coalesce(lapse_month, 0) >= 0
+where is_lapse_evidence and coalesce(lapse_month, 0) >= 0
 group by all
