@@ -1,4 +1,4 @@
--- One row per kind of policy year. Two evidence tables follow from it.
+-- One row per kind of policy year. Three evidence tables follow from it.
 -- stored as: table
 select
     segment,
@@ -11,6 +11,11 @@ select
     year,
     years_ago,
     tenure(period_number) as tenure,
+    -- Only ended years tell of lapses, and the back-test leaves lapses out.
+    has_ended and getvariable('as_of') = getvariable('valuation_date') as is_lapse_evidence,
+    if(is_lapse_evidence, has_claimed_year_before, null) as has_claimed_year_before,
+    if(is_lapse_evidence, first_claim_month, null) as first_claim_month,
+    if(is_lapse_evidence, lapse_month, null) as lapse_month,
     count(*) as periods,
     sum(cast(has_ended as integer)) as ended_periods,
     sum(cast(is_lapsed as integer)) as lapses,
