@@ -72,3 +72,9 @@ def test_the_tail_says_which_moments_exist():
     assert capped.has_moment(9)
     sizes = (pareto, ClaimSize(stats.lognorm(1)), capped, ClaimSize(stats.gamma(2)))
     assert [size.is_heavy_tailed for size in sizes] == [True, True, False, False]
+
+
+@pytest.mark.parametrize("shape", [0.5, 0.7, 0.9])
+def test_a_density_may_be_infinite_at_a_threshold(shape):
+    law = stats.gamma(shape, loc=1000, scale=800)
+    assert ClaimSize(law).moment(1) == pytest.approx(law.mean(), rel=1e-6)

@@ -18,6 +18,7 @@ from riskmodels._estimation.frequency.matrices import (
 )
 from riskmodels._estimation.severity.rewards import rewards_table
 from riskmodels._estimation.severity.sizes import SegmentSizes, SizeFit
+from riskmodels._estimation.severity.tail_tables import tail_tables
 from riskmodels._estimation.years.events import list_events
 from riskmodels._evidence.counting import Evidence
 from riskmodels._evidence.reporting import reported_shares
@@ -69,6 +70,7 @@ def estimate_tables(
         tables["claim_cost_rewards"] = rewards_table(costs.restated_costs, segments, rewards)
         tables["severity_fits"] = from_rows([_size_row(*entry) for entry in fits])
         tables["severity_curves"] = pl.concat(_size_curve(*entry) for entry in fits)
+        tables |= tail_tables(costs)
     return tables
 
 

@@ -87,7 +87,8 @@ def make_panels(law: Law, limit: float = inf) -> Panels:
                 break
             edges = np.unique(np.r_[edges, ((edges[:-1] + edges[1:]) / 2)[is_poor]])
         # The survival function has the last word, as where the density is infinite.
-        log_weights += np.log(np.where((mass > 1e-9) & (found > 0), mass / found, 1))[:, None]
+        is_checked = (np.maximum(mass, found) > 1e-9) & (found > 0)
+        log_weights += np.log(np.where(is_checked, mass.clip(0) / found, 1))[:, None]
         tail = _tail(law, edges[-1]) if top == inf else (inf, inf, -inf)
     return Panels(edges, points, log_weights, *tail)
 

@@ -11,6 +11,7 @@ from riskmodels._report.results import CHARTED_SEGMENTS, LISTED_SEGMENTS, Result
 from riskmodels._text import figure
 
 FAMILY_NAMES = {"weibull": "Weibull", "pareto": "Pareto", "mixture": "two exponentials"}
+TAIL = "#7b3294"
 
 
 def _law(row: Row) -> str:
@@ -86,14 +87,16 @@ def sizes(results: Results) -> Iterator[Block]:
     size, seen = pl.col("claim_size"), pl.col("observed_survival")
     curves = results.table("severity_curves").filter(size > 0, seen > 0).sort(size, "family")
     parts, left_out = results.largest(curves, CHARTED_SEGMENTS)
+    tails = {row["segment"]: row for row in results.table("large_claim_tails").to_dicts()}
     if parts:
         canvas = Canvas("sizes", len(parts), height=160)
         for segment, rows in parts.items():
-            _draw_sizes(canvas, results.segment_name(segment), rows)
+            _draw_sizes(canvas, results.segment_name(segment), rows, tails.get(segment))
         keys = [
             Key("Observed", INK, "dot"),
             Key("The law in use", FIT),
             Key("Other laws tried", GREY, "dashed"),
+            *([Key("Its Pareto tail", TAIL)] if tails else []),
         ]
         yield canvas.chart(f"Cost of one claim, in valuation-date money{left_out}", keys)
     columns = ("claims", "observed_mean", "fitted_mean", "observed_sd", "fitted_sd")
@@ -106,7 +109,7 @@ def sizes(results: Results) -> Iterator[Block]:
         [
             [
                 results.segment_name(fit["segment"]),
-                _law(fit),
+                _law(fit) + ", Pareto tail" * (fit["segment"] in tails),
                 *(
                     None if column.startswith("observed") and not fit["claims"] else fit[column]
                     for column in columns
@@ -120,12 +123,48 @@ def sizes(results: Results) -> Iterator[Block]:
     )
     yield (
         "Large claims are those above about the law's 99% point. Laws are shown as fitted; the "
-        "models multiply the scale by the balance factor, to match the observed mean. Where far "
+        "models multiply the scale by the balance factor, to match the mean cost. Where far "
         "more large claims, or far more spread, were seen than fitted, VaR is probably too low."
     )
+    yield from _large_claims(results)
 
 
-def _draw_sizes(canvas: Canvas, title: str, rows: pl.DataFrame) -> None:
+def _large_claims(results: Results) -> Iterator[Block]:
+    parts, unlisted = results.largest(results.table("large_claim_tails"), LISTED_SEGMENTS)
+    if parts:
+        yield Table(
+            f"The Pareto tails{unlisted}",
+            ["Segment", "Starts at", "Claims above", "Shape (95% interval)", "Mean charged"],
+            [
+                [
+                    results.segment_name(tail["segment"]),
+                    tail["tail_threshold"],
+                    f"{tail['tail_probability']:.1%}",
+                    "{tail_shape:.2f} ({tail_shape_low:.2f} to {tail_shape_high:.2f})".format(
+                        **tail
+                    ),
+                    tail["charged_mean"],
+                ]
+                for tail in (rows.row(0, named=True) for rows in parts.values())
+            ],
+        )
+    counts = results.book("large_claim_counts").sort("claim_size")
+    if not counts.is_empty():
+        yield Table(
+            "Large claims in the whole book",
+            ["Larger than", "Seen", "Fitted"],
+            [
+                [
+                    figure(row["claim_size"]),
+                    row["observed_larger_claims"],
+                    f"{row['fitted_larger_claims']:,.1f}",
+                ]
+                for row in counts.to_dicts()
+            ],
+        )
+
+
+def _draw_sizes(canvas: Canvas, title: str, rows: pl.DataFrame, tail: Row | None) -> None:
     axes = canvas.panel(title, "Claim size (money, log scale)", "Share larger (log)")
     x, seen = (rows[name].to_numpy() for name in ("claim_size", "observed_survival"))
     # The smallest claims would take half of the axis and show nothing.
@@ -138,3 +177,6 @@ def _draw_sizes(canvas: Canvas, title: str, rows: pl.DataFrame) -> None:
     chosen = rows.filter("is_selected")
     axes.plot(chosen["claim_size"], chosen["observed_survival"], "o", color=INK, mew=0, alpha=0.7)
     axes.plot(chosen["claim_size"], chosen["fitted_survival"], color=FIT)
+    if tail:
+        far = chosen.filter(pl.col("claim_size") >= tail["tail_threshold"])
+        axes.plot(far["claim_size"], far["fitted_survival"], color=TAIL)

@@ -34,6 +34,7 @@ def test_size_laws_come_back_with_nil_claims_thresholds_and_limits(tmp_path, fam
     amounts = law.rvs(20_000, random_state=1) * (np.arange(20_000) % 10 > 0)
     if "limit" in settings:
         amounts = np.minimum(amounts, 20_000)
+    settings += '\nlarge_claims = "none"'
     sizes = estimates_of(book_of(tmp_path, amounts, estimation=settings)).costs.sizes["all"]
     assert sizes.selected.family == family
     assert np.exp(sizes.selected.maximum.parameters) == pytest.approx(
@@ -65,7 +66,7 @@ def test_infinite_variance_and_a_poor_tail_are_stated(tmp_path):
     forced = book_of(
         tmp_path,
         stats.lognorm(1.5, scale=100).rvs(5000, random_state=1),
-        estimation='size_family = "gamma"',
+        estimation='size_family = "gamma"\nlarge_claims = "none"',
     )
     assert "fits the tail poorly" in warnings_of(forced)
 

@@ -12,7 +12,7 @@ from riskmodels._estimation.severity.sizes import BY_MOMENTS, SegmentSizes
 from riskmodels._estimation.severity.tail import HEAVIEST_SHAPE, Tail
 from riskmodels._text import figure
 
-IMPLAUSIBLE = 1e-4
+IMPLAUSIBLE, LARGE_MOVE = 1e-4, 0.1
 
 
 def size_warnings(sizes: Mapping[str, SegmentSizes]) -> list[str]:
@@ -26,6 +26,18 @@ def size_warnings(sizes: Mapping[str, SegmentSizes]) -> list[str]:
         place = f"segment{'s' * (len(segments) > 1)} {', '.join(segments)}"
         warnings += _tail_warnings(tail, "the book" if len(segments) == len(sizes) else place)
     return warnings + [text for name, own in sizes.items() for text in _law_warnings(own, name)]
+
+
+def charge_warnings(charged: pl.DataFrame) -> list[str]:
+    """Say so if the tail moves the book's mean cost far. `charged` is as `smoothed` gives it."""
+    cost, observed = (float(charged[name].sum()) for name in ("cost", "observed_cost"))
+    if abs(cost - observed) <= LARGE_MOVE * observed:
+        return []
+    return [
+        f"Claims are charged at {cost / observed:.0%} of what they have cost, as large ones are "
+        "costed by the fitted tail and not by the few that happened. To charge the observed mean, "
+        'set estimation.large_claims = "none".'
+    ]
 
 
 def _tail_warnings(tail: Tail, place: str) -> Iterator[str]:
@@ -68,17 +80,8 @@ def _law_warnings(sizes: SegmentSizes, segment: str) -> Iterator[str]:
             "deviations are left empty and tail figures are fragile. Set estimation.claim_limit "
             "if there is one."
         )
-    charged = sizes.size.moment(1)
-    if fit.splice:
-        if abs(charged - sample.mean) > 0.1 * sample.mean and sample.claims >= 100:
-            yield (
-                f"A claim of segment {segment} is charged at {charged:,.6g} against "
-                f"{sample.mean:,.6g} observed, as large claims are costed by the fitted tail and "
-                "not by the few that happened."
-            )
-    elif abs(size.moment(1) - sample.mean) > max(
-        0.1 * sample.mean, 3 * sample.sd / np.sqrt(sample.claims)
-    ):
+    noise = 3 * sample.sd / np.sqrt(sample.claims)
+    if not fit.splice and abs(size.moment(1) - sample.mean) > max(0.1 * sample.mean, noise):
         yield (
             f"{law} has a mean of {size.moment(1):,.6g} against {sample.mean:,.6g} observed. "
             "It is rescaled to the observed mean, but its shape fits poorly."
@@ -103,7 +106,7 @@ class Worst:
     """The most that has been seen, in valuation-date money."""
 
     claim: float
-    year: float  # years are counted back from the valuation date
+    year: float
 
     def warnings(self, value_at_risk: float) -> list[str]:
         """Speak up if the book's one-year VaR at 99.5% is below what has already happened."""
@@ -112,7 +115,7 @@ class Worst:
         claim = f", and one claim cost {figure(self.claim)}" * (self.claim > value_at_risk)
         return [
             f"The one-year VaR 99.5% of {figure(value_at_risk)} is below what has already "
-            f"happened: the worst past year cost {figure(self.year)} in valuation-date money"
+            f"happened: the worst past year cost {figure(self.year)} at today's prices"
             f"{claim}. Unless the book has shrunk or that was a rare year, the VaR is too low."
         ]
 
@@ -122,9 +125,9 @@ def worst_seen(sizes: pl.DataFrame, totals: pl.DataFrame, limit: float) -> Worst
     cost = pl.col("cost")
     capped = pl.min_horizontal(cost, pl.col("periods") * pl.col("claim_count") * limit)
     rows = pl.concat(
-        [sizes.select("quarter", cost), totals.select("quarter", cost=capped)],
+        [sizes.select("years_ago", cost), totals.select("years_ago", cost=capped)],
         how="vertical_relaxed",
     )
-    years = rows.group_by(pl.col("quarter") // 4).agg(cost.sum())
+    years = rows.group_by("years_ago").agg(cost.sum())
     claim = sizes.select((cost / pl.col("claims")).max()).item()
     return Worst(claim or 0.0, years.select(cost.max()).item() or 0.0)

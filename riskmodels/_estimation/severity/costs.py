@@ -9,7 +9,7 @@ import polars as pl
 
 from riskmodels._estimation import SURPRISING
 from riskmodels._estimation.fitting.columns import floats
-from riskmodels._estimation.severity.checks import Worst, size_warnings, worst_seen
+from riskmodels._estimation.severity.checks import Worst, charge_warnings, size_warnings, worst_seen
 from riskmodels._estimation.severity.inflation import Inflation, estimate_inflation, restated
 from riskmodels._estimation.severity.laws import fit_laws
 from riskmodels._estimation.severity.rewards import Rewards, fit_rewards
@@ -39,6 +39,7 @@ class Costs:
     rewards: Rewards
     sizes: dict[str, SegmentSizes]
     level: Level  # of the sizes in each year, after inflation
+    restated_sizes: pl.DataFrame  # as `with_limit` gives them
     worst: Worst
 
     def unforeseen_survival(self, segment: str, amounts: Floats) -> Floats:
@@ -95,9 +96,9 @@ def fit_costs(
             guess = guess or _guessed(Sample(sizes, settings), rewards, dispersion, warnings)
             fits, selected = [guess], guess
         fitted[segment] = SegmentSizes(fits, selected, selected.balance(rewards.mean_cost(number)))
-    warnings += size_warnings(fitted)
+    warnings += size_warnings(fitted) + charge_warnings(laws.charged)
     worst = worst_seen(sizes, totals, settings.claim_limit or inf)
-    return Costs(rate, observed, costs, dispersion, rewards, fitted, level, worst)
+    return Costs(rate, observed, costs, dispersion, rewards, fitted, level, sizes, worst)
 
 
 def _inflation_rate(

@@ -21,10 +21,12 @@ from riskmodels._numerics.arrays import Floats
 FIRST_SHARE, LARGEST_SHARE, FEW_CLAIMS, LEAST_CLAIMS = 0.1, 0.25, 25, 5
 # A segment's own quantile has half the say when this many claims are above it.
 HALF_CREDIBLE = 10
-# Gains in log likelihood: for a tail to be used, and for a segment to have one to itself.
-TAIL_EVIDENCE, OWN_TAIL_EVIDENCE = 2.0, 7.0
+# Gains in log likelihood. A tail needs half the log of its number of claims, or at least the first.
+# It needs the second on top to replace gamma laws, which alone allow Lundberg's bound. The third
+# gives a segment a tail to itself.
+TAIL_EVIDENCE, OVER_GAMMA_EVIDENCE, OWN_TAIL_EVIDENCE = 2.0, 2.0, 7.0
 # A fitted count of large claims may miss by this many standard deviations, or by this share.
-COUNT_DEVIATIONS, COUNT_TOLERANCE = 2.0, 0.05
+COUNT_DEVIATIONS, COUNT_TOLERANCE = 2.5, 0.05
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Part:
 
     sample: Sample
     rival: SizeFit
+    is_power_law: bool  # whether a heavy Pareto law is the best for all its claims
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,11 @@ def _choose(parts: Mapping[str, Part], first: Choice | None) -> Choice | None:
         if not higher or higher.tail.claims < 2 * FEW_CLAIMS:
             break
         choice, gain = higher, max(gain, _gain(parts, higher))
-    return choice if gain > TAIL_EVIDENCE else None
+    needed = max(TAIL_EVIDENCE, np.log(choice.tail.claims) / 2)
+    needed += OVER_GAMMA_EVIDENCE * all(part.rival.family == "gamma" for part in parts.values())
+    # A power law is a tail already, and only a spliced one carries its error.
+    votes = sum(p.sample.paid_claims * (1 if p.is_power_law else -1) for p in parts.values())
+    return choice if gain > needed or votes > 0 else None
 
 
 def _candidate(parts: Mapping[str, Part], share: float) -> Choice | None:
@@ -183,9 +190,10 @@ def _fits(seen: Exceedances, tail: Tail) -> bool:
     levels = edge(np.round(np.log2(levels) * BANDS_PER_DOUBLING)) - 1
     levels = levels[levels <= known_to]
     fitted = counts.sum() * np.exp(pareto_log_survival(levels, tail.shape, tail.scale))
-    misses = np.abs((low >= levels[:, None]) @ counts - fitted)
-    allowed = np.maximum(COUNT_DEVIATIONS * np.sqrt(fitted) + 0.5, COUNT_TOLERANCE * fitted)
-    return bool((misses <= allowed).all())
+    observed = (low >= levels[:, None]) @ counts
+    # The square root of a Poisson count has a standard deviation of a half.
+    is_chance = np.abs(np.sqrt(observed + 0.5) - np.sqrt(fitted + 0.5)) <= COUNT_DEVIATIONS / 2
+    return bool((is_chance | (np.abs(observed - fitted) <= COUNT_TOLERANCE * fitted)).all())
 
 
 def smoothed(rows: pl.DataFrame, choices: Mapping[str, Choice], limit: float) -> pl.DataFrame:
@@ -203,4 +211,4 @@ def smoothed(rows: pl.DataFrame, choices: Mapping[str, Choice], limit: float) ->
             1 + choice.tail.mean_excess(start, limit / threshold - 1)
         )
         cost[is_large], square[is_large] = periods[is_large] * each, periods[is_large] * each**2
-    return rows.with_columns(cost=cost, cost_squared=square)
+    return rows.with_columns(observed_cost="cost", cost=cost, cost_squared=square)

@@ -27,6 +27,9 @@ from riskmodels._estimation.severity.sizes import (
 from riskmodels._estimation.severity.totals import costed_rows
 from riskmodels._settings.sections import Estimation
 
+# The tail index below which a Pareto law counts as heavy.
+HEAVY_INDEX = 3
+
 
 @dataclass(frozen=True)
 class Laws:
@@ -54,8 +57,12 @@ def fit_laws(
     of_book = [] if all(_usable(fits) for fits in plain.values()) else fit_families(book)
     choices: dict[str, Choice] = {}
     if settings.large_claims == "auto":
-        rivals = {name: _rival(plain[name], of_book, s, settings) for name, s in samples.items()}
-        choices = choose_tails({name: Part(samples[name], r) for name, r in rivals.items() if r})
+        parts = {
+            name: Part(sample, rival, _is_power_law(plain[name] or of_book))
+            for name, sample in samples.items()
+            if (rival := _rival(plain[name], of_book, sample, settings))
+        }
+        choices = choose_tails(parts)
 
     fitted, for_thin = {}, {}
     shared = next((choices[name] for name in reversed(choices)), None)
@@ -77,10 +84,17 @@ def _usable(fits: list[SizeFit], families: Sequence[str] = ("gamma", "lognormal"
     return [fit for fit in fits if fit.family in families and fit.maximum.status != FAILED]
 
 
+def _is_power_law(fits: list[SizeFit]) -> bool:
+    best = min(fits, key=lambda fit: fit.maximum.aic, default=None)
+    return bool(
+        best and best.family == "pareto" and best.maximum.parameters[1] < np.log(HEAVY_INDEX)
+    )
+
+
 def _rival(
     own: list[SizeFit], of_book: list[SizeFit], sample: Sample, settings: Estimation
 ) -> SizeFit | None:
-    """The law to beat. It is never Pareto: a power law is a tail, whose error should be carried."""
+    """The gamma or lognormal law to beat: the segment's own, or the book's at its scale."""
     fits = _usable(own) or _usable(of_book)
     named = _usable(fits, [settings.size_family])
     best = min(named or fits, key=lambda fit: fit.maximum.aic, default=None)
