@@ -5,13 +5,12 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import integrate, special, stats
-from support import fitted, run_of, write_portfolio
+from support import fitted, tables_of, write_portfolio
 
 from riskmodels._estimation.severity.checks import Worst, size_warnings
 from riskmodels._estimation.severity.laws import fit_laws, fit_whole
 from riskmodels._estimation.severity.sizes import with_limit
 from riskmodels._estimation.severity.spliced import Spliced
-from riskmodels._results.published import read_table
 from riskmodels._settings.sections import Estimation
 from riskmodels.sizes import ClaimSize
 
@@ -148,16 +147,18 @@ def test_a_value_at_risk_below_what_has_happened_is_questioned():
 
 
 @pytest.mark.slow
-def test_french_panel_has_about_as_many_large_claims_as_fitted(public, tmp_path):
+@pytest.mark.parametrize("years", ["", 'calendar_effects = "none"'])
+def test_french_panel_has_about_as_many_large_claims_as_fitted(public, tmp_path, years):
     claims = pl.read_csv(public / "french_panel/fremotor2sev9907.csv.gz").select(
         loss_date=pl.date("Year", 1, 1) + pl.duration(days=pl.int_range(pl.len()) % 365),
         amount="ClaimAmount",
     )
     top = f"valuation_date = {date(2007, 12, 31)}"
-    path = write_portfolio(tmp_path, None, claims, top=top, assumptions="horizon_years = 1")
-    counts = read_table(run_of(path), "large_claim_counts").filter(pl.col("segment").is_null())
+    path = write_portfolio(tmp_path, None, claims, top=top, estimation=years)
+    counts = tables_of(path)["large_claim_counts"].filter(pl.col("segment").is_null())
     for level in (20_000, 100_000):
         seen = (claims["amount"] > level).sum()
         row = counts.filter(claim_size=level).row(0, named=True)
-        assert row["observed_larger_claims"] == pytest.approx(seen, rel=0.02)
+        if years:  # otherwise past sizes are restated to today's level
+            assert row["observed_larger_claims"] == pytest.approx(seen, rel=0.02)
         assert row["fitted_larger_claims"] == pytest.approx(seen, rel=1 / 3)

@@ -21,7 +21,7 @@ def size_warnings(sizes: Mapping[str, SegmentSizes]) -> list[str]:
     for segment, own in sizes.items():
         if own.selected.splice and own.size.limit == np.inf:
             sharing.setdefault(own.selected.splice.tail, []).append(segment)
-    warnings = []
+    warnings: list[str] = []
     for tail, segments in sharing.items():
         place = f"segment{'s' * (len(segments) > 1)} {', '.join(segments)}"
         warnings += _tail_warnings(tail, "the book" if len(segments) == len(sizes) else place)

@@ -52,7 +52,8 @@ class Costs:
 
     def tail_draws(self, generator: np.random.Generator, count: int) -> dict[str, Floats]:
         """Factors on each segment's mean cost, under tails that the records would also support."""
-        picks, factors = {}, {}
+        picks = {}
+        factors: dict[str, Floats] = {}
         for segment, sizes in self.sizes.items():
             factors[segment] = np.ones(count)
             if splice := sizes.selected.splice:

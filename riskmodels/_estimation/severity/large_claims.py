@@ -118,7 +118,8 @@ def threshold_bands(samples: Mapping[str, Sample], share: float) -> dict[str, in
     for name, sample in samples.items():
         weight = 1 / (1 + HALF_CREDIBLE / (share * sample.paid_claims))
         own = _quantile(sample.bands, sample.counts, share)
-        band = round(max(weight * own + (1 - weight) * (typical[name] + rise), sample.bands[0])) + 1
+        blend = weight * own + (1 - weight) * (typical[name] + rise)
+        band = round(float(max(blend, sample.bands[0]))) + 1
         if edge(band + 1) < sample.limit:
             bands[name] = band
     return bands

@@ -92,8 +92,8 @@ def fit_tail(seen: Exceedances, *, has_limit: bool) -> Tail:
 def _posterior(seen: Exceedances, shape_range: tuple[float, float]) -> Tail:
     box = np.array([shape_range, LOG_SCALES])
     for _ in range(ZOOMS):
-        points = np.stack(np.meshgrid(*np.linspace(*box.T, GRID_POINTS).T, indexing="ij"))
-        shapes, log_scales = points = points.reshape(2, -1)
+        axes = [np.linspace(low, high, GRID_POINTS) for low, high in box]
+        shapes, log_scales = points = np.reshape(np.meshgrid(*axes, indexing="ij"), (2, -1))
         logs = seen.log_likelihood(shapes, np.exp(log_scales))
         logs -= ((shapes - PRIOR_SHAPE) / PRIOR_SHAPE_SPREAD) ** 2 / 2
         matters = logs > logs.max() - NEGLIGIBLE_LOG
