@@ -20,7 +20,7 @@ CHANCES = np.r_[special.ndtr(-np.linspace(-5, 5, 251)), np.geomspace(2e-7, 1e-25
 
 @dataclass(frozen=True)
 class Polyline:
-    """A law that is never negative. It starts at 0, with the chance of more, and ends at chance 0."""
+    """A law that is never negative. Its first amount is 0, and its last chance is 0."""
 
     amounts: Floats
     survival: Floats

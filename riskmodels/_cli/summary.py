@@ -115,12 +115,16 @@ def _ruin_lines(folder: Path) -> Iterator[str]:
     for row in within.filter(pl.int_range(pl.len()).is_in([0, len(within) - 1])).to_dicts():
         yield (
             f"Ruin within {counted(row['horizon_years'], 'year')}: "
-            f"{row['horizon_ruin_probability']:.2%} from {figure(row['surplus'])}; "
+            f"{_chance(row['horizon_ruin_probability'])} from {figure(row['surplus'])}; "
             f"{100 * row['target_probability']:g}% needs {figure(row['capital'])}."
         )
     if papers := read_table(folder, "ruin_capital").select("capital", "ruin_model").rows():
         needs = ", or ".join(f"{figure(capital)} {RUIN_WORDS[model]}" for capital, model in papers)
         yield f"With independent policies and known laws, the papers' models need {needs}."
+
+
+def _chance(share: float) -> str:
+    return f"{share:.2%}" if share >= 1e-4 else "under 0.01%"
 
 
 def _nearby(path: Path) -> str:

@@ -1,6 +1,5 @@
 """From estimates and the policies in force to what the book will cost, and how bad it can get."""
 
-from collections.abc import Callable
 from datetime import date
 
 import polars as pl
@@ -126,24 +125,31 @@ def assess_ruin(
         return Findings(skipped={"ruin": "It needs claim amounts, and policies in force."})
     estimates, basis = book.estimates, book.basis
     cells = [part for part in book.staying if part.model == book.staying[0].model]
+    streams = claim_streams(estimates, [c for c in book.staying if c.model == headline.model])
+
+    def within_horizon() -> Tables:
+        table = ruin_within_horizon(streams, headline.risk, basis, settings, seed)
+        return {"ruin_within_horizon": table}
+
+    def lundberg_bound() -> Tables:
+        check_premium(estimates, cells, settings)
+        return lundberg_tables(estimates, cells, basis, settings)
 
     def delayed_claims() -> Tables:
         assert estimates.costs
+        check_premium(estimates, cells, settings)
         classes = fit_classes(evidence, settings.first_class, estimates.costs, fitting)
         return delayed_claims_tables(estimates, cells, classes, settings)
 
-    solvers: dict[str, Callable[[], Tables]] = {
-        "lundberg_bound": lambda: lundberg_tables(estimates, cells, basis, settings),
+    solvers = {
+        "ruin_within_horizon": within_horizon,
+        "lundberg_bound": lundberg_bound,
         "delayed_claims": delayed_claims,
     }
-    streams = claim_streams(estimates, [c for c in book.staying if c.model == headline.model])
-    parts = {
-        "ruin_within_horizon": [ruin_within_horizon(streams, headline.risk, basis, settings, seed)]
-    }
+    parts: dict[str, list[pl.DataFrame]] = {}
     skipped = {}
     for model, solve in solvers.items():
         try:
-            check_premium(estimates, cells, settings)
             for name, table in solved(solve).items():
                 parts.setdefault(name, []).append(table.with_columns(ruin_model=pl.lit(model)))
         except ModelError as reason:

@@ -48,7 +48,7 @@ class _Claims:
         )
         # Just below each amount, so that the claims at a limit count as reaching it.
         above = np.sum([rate * size.survival(amounts * (1 - 1e-9)) for rate, size in streams], 0)
-        first = min(np.count_nonzero(above > LARGE_CLAIMS_A_YEAR), len(amounts) - 1)
+        first = min(int(np.count_nonzero(above > LARGE_CLAIMS_A_YEAR)), len(amounts) - 1)
         count = float(above[first]) if above[first] <= LARGE_CLAIMS_A_YEAR else 0.0
         cut = amounts[first] if count else np.inf
         small = np.zeros(2)
@@ -63,7 +63,8 @@ class _Claims:
         if count:
             small -= count * cut ** np.array([1, 2])
         large = Polyline(amounts[first:], above[first:] / max(above[first], 1e-300))
-        return cls(*np.maximum(small, 1e-300), count, large)
+        mean, variance = np.maximum(small, 1e-300)
+        return cls(mean, variance, count, large)
 
 
 def worst_shortfalls(

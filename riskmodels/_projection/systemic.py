@@ -85,7 +85,8 @@ class SharedRisk:
 
     def _variances(self) -> tuple[Floats, Floats]:
         """The variances that the log of the factor may have, in bands, and the chance of each."""
-        variances, weights = np.array([self.log_variance + NEGLIGIBLE**2]), np.ones(1)
+        variances: Floats = np.array([self.log_variance + NEGLIGIBLE**2])
+        weights: Floats = np.ones(1)
         for level in self.levels:
             variances, weights = _banded(
                 np.add.outer(variances, level.future_variances(self._shares)).ravel(),
@@ -107,7 +108,8 @@ def unforeseen_claims(amounts: Floats, expected_above: Floats) -> Polyline | Non
 def _banded(variances: Floats, weights: Floats) -> tuple[Floats, Floats]:
     band = np.floor(VARIANCE_BANDS_PER_E * np.log(variances / variances.min())).astype(int)
     mass, total = np.bincount(band, weights), np.bincount(band, weights * variances)
-    return total[mass > NEGLIGIBLE] / mass[mass > NEGLIGIBLE], mass[mass > NEGLIGIBLE]
+    is_kept = mass > NEGLIGIBLE
+    return total[is_kept] / mass[is_kept], mass[is_kept].astype(float)
 
 
 @lru_cache(maxsize=128)
@@ -119,7 +121,7 @@ def _event_total(count: float, sigma: float) -> Polyline:
 
 
 def _sampled(loss: LossDistribution) -> Polyline:
-    return Polyline.sampled(loss.inverse_survival, loss.survival(0))
+    return Polyline.sampled(loss.inverse_survival, float(loss.survival(0)))
 
 
 def _as_loss(total: Polyline) -> LossDistribution:

@@ -1,4 +1,4 @@
-"""The cost of each segment and of the whole book to each horizon, with all that it is exposed to."""
+"""The cost of each segment and of the whole book to each horizon, and what it is exposed to."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -124,9 +124,12 @@ def shared_risks(
         event_means += share * (part.policies @ part.cumulants[0])
     if costs:
         amounts, extra_claims = unforeseen_by_year(costs, group)
-        undiscounted = sum(
-            (part.policies @ part.claims) * costs.sizes[part.segment].size.moment(1)
-            for part in group.parts
+        undiscounted = np.sum(
+            [
+                (part.policies @ part.claims) * costs.sizes[part.segment].size.moment(1)
+                for part in group.parts
+            ],
+            axis=0,
         )
     means = np.maximum(means, 1e-300)
     for year, mean in enumerate(means):
@@ -157,8 +160,8 @@ def large_amounts(sizes: list[ClaimSize]) -> Floats:
     """Amounts that span the tails of these sizes, up to their limit."""
     amounts, limit = min(size.moment(1) for size in sizes) * LARGE_AMOUNTS, sizes[0].limit
     if limit > amounts[-1]:
-        return amounts
-    return np.r_[amounts[amounts < limit * (1 - 1e-6)], limit * (1 - 1e-6), limit]
+        return np.asarray(amounts)
+    return np.append(amounts[amounts < limit * (1 - 1e-6)], [limit * (1 - 1e-6), limit])
 
 
 def _means(group: Group) -> Floats:

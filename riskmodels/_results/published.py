@@ -18,6 +18,7 @@ SKIPPED_NAMES = {
     "costs": "Costs are",
     "backtest": "The back-test is",
     "ruin": "Ruin is",
+    "ruin_within_horizon": "Ruin within the horizon is",
     "lundberg_bound": "The Lundberg bound is",
     "delayed_claims": "The delayed-claims ruin model is",
 }

@@ -189,7 +189,7 @@ def _with_tail(sizes: Floats, mu: Floats, sigma: Floats, parameters: BookParamet
 
 def _years_before(days: Dates, parameters: BookParameters) -> Integers:
     last = np.datetime64(parameters.valuation_date, "Y")
-    return (last - days.astype("datetime64[Y]")).astype(np.int64)
+    return np.asarray(last - days.astype("datetime64[Y]"), dtype=np.int64)
 
 
 def _policy_rows(cover: _Cover, policies_so_far: int, parameters: BookParameters) -> pl.DataFrame:

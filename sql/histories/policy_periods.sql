@@ -54,7 +54,9 @@ select
     -- The part of that which falls in the book's next year. Extra cover is taken to follow on.
     greatest(
         covered_share
-        * reported_years(least(greatest(turn, period_from), period_to), period_to, to_position, end_date)
+        * reported_years(
+            least(greatest(turn, period_from), period_to), period_to, to_position, end_date
+        )
         + if(is_shared, greatest(extra_reported_years - greatest(turn - period_to, 0), 0), 0),
         0
     ) as next_year_exposure_years,

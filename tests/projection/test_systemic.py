@@ -107,9 +107,8 @@ def claims_alone(counts, *, storm=0, seed=0):
     generator = np.random.default_rng(seed)
     years = np.repeat(np.arange(2025 - len(counts), 2025), counts)
     starts = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]")
-    days = np.r_[
-        starts + generator.integers(365, size=len(years)), np.full(storm, np.datetime64("2023-03-09"))
-    ]
+    days = starts + generator.integers(365, size=len(years))
+    days = np.r_[days, np.full(storm, np.datetime64("2023-03-09"))]
     amounts = generator.gamma(2, 500, len(days))
     return pl.DataFrame({"loss_date": days.astype("datetime64[D]"), "amount": amounts})
 

@@ -59,7 +59,7 @@ class Graduation:
 
     @property
     def _is_curve(self) -> Floats:
-        return (np.arange(len(self.coefficients)) < self.log_rates.shape[1]).astype(float)
+        return np.asarray(np.arange(len(self.coefficients)) < self.log_rates.shape[1], dtype=float)
 
     def log_covariance(self, segment: int) -> Floats:
         """Between the log rates of one segment's ages."""

@@ -21,7 +21,7 @@ class Calendar:
 
     @property
     def years(self) -> int:
-        return self.expected.shape[1]
+        return len(self.expected[0])
 
     @property
     def today(self) -> float:
@@ -50,5 +50,5 @@ def fit_calendar(
     actual = claims_by_year(year_claims.filter(~pl.col("is_event")), len(by_year))
     trended = by_year / (1 + trend) ** np.arange(len(by_year))
     level = fit_level(*log_ratios(actual, trended), prior_scale)
-    events = fit_events(evidence["claim_days"], year_claims, np.count_nonzero(by_year))
+    events = fit_events(evidence["claim_days"], year_claims, int(np.count_nonzero(by_year)))
     return Calendar(expected, level, trend, events)

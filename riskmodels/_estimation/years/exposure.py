@@ -9,7 +9,7 @@ from riskmodels._numerics.arrays import Floats
 
 
 class YearSplit:
-    """How the reported exposure of each row of transitions falls between two of the book's years."""
+    """How the reported exposure of each row of transitions is split between two years."""
 
     def __init__(self, transitions: pl.DataFrame) -> None:
         exposure = floats(transitions, "reported_exposure_years")

@@ -55,8 +55,8 @@ class Level:
     def trend(self) -> tuple[float, float]:
         """The yearly slope of the observed log ratios, and its standard error."""
         precision = 1 / (self.variances + self.weights @ self.shock_variances)
-        time = -np.arange(len(precision))
-        time = time - np.average(time, weights=precision)
+        ago = np.arange(len(precision))
+        time = np.average(ago, weights=precision) - ago
         information = max(float(precision @ time**2), 1 / UNKNOWN)
         return float((precision * time) @ self.log_ratios) / information, information**-0.5
 
