@@ -14,7 +14,7 @@ MODEL_NAMES = {"markov": "Markov", "renewal": "Renewal", "flat": "Flat rate"}
 
 @dataclass(frozen=True)
 class Table:
-    """A header that ends in † marks a column that includes estimation error."""
+    """A header ends in † if its column includes estimation error, and in ‡ for systemic risk."""
 
     title: str
     headers: Sequence[str]
@@ -27,7 +27,7 @@ class Table:
 class Key:
     label: str
     colour: str
-    mark: str = "line"  # or dashed, dot, band
+    mark: str = "line"  # or dashed, dotted, dot, band
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from riskmodels._text import printable
 
 # Told apart by the colour-blind, and in grey.
 COLOURS = {"markov": "#1f5fa8", "renewal": "#d9730d", "flat": "#8a8f98"}
-INK, GREY, FIT = "#22272e", "#8a8f98", "#14857a"
+INK, GREY, FIT, ALARM = "#22272e", "#8a8f98", "#14857a", "#d92d20"
 # In points. The margins are those of each panel.
 WIDTH, LEFT, RIGHT, TOP, BOTTOM = 620, 56, 14, 22, 38
 STYLE: dict[Any, Any] = {
@@ -124,6 +124,11 @@ def as_percent(axes: Axes, which: Literal["x", "y"]) -> None:
 
 def whole_numbers(axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+
+
+def whole_years(axes: Axes) -> None:
+    whole_numbers(axes)
+    axes.xaxis.set_major_formatter("{x:.0f}")
 
 
 def logarithmic(axes: Axes, which: Literal["x", "y"], low: float, high: float) -> None:

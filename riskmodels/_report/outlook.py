@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from matplotlib.axes import Axes
 
 from riskmodels._report.blocks import MODEL_NAMES, Block, Key, Table, chance, percent, years
 from riskmodels._report.canvas import (
@@ -16,10 +17,12 @@ from riskmodels._report.canvas import (
     logarithmic,
     whole_numbers,
 )
-from riskmodels._report.results import LISTED_SEGMENTS, Results
+from riskmodels._report.results import LISTED_SEGMENTS, WITH_ALL, WITH_ERROR, Results
 from riskmodels._results.published import HEADLINE_LEVEL
 
-WITH_ERROR = "_with_estimation_error"
+# What each kind of figure includes, by the end of its column's name.
+MARKS = {"": "", WITH_ERROR: " †", WITH_ALL: " ‡"}
+SOURCES = {"": "Chance alone", WITH_ERROR: "With estimation error †", WITH_ALL: "With everything ‡"}
 
 
 def _model_keys(results: Results) -> list[Key]:
@@ -38,63 +41,55 @@ def projections(results: Results) -> Iterator[Block]:
         .agg(pl.col("expected_claims", "expected_cost").sum())
         .sort("model", "horizon_years")
     )
-    canvas = Canvas("projections", 2 + 2 * results.has_costs)
-    counts = canvas.panel("Expected claims in each year", "Year", "Claims")
     measure = "expected_cost" if results.has_costs else "expected_claims"
-    title, unit = ("present value", "Money") if results.has_costs else ("claims", "Claims")
-    running = canvas.panel(f"Expected {title}, cumulative", "Horizon (years)", unit)
-    x = np.arange(1, results.horizon + 1)
+    title, unit = ("Present value", "Money") if results.has_costs else ("Claims", "Claims")
+    canvas, x = Canvas("projections", 2, height=200), np.arange(1, results.horizon + 1)
+    counts = canvas.panel("Expected claims in each year", "Year", "Claims")
+    average = canvas.panel(f"{title} per year of the horizon", "Horizon (years)", f"{unit} a year")
     for rows in totals.partition_by("model"):
-        colour = COLOURS[rows["model"][0]]
-        counts.plot(x, np.diff(rows["expected_claims"], prepend=0), color=colour)
-        running.plot(x, rows[measure], color=colour)
-    for axes in (counts, running):
-        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+        colour = COLOURS[model := rows["model"][0]]
+        width = 1.8 if model == results.models[0] else 0.9
+        counts.plot(x, np.diff(rows["expected_claims"], prepend=0), color=colour, lw=width)
+        average.plot(x, rows[measure].to_numpy() / x, color=colour, lw=width)
+    counts.set_ylim(0, 1.05 * counts.get_ylim()[1])
+    for axes in (counts, average):
         whole_numbers(axes)
-    keys = _model_keys(results)
-    if results.has_costs:
-        _draw_bands(canvas, results, totals)
-        keys += [
-            Key("99% of outcomes, from chance alone", INK, "band"),
-            Key("With estimation error †", GREY, "band"),
-        ]
+    keys = _model_keys(results) + _draw_bands(average, results)
     yield canvas.chart("The whole book, year by year", keys)
-    if results.has_costs:
-        yield (
-            "The bands run from the 0.5% to the 99.5% quantile of the cumulative present value, "
-            "divided by the years so that they can be seen. Chance in claims averages out over "
-            "time; estimation error does not."
-            + (
-                " Nor does random interest, which counts as chance here."
-                if results.settings["assumptions"]["ho_lee"]
-                else ""
-            )
+    yield (
+        "The bands run from the 0.5% to the 99.5% quantile of the recommended "
+        "model's total, divided by the years so that they can be seen. Chance in claims averages "
+        "out over time; estimation error and a lasting change of level do not."
+        + (
+            " Nor does random interest, which counts as chance here."
+            if results.has_costs and results.settings["assumptions"]["ho_lee"]
+            else ""
         )
+    )
 
 
-def _draw_bands(canvas: Canvas, results: Results, totals: pl.DataFrame) -> None:
-    risk = results.book("portfolio_risk").sort("horizon_years")
-    x, panels = np.arange(1, results.horizon + 1), []
-    for model in results.models:
-        title = f"{MODEL_NAMES[model]}: present value per year"
-        panels.append(axes := canvas.panel(title, "Horizon (years)", "Money a year"))
-        low, high = (risk.filter(model=model, level=level) for level in (0.005, 0.995))
-        for column, alpha in ((f"value_at_risk{WITH_ERROR}", 0.16), ("value_at_risk", 0.28)):
-            edges = (edge[column].to_numpy() / x for edge in (low, high))
-            axes.fill_between(x, next(edges), next(edges), color=COLOURS[model], alpha=alpha, lw=0)
-        mean = totals.filter(model=model)["expected_cost"].to_numpy()
-        axes.plot(x, mean / x, color=COLOURS[model])
-        whole_numbers(axes)
-    limits = [limit for axes in panels for limit in axes.get_ylim()]
-    for axes in panels:
-        axes.set_ylim(max(min(limits), 0), max(limits))
+def _draw_bands(axes: Axes, results: Results) -> list[Key]:
+    risk = results.quantiles.filter("is_recommended").sort("horizon_years")
+    low, high = (risk.filter(level=level) for level in (0.005, 0.995))
+    x, keys = low["horizon_years"].to_numpy(), []
+    for order, (end, grey) in enumerate(zip(SOURCES, (INK, "#6e7681", "#c4c9d0"), strict=True)):
+        edges = (edge[f"value_at_risk{end}"].to_numpy() / x for edge in (low, high))
+        axes.fill_between(
+            x, next(edges), next(edges), color=grey, alpha=0.3, lw=0, zorder=1 - order / 10
+        )
+        keys.append(Key(SOURCES[end], grey, "band"))
+    return keys
 
 
 def loss_distribution(results: Results) -> Iterator[Block]:
     curves = results.book("loss_distributions").sort("present_value")
     if curves.is_empty():
         yield from results.why_empty("costs")
+        if results.models:
+            yield Table("Quantiles of the number of claims", _cases(results), _count_rows(results))
         return
+    lines = {WITH_ALL: ("-", "line"), WITH_ERROR: ("--", "dashed"), "": (":", "dotted")}
+    leading, *others = results.models
     canvas = Canvas("loss", len(results.horizons), height=210)
     for horizon in results.horizons:
         axes = canvas.panel(
@@ -104,8 +99,10 @@ def loss_distribution(results: Results) -> Iterator[Block]:
         as_percent(axes, "y")
         for model in results.models:
             rows = curves.filter(model=model, horizon_years=horizon)
-            for column, line in (("cdf", "-"), (f"cdf{WITH_ERROR}", "--")):
-                axes.plot(rows["present_value"], 1 - rows[column], line, color=COLOURS[model])
+            for end in lines if model == leading else [WITH_ALL]:
+                width = 1.8 if (model, end) == (leading, WITH_ALL) else 1
+                x, y = rows["present_value"], 1 - rows[f"cdf{end}"]
+                axes.plot(x, y, lines[end][0], color=COLOURS[model], lw=width)
         axes.axhline(1 - HEADLINE_LEVEL, color=GREY, lw=0.8)
         # The label goes on the side that the curves leave free.
         first = results.headline.filter(horizon_years=horizon)["value_at_risk"].to_numpy().min()
@@ -117,8 +114,10 @@ def loss_distribution(results: Results) -> Iterator[Block]:
             ha="left" if is_left else "right",
             transform=axes.get_yaxis_transform(),
         )
-    keys = [Key("Chance alone", INK), Key("With estimation error †", INK, "dashed")]
-    yield canvas.chart("How much the whole book could cost", _model_keys(results) + keys)
+    keys = [Key(SOURCES[end], COLOURS[leading], mark) for end, (_, mark) in lines.items()]
+    keys += [Key(f"{MODEL_NAMES[model]} model ‡", COLOURS[model]) for model in others]
+    title = f"How much the whole book could cost, under the {MODEL_NAMES[leading]} model"
+    yield canvas.chart(title, keys)
     yield _risk_table(results)
     yield (
         "VaR includes the mean, and so does TVaR, the mean of the outcomes beyond VaR. The "
@@ -127,30 +126,52 @@ def loss_distribution(results: Results) -> Iterator[Block]:
     )
 
 
+def _cases(results: Results) -> list[str]:
+    """Headers for a table with a column for each headline row."""
+    cases = results.headline.select("model", "horizon_years").rows()
+    return ["Measure", *(f"{MODEL_NAMES[model]}, {years(n)}" for model, n in cases)]
+
+
+def _at_level(results: Results, level: float) -> pl.DataFrame:
+    key, quantiles = ["model", "horizon_years"], results.quantiles.filter(level=level)
+    return results.headline.select(key).join(quantiles, on=key, how="left", maintain_order="left")
+
+
+def _levels(results: Results) -> dict[float, str]:
+    levels = sorted({0.95, HEADLINE_LEVEL, *results.settings["risk"]["extra_levels"]})
+    return {level: f"{100 * level:.6g}%" for level in levels}
+
+
+def _by_source(label: str, table: pl.DataFrame, column: str) -> list[list[Any]]:
+    return [[label + mark, *table[column + end]] for end, mark in MARKS.items()]
+
+
+def _count_rows(results: Results) -> list[list[Any]]:
+    rows: list[list[Any]] = [["Mean", *results.headline["expected_claims"]]]
+    for level, name in _levels(results).items():
+        rows += _by_source(f"Claims at {name}", _at_level(results, level), "value_at_risk")
+    return rows
+
+
 def _risk_table(results: Results) -> Table:
     cases = results.headline
-    risk = results.book("portfolio_risk").filter(pl.col("horizon_years").is_in(results.horizons))
-    key = ["horizon_years", "model"]
     rows: list[list[Any]] = [
         ["Mean", *cases["expected_cost"]],
-        ["Standard deviation", *cases["sd_cost"]],
-        ["Standard deviation †", *cases[f"sd_cost{WITH_ERROR}"]],
+        *_by_source("Standard deviation", cases, "sd_cost"),
         ["Skewness", *cases["skewness"]],
         ["Excess kurtosis", *cases["excess_kurtosis"]],
     ]
     if (cases["no_cost_probability"] > 1e-6).any():
         rows.append(["Chance of no cost", *map(chance, cases["no_cost_probability"])])
-    for level in sorted({0.95, HEADLINE_LEVEL, *results.settings["risk"]["extra_levels"]}):
-        at_level, name = risk.filter(level=level).sort(key), f"{100 * level:.6g}%"
-        for label, column in (("VaR", "value_at_risk"), ("TVaR", "tail_value_at_risk")):
-            if label == "VaR" or level != 0.95:
-                rows.append([f"{label} {name}", *at_level[column]])
-                rows.append([f"{label} {name} †", *at_level[column + WITH_ERROR]])
-    margin = cases[f"value_at_risk{WITH_ERROR}"] - cases["expected_cost"]
-    rows.append([f"VaR {percent(HEADLINE_LEVEL)} less the mean †", *margin])
+    for level, name in _levels(results).items():
+        at_level = _at_level(results, level)
+        rows += _by_source(f"VaR {name}", at_level, "value_at_risk")
+        if level != 0.95:
+            rows += _by_source(f"TVaR {name}", at_level, "tail_value_at_risk")
+    margin = cases[f"value_at_risk{WITH_ALL}"] - cases["expected_cost"]
+    rows.append([f"VaR {percent(HEADLINE_LEVEL)} less the mean ‡", *margin])
     rows.append(["Distortion measure", *cases["proportional_hazard"]])
-    names = [f"{MODEL_NAMES[model]}, {years(n)}" for n, model in cases.select(key).rows()]
-    return Table("Measures of the present value", ["Measure", *names], rows)
+    return Table("Measures of the present value", _cases(results), rows)
 
 
 def _accuracy(results: Results) -> str:
@@ -166,7 +187,8 @@ def models_compared(results: Results) -> Iterator[Block]:
     yield (
         "The Markov model follows each policy's age and claims so far; the renewal model, the time "
         "since its last claim. The gap between them is a rough guide to model risk, which is in "
-        "none of the intervals."
+        "none of the intervals. The Markov model is recommended unless the renewal model did "
+        "clearly better in the back-test."
         if has_both
         else f"Only the {MODEL_NAMES[results.models[0]]} model ran, so there is nothing to compare."
     )
@@ -179,7 +201,7 @@ def models_compared(results: Results) -> Iterator[Block]:
     headers, rows = ["Segment", "Policies"], []
     for horizon in results.horizons:
         headers += [f"{MODEL_NAMES[model]}, {years(horizon)}" for model in results.models]
-        headers += ["Renewal over Markov"] * has_both
+        headers += [" over ".join(MODEL_NAMES[model] for model in results.models[::-1])] * has_both
     for name, part in groups:
         row = [name, part.filter(model=results.models[0], horizon_years=1)["policies"].sum()]
         for horizon in results.horizons:

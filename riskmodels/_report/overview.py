@@ -17,8 +17,13 @@ from riskmodels._report.blocks import (
     span,
     years,
 )
-from riskmodels._report.results import Results
-from riskmodels._results.published import HEADLINE_LEVEL, describe_assumptions, describe_skipped
+from riskmodels._report.results import WITH_ALL, Results
+from riskmodels._results.published import (
+    HEADLINE_LEVEL,
+    describe_assumptions,
+    describe_skipped,
+    with_margins,
+)
 from riskmodels._text import figure
 
 LISTED_FILES = 12
@@ -47,54 +52,80 @@ def headline(results: Results) -> Iterator[Block]:
         yield Remarks("Notes", manifest["notes"])
 
 
+def _answers(results: Results) -> list[Row]:
+    """The headline rows, each with its VaR split. Without amounts, all of it counts claims."""
+    values = results.headline
+    if not results.has_costs:
+        key = ["model", "horizon_years"]
+        values = values.select(*key, "policies", "expected_claims", expected_cost="expected_claims")
+        counts = results.quantiles.filter(level=HEADLINE_LEVEL).drop("expected_claims")
+        values = values.join(counts, on=key, how="left", maintain_order="left")
+    return with_margins(values).rows(named=True)
+
+
+def _risk_name(results: Results) -> str:
+    return f"{'VaR' if results.has_costs else 'Claims at'} {percent(HEADLINE_LEVEL)}"
+
+
 def _cards(results: Results) -> Iterator[tuple[str, ...]]:
-    first, *others = results.headline.filter(horizon_years=1).rows(named=True)
+    first = _answers(results)[0]
     if results.shape["has_policies"]:
         yield "Policies in force", figure(first["policies"]), "on the valuation date", ""
-    labels = {
-        "expected_claims": "Expected claims, one year",
-        "expected_cost": "Their present value",
-        "value_at_risk_with_estimation_error": f"One-year VaR {percent(HEADLINE_LEVEL)} †",
-    }
-    for column, label in labels.items():
-        if first[column] is not None:
-            beside = "".join(
-                f"{MODEL_NAMES[row['model']]}: {figure(row[column])}" for row in others
-            )
-            yield label, figure(first[column]), f"{MODEL_NAMES[first['model']]} model", beside
+    model = f"{MODEL_NAMES[first['model']]} model, recommended"
+    yield "Expected claims, one year", figure(first["expected_claims"]), model, ""
+    if results.has_costs:
+        interval = span(first["expected_cost_low"], first["expected_cost_high"])
+        yield "Their present value", figure(first["expected_cost"]), "95% interval †", interval
+    sources = "and shared years" if results.has_shared_years else "but no shared years"
+    yield (
+        f"{_risk_name(results)}, one year ‡",
+        figure(first[f"value_at_risk{WITH_ALL}"]),
+        "with chance, estimation error",
+        sources,
+    )
 
 
 def _headline_table(results: Results) -> Iterator[Block]:
-    level = percent(HEADLINE_LEVEL)
-    headers = ["Model", "Years", "Expected claims"]
-    if results.has_costs:
-        headers += ["Expected present value", "Its 95% interval †", "Standard deviation"]
-        headers += [f"VaR {level}, chance alone", f"VaR {level} with estimation error †"]
-    rows = [
+    answers, name = _answers(results), _risk_name(results)
+    columns = {
+        "expected_claims": "Expected claims",
+        **({"expected_cost": "Expected present value"} if results.has_costs else {}),
+        "from_chance": "+ Chance",
+        "from_estimation": "+ Estimation",
+        "from_shared_years": "+ Shared years",
+        f"value_at_risk{WITH_ALL}": f"= {name} ‡",
+    }
+    yield Table(
+        f"Future claims of the whole book, under the {MODEL_NAMES[results.models[0]]} model",
+        ["Horizon", *columns.values()],
         [
-            MODEL_NAMES[row["model"]],
-            row["horizon_years"],
-            row["expected_claims"],
-            row["expected_cost"],
-            span(row["expected_cost_low"], row["expected_cost_high"]),
-            row["sd_cost"],
-            row["value_at_risk"],
-            row["value_at_risk_with_estimation_error"],
-        ][: len(headers)]
-        for row in results.headline.rows(named=True)
-    ]
-    yield Table("Future claims of the whole book", headers, rows)
+            [years(row["horizon_years"]).capitalize(), *(row[column] for column in columns)]
+            for row in answers
+            if row["is_recommended"]
+        ],
+    )
+    if others := [row for row in answers if not row["is_recommended"]]:
+        figures = ", and ".join(
+            f"{figure(row['expected_cost'])} over {years(row['horizon_years'])} "
+            f"({name} ‡: {figure(row[f'value_at_risk{WITH_ALL}'])})"
+            for row in others
+        )
+        yield f"For comparison, the {MODEL_NAMES[others[0]['model']]} model expects {figures}."
     yield describe_assumptions(results.manifest)
     if results.has_costs:
         yield (
-            "VaR is a quantile of the present value, so it includes the mean: the margin is VaR "
-            "less the expected value. Money is in the records' own unit. A dash stands for a "
-            "figure that is infinite or does not apply."
+            "VaR is a quantile of the present value, so it includes the mean. Money is in the "
+            "records' own unit. A dash stands for a figure that is infinite or does not apply."
         )
     yield (
         "† marks, throughout, what includes estimation error: the doubt that the records leave "
-        "about claim rates and mean costs. Other figures take the estimates as true. Neither kind "
-        "allows for a wrong model, a wrong tail or a trend."
+        "about claim rates and sizes. ‡ marks what also includes shared years: "
+        + (
+            "the good and bad years, and the events, that strike all policies together. "
+            if results.has_shared_years
+            else "here they add nothing, since calendar effects are switched off. "
+        )
+        + "Other figures take the estimates as true. No figure allows for a wrong model."
     )
 
 

@@ -7,13 +7,24 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from riskmodels._report import backtest, frequency, laws, outlook, overview, pricing, ruin
+from riskmodels._report import (
+    backtest,
+    frequency,
+    laws,
+    outlook,
+    overview,
+    pricing,
+    ruin,
+    shared_years,
+)
 from riskmodels._report.canvas import house_style
 from riskmodels._report.results import Results
 from riskmodels._results.manifest import Manifest
 from riskmodels._text import figure, printable
 
 REPORT_FILE = "report.html"
+# The style of a card, row or column, by the mark that ends its label.
+MARKS = {"†": "error", "‡": "systemic"}
 # A section that yields nothing is left out.
 SECTIONS = {
     "Headline figures": overview.headline,
@@ -22,6 +33,8 @@ SECTIONS = {
     "Transitions": frequency.transitions,
     "Gaps between claims": laws.gaps,
     "Claim sizes": laws.sizes,
+    "Shared years": shared_years.calendar_effects,
+    "Past years": shared_years.past_years,
     "Back-test": backtest.backtest,
     "Projections": outlook.projections,
     "Loss distribution": outlook.loss_distribution,
@@ -54,6 +67,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["mark"] = lambda label: MARKS.get(label[-1:], "")
     source = resources.files("riskmodels._report").joinpath("page.html")
     return environment.from_string(source.read_text(encoding="utf-8"))
 

@@ -37,7 +37,8 @@ def premiums(results: Results) -> Iterator[Block]:
         f"The loadings are {100 * given['expected_value_loading']:g}% of the mean, "
         f"{given['standard_deviation_loading']:g} standard deviations, and a proportional-hazard "
         f"index of {given['proportional_hazard_index']:g}. They apply to the segment's total, in "
-        "which chance largely cancels, and include no estimation error or expenses."
+        "which chance largely cancels, and include no estimation error, shared years or "
+        "expenses."
         + (
             " The net value is the present value of premiums less claims. It and the loss ratio "
             "cover the policies that have a premium."
@@ -105,5 +106,5 @@ def elapsed_time(results: Results) -> Iterator[Block]:
     yield Table(f"{subject}, under the renewal model", headers, rows)
     yield (
         "Claims and costs are expected values. The unconditional row is for a random moment in a "
-        "long history. No figure here includes estimation error."
+        "long history. No figure here includes estimation error or shared years."
     )

@@ -9,6 +9,8 @@ from riskmodels._results.manifest import Manifest
 from riskmodels._results.published import book_values, describe_skipped, read_table
 
 CHARTED_SEGMENTS, LISTED_SEGMENTS = 4, 10
+# The ends of the columns that add estimation error to chance, and then shared years and events.
+WITH_ERROR, WITH_ALL = "_with_estimation_error", "_with_systemic_risk"
 
 
 class Results:
@@ -17,6 +19,7 @@ class Results:
         self.settings, self.shape = manifest["settings"], manifest["shape"]
         self.horizon: int = self.settings["assumptions"]["horizon_years"]
         self.horizons = sorted({1, self.horizon})
+        self.has_shared_years: bool = self.settings["estimation"]["calendar_effects"] != "none"
 
     def table(self, name: str) -> pl.DataFrame:
         return read_table(self.folder, name)
@@ -31,16 +34,27 @@ class Results:
 
     @cached_property
     def headline(self) -> pl.DataFrame:
-        return book_values(self.folder)
+        """The recommended model comes first."""
+        return book_values(self.folder).sort(~pl.col("is_recommended"), "horizon_years")
 
     @cached_property
     def models(self) -> list[str]:
-        """Those that projected something."""
-        return sorted(set(self.headline["model"]))
+        """Those that projected something, the recommended one first."""
+        return self.headline["model"].unique(maintain_order=True).to_list()
 
     @cached_property
     def has_costs(self) -> bool:
         return self.headline["expected_cost"].is_not_null().any()
+
+    @cached_property
+    def quantiles(self) -> pl.DataFrame:
+        """The book's VaRs by level. Without amounts, those of its number of claims stand in."""
+        if self.has_costs:
+            return self.book("portfolio_risk")
+        names = {
+            f"claims_quantile{end}": f"value_at_risk{end}" for end in ("", WITH_ERROR, WITH_ALL)
+        }
+        return self.book("claim_count_risk").cast(dict.fromkeys(names, pl.Int64)).rename(names)
 
     @cached_property
     def segments(self) -> list[str]:

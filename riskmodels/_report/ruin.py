@@ -1,11 +1,22 @@
-"""Ruin: its chance by surplus, the capital for a target, and the surplus-and-deficit law."""
+"""Ruin: its chance and the capital for a target, within the horizon and in the papers' models."""
 
 from collections.abc import Iterator
 
 import polars as pl
+from matplotlib.axes import Axes
 
-from riskmodels._report.blocks import Block, Chart, Key, Table, chance, percent, span
-from riskmodels._report.canvas import FIT, GREY, INK, Canvas, as_percent, logarithmic
+from riskmodels._projection.horizon_ruin import PATHS
+from riskmodels._report.blocks import Block, Cards, Key, Row, Table, chance, percent, span, years
+from riskmodels._report.canvas import (
+    COLOURS,
+    FIT,
+    GREY,
+    INK,
+    Canvas,
+    as_percent,
+    logarithmic,
+    whole_numbers,
+)
 from riskmodels._report.results import Results
 from riskmodels._text import figure
 
@@ -18,58 +29,110 @@ LEAST_SHARE = 5e-4
 
 
 def ruin(results: Results) -> Iterator[Block]:
-    capital = results.table("ruin_capital").sort("ruin_model").rows(named=True)
-    for name in ("ruin", *MODELS):
-        yield from results.why_empty(name)
-    if not capital:
+    within = results.table("ruin_within_horizon").sort("horizon_years")
+    papers = results.table("ruin_capital").sort("ruin_model").rows(named=True)
+    if within.is_empty():
+        yield from results.why_empty("ruin")
         return
-    surplus, target = capital[0]["surplus"], capital[0]["target_probability"]
-    yield (
-        "The book is taken to go on for ever as it stands next year, in valuation-date money, "
-        f"with premiums of {figure(capital[0]['premium_rate'])} a year. No figure here includes "
-        "estimation error, and ruin is very sensitive to the margin of premiums over claims."
-    )
-    yield _curves(results, surplus, target)
-    rows = []
-    for row in capital:
-        bound = "at most " if row["ruin_model"] == "lundberg_bound" else ""
-        rows.append(
-            [
-                MODELS[row["ruin_model"]].label,
-                bound + chance(row["ruin_probability"]),
-                bound + figure(row["capital"]),
-            ]
-        )
-    headers = ["Model", f"Chance of ruin from {figure(surplus)}", f"Capital for {chance(target)}"]
-    yield Table("The given surplus, and the capital that meets the target", headers, rows)
-    if len(capital) > 1:
+    last = within.row(-1, named=True)
+    yield from _within_horizon(within, papers)
+    for name in MODELS:
+        yield from results.why_empty(name)
+    if papers:
         yield (
-            "The bound need not lie above the other curve. It allows for interest and uses the "
-            "size laws above; the delayed-claims model has no interest, and a size law for each "
-            "class."
+            "Ruin at any time is from the papers' models. They take policies as independent and "
+            "the estimates as true, so they can put the book's risk far too low. The Lundberg "
+            "bound is a bound within its own model, and not for the book."
+            + (
+                " It need not lie above the delayed-claims model, which has no interest, and a "
+                "size law for each class."
+                if len(papers) > 1
+                else ""
+            )
         )
+    has_path = len(within) > 1 and last["capital"] is not None
+    if panels := has_path + bool(papers):
+        canvas = Canvas("ruin", panels, height=210)
+        keys = [MODELS[row["ruin_model"]] for row in papers]
+        if has_path:
+            keys.insert(0, Key("Within the horizon ‡", COLOURS[results.models[0]]))
+            title = f"Capital for {chance(last['target_probability'])}"
+            axes = canvas.panel(title, "Horizon (years)", "Money")
+            _draw_capital(axes, within, papers, keys[0].colour)
+        if papers:
+            title = "The papers' models: ruin at any time"
+            axes = canvas.panel(title, "Initial surplus (money)", "Chance (log)", left=66)
+            _draw_curves(axes, results, last["surplus"], last["target_probability"])
+        yield canvas.chart("Surplus and the chance of ruin", keys)
     yield from _deficits(results)
     yield from _classes(results)
 
 
-def _curves(results: Results, surplus: float, target: float) -> Chart:
+def _within_horizon(within: pl.DataFrame, papers: list[Row]) -> Iterator[Block]:
+    shown = within.filter(pl.col("horizon_years").is_in([1, 5, len(within)])).rows(named=True)
+    last = shown[-1]
+    surplus, target = figure(last["surplus"]), chance(last["target_probability"])
+    period = f"within {years(last['horizon_years'])}"
+    yield Cards(
+        [
+            (f"Chance of ruin {period} ‡", _simulated(last), f"from a surplus of {surplus}", ""),
+            (
+                f"Capital for a {target} chance ‡",
+                figure(last["capital"]),
+                "The target is too small to simulate." if last["capital"] is None else period,
+                "",
+            ),
+        ]
+    )
+    yield (
+        "The book is taken to go on as it stands next year, in valuation-date money, with premiums "
+        f"of {figure(last['premium_rate'])} a year that never respond to its claims. Ruin is very "
+        "sensitive to the margin of premiums over claims."
+    )
+    rows = [
+        [f"Within {years(row['horizon_years'])} ‡", _simulated(row), row["capital"]]
+        for row in shown
+    ]
+    for row in papers:
+        label = f"At any time: {MODELS[row['ruin_model']].label}"
+        rows.append([label, chance(row["ruin_probability"]), row["capital"]])
+    headers = ["Ruin", f"Chance from {surplus}", f"Capital for {target}"]
+    yield Table("The given surplus, and the capital that meets the target", headers, rows)
+
+
+def _simulated(row: Row) -> str:
+    """A chance is not nil just because no simulated path was ruined."""
+    probability = row["horizon_ruin_probability"]
+    return chance(probability) if probability else f"under 1 in {PATHS:,}"
+
+
+def _draw_capital(axes: Axes, within: pl.DataFrame, papers: list[Row], colour: str) -> None:
+    axes.plot(within["horizon_years"], within["capital"], color=colour, lw=1.8)
+    for row in papers:
+        if row["capital"] is not None:
+            key = MODELS[row["ruin_model"]]
+            axes.axhline(row["capital"], ls=_line(key), color=key.colour, lw=1)
+    axes.set_ylim(bottom=0)
+    whole_numbers(axes)
+
+
+def _line(key: Key) -> str:
+    return "--" if key.mark == "dashed" else "-"
+
+
+def _draw_curves(axes: Axes, results: Results, surplus: float, target: float) -> None:
     curves = results.table("ruin_probabilities").sort("ruin_model", "surplus")
-    canvas = Canvas("ruin", 1)
-    axes = canvas.panel("Ruin at any time", "Initial surplus (money)", "Chance (log)", left=66)
     least = max(curves["ruin_probability"].to_numpy().min(), target / 1000)
     logarithmic(axes, "y", min(least, target / 3), 1.3)
     as_percent(axes, "y")
-    keys = []
     for rows in curves.partition_by("ruin_model"):
-        keys.append(key := MODELS[rows["ruin_model"][0]])
-        line = "--" if key.mark == "dashed" else "-"
-        axes.plot(rows["surplus"], rows["ruin_probability"], line, color=key.colour)
+        key = MODELS[rows["ruin_model"][0]]
+        axes.plot(rows["surplus"], rows["ruin_probability"], _line(key), color=key.colour)
     axes.axhline(target, color=GREY, lw=0.8)
     axes.axvline(surplus, color=GREY, lw=0.8)
     axes.text(0.01, target * 1.2, f"Target {chance(target)}", transform=axes.get_yaxis_transform())
     axes.annotate("Given surplus", (surplus, 0.7), (4, 0), textcoords="offset points", va="center")
     axes.set_xlim(left=0)
-    return canvas.chart("The chance of ruin, by surplus", keys)
 
 
 def _deficits(results: Results) -> Iterator[Block]:
@@ -113,7 +176,7 @@ def _classes(results: Results) -> Iterator[Block]:
         yield Table(
             f"The two classes, in periods of {classes[0]['period_days']:.3g} days",
             [
-                *("Class", "Events", "Main claim in a period", "It brings a by-claim"),
+                *("Class", "Incidents", "Main claim in a period", "It brings a by-claim"),
                 *("By-claim in the same period", "Mean main claim", "Mean by-claim"),
             ],
             [

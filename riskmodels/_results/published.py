@@ -50,7 +50,8 @@ def book_values(folder: Path) -> pl.DataFrame:
     )
     # Format 1 had no systemic figures, and led with the Markov model.
     missing = {name: pl.lit(None, pl.Float64) for name in SYSTEMIC_COLUMNS if name not in table}
-    return table.with_columns(**missing, is_recommended=pl.col("model") == leading_model(folder))
+    is_recommended = pl.col("model").eq_missing(leading_model(folder))
+    return table.with_columns(**missing, is_recommended=is_recommended)
 
 
 def leading_model(folder: Path) -> str | None:

@@ -1,4 +1,4 @@
--- What will each segment cost next year, under each model, and how sure is that?
+-- What will each segment cost next year, under each model, and how sure is that mean?
 select
     segment,
     model,
@@ -7,7 +7,8 @@ select
     expected_cost,
     expected_cost_low,
     expected_cost_high,
-    expected_cost / policies as cost_per_policy
+    expected_cost / policies as cost_per_policy,
+    is_recommended
 from portfolio_moments
 where horizon_years = 1 and segment is not null
 order by segment, model
