@@ -20,7 +20,7 @@ CHANCES = np.r_[special.ndtr(-np.linspace(-5, 5, 251)), np.geomspace(2e-7, 1e-25
 
 @dataclass(frozen=True)
 class Polyline:
-    """A law that is never negative. It starts at 0, with the chance of more, and ends at chance 0."""
+    """A law that is never negative. Its first amount is 0, and its last chance is 0."""
 
     amounts: Floats
     survival: Floats
@@ -39,12 +39,10 @@ class Polyline:
 
     def plus(self, other: "Polyline") -> "Polyline":
         own, others = self.quantiles(), other.quantiles()
-        at = np.unique(np.r_[own, own[::2] + others[::2], np.median(own) + others[::2]])
+        at = np.unique(np.r_[own, own[::2] + others[::2], np.median(own) + others])
         if self.survival[0] < 1 - 1e-6:
             at = np.unique(np.r_[at, others[::2]])
-        # Fewer pieces will do for the other law, since each is spread exactly.
-        kept = np.unique(np.r_[np.arange(0, len(other.amounts), 2), len(other.amounts) - 1])
-        edges, masses = np.r_[0, other.amounts[kept]], -np.diff(other.survival[kept], prepend=1)
+        edges, masses = np.r_[0, other.amounts], -np.diff(other.survival, prepend=1)
         survival = _sum_survival(np.r_[0, self.amounts], np.r_[1, self.survival], edges, masses, at)
         return _closed(at, survival, 1 - (1 - self.survival[0]) * (1 - other.survival[0]))
 

@@ -15,6 +15,10 @@ from riskmodels._estimation.frequency.credibility import (
 )
 from riskmodels._estimation.frequency.empirical import EmpiricalFit, fit_empirical
 from riskmodels._estimation.frequency.lapses import fit_lapses
+from riskmodels._estimation.frequency.lapses_after_claims import (
+    LapsesAfterClaims,
+    fit_lapses_after_claims,
+)
 from riskmodels._estimation.severity.costs import Costs, fit_costs
 from riskmodels._estimation.years.calendar import Calendar, claims_by_year, fit_calendar
 from riskmodels._estimation.years.exposure import YearSplit, years_observed
@@ -41,6 +45,7 @@ class Estimates:
     lapses: Graduation | None = None
     calendar: Calendar | None = None  # None without claims
     notes: Sequence[str] = ()
+    lapses_after_claims: LapsesAfterClaims | None = None
 
 
 def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Estimates:
@@ -77,6 +82,11 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
             "is used."
         )
     lapses = fit_lapses(transitions, segments)
+    after_claims = None
+    if lapses and not evidence["lapse_counts"].is_empty():
+        after_claims = fit_lapses_after_claims(
+            evidence["lapse_counts"], segments, lapses, has_loss_dates=shape.has_loss_dates
+        )
     return Estimates(
         segments,
         credibility,
@@ -89,6 +99,7 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
         lapses,
         calendar,
         notes,
+        lapses_after_claims=after_claims,
     )
 
 
