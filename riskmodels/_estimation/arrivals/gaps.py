@@ -90,9 +90,11 @@ def fit_gaps(
     is_stationary = settings.first_gap != "ordinary"
     # A few first gaps can neither show their kind nor matter much.
     if settings.first_gap == "auto" and gap_counts.filter("is_first")["gaps"].sum() >= LEAST_CLAIMS:
-        largest = sorted(large, key=lambda s: -claims.get(s, 0))[:SEGMENTS_COMPARED]
+        largest: Sequence[str | None] = sorted(large, key=lambda s: -claims.get(s, 0))[
+            :SEGMENTS_COMPARED
+        ]
         is_stationary = not _favours_ordinary(
-            (fit(segment, False), fit(segment, True)) for segment in [*largest] or [None]
+            (fit(segment, False), fit(segment, True)) for segment in largest or [None]
         )
 
     fitted = {}
