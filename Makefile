@@ -34,6 +34,9 @@ bench: $(INSTALLED)
 	$(BIN)/python tests/benchmarks/pipeline.py --largest
 
 calibration: $(INSTALLED)
+	$(BIN)/python tests/benchmarks/risk_figures.py real
+	$(BIN)/python tests/benchmarks/risk_figures.py simulated
+	$(BIN)/python tests/benchmarks/renewal_default.py
 	$(BIN)/python tests/benchmarks/calibration.py
 
 docs: $(INSTALLED)

@@ -40,7 +40,7 @@ class SharedRisk:
 
     @property
     def estimation_sd(self) -> float:
-        """Of the log of the total, with the error in today's levels."""
+        """Of the log of the total, with the sampling error in today's levels."""
         return float(np.sqrt(self.log_variance + sum(v.today_variance for v in self.levels)))
 
     @property

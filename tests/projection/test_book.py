@@ -28,7 +28,8 @@ BOOK = pl.col("segment").is_null()
 
 @pytest.fixture(scope="module")
 def book(tmp_path_factory):
-    return fitted(synthetic(tmp_path_factory.mktemp("book"), 8000, segments=ONE_SEGMENT))
+    folder, extra = tmp_path_factory.mktemp("book"), '[estimation]\ncalendar_effects = "none"'
+    return fitted(synthetic(folder, 8000, segments=ONE_SEGMENT, extra=extra))
 
 
 @pytest.fixture(scope="module")

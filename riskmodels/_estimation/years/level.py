@@ -30,14 +30,13 @@ class Level:
     effects: Floats  # each year's level and shock together, given all the years
     effect_errors: Floats
     today: float  # the log of the expected ratio in any year to come
+    # The sampling variance of `today`, beyond that of the average of all the years. The rest of its
+    # error is from the shocks of the latest years, and so is systemic.
+    today_variance: float
     weights: Floats
     step_variances: Floats
     shock_variances: Floats
-    today_variances: Floats  # the error of `today`, beyond that of the average of all the years
-
-    @property
-    def today_variance(self) -> float:
-        return float(self.weights @ self.today_variances)
+    today_variances: Floats  # all the error of `today`, beyond that of the average of all the years
 
     def future_variances(self, shares: Floats) -> Floats:
         """By grid point, the variance of the log factor on a total of the years to come.
@@ -82,20 +81,23 @@ def fit_level(logs: Floats, variances: Floats, prior_scale: float) -> Level:
     steps, shocks, scores = spreads[first] ** 2, spreads[second] ** 2, prior[first] + prior[second]
 
     mean, variance = np.zeros(len(steps)), np.full(len(steps), UNKNOWN)
-    filtered = []
-    for log, sampling in zip(logs[::-1], variances[::-1], strict=True):
-        before, noise = variance + steps, shocks + sampling
+    filtered, influences = [], np.zeros((0, len(steps)))
+    for log, own_variance in zip(logs[::-1], variances[::-1], strict=True):
+        before, noise = variance + steps, shocks + own_variance
         scores = scores - (np.log(before + noise) + (log - mean) ** 2 / (before + noise)) / 2
         gain = before / (before + noise)
         mean, variance = mean + gain * (log - mean), gain * noise
         filtered.append((mean, variance))
+        influences = np.vstack([gain, influences * (1 - gain)])
     weights = np.exp(scores - scores.max())
     weights /= weights.sum()
 
     effects, errors = _smoothed(filtered[::-1], logs, variances, steps, shocks, weights)
     today = float(np.log(weights @ np.exp(mean + shocks / 2)))
-    unsure = np.maximum(variance - 1 / np.sum(1 / variances), 0) + (mean - weights @ mean) ** 2
-    return Level(logs, variances, effects, errors, today, weights, steps, shocks, unsure)
+    of_average = 1 / np.sum(1 / variances)
+    sampling = max(float((influences @ weights) ** 2 @ variances - of_average), 0)
+    unsure = np.maximum(variance - of_average, 0) + (mean - weights @ mean) ** 2
+    return Level(logs, variances, effects, errors, today, sampling, weights, steps, shocks, unsure)
 
 
 def _smoothed(
