@@ -74,7 +74,7 @@ class FittedModels:
     def renewal_process(self, segment: str | None = None) -> RenewalProcess:
         """The claims of one policy, as a renewal process with the segment's gaps and sizes.
 
-        It runs at today's level, and leaves out any `frequency_trend`.
+        It stays at next year's claim rate, where a run goes on to follow any trend and ageing.
 
         Args:
             segment: One of `segments`. It may be left out if there is only one.
@@ -86,8 +86,10 @@ class FittedModels:
             InputError: There is no such segment.
             ModelError: The records do not support this model.
         """
-        steady = replace(self._basis, frequency_trend=0.0)
-        return renewal_process(self._estimates, self._segment(segment, "renewal"), steady)
+        name = self._segment(segment, "renewal")
+        speed = replace(self._basis, ageing=self._estimates.gaps[name].pace).clock_time(1)
+        steady = replace(self._basis, frequency_factor=speed, frequency_trend=0.0)
+        return renewal_process(self._estimates, name, steady)
 
     def reward_process(
         self, segment: str | None = None, *, age: int | None = None, years: int | None = None

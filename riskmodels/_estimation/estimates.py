@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from riskmodels._estimation.arrivals.arrivals import fit_arrivals
 from riskmodels._estimation.arrivals.dependence import Dependence, fit_dependence
 from riskmodels._estimation.arrivals.gaps import SegmentGaps
+from riskmodels._estimation.arrivals.tenure import expected_by_tenure
 from riskmodels._estimation.fitting.columns import floats
 from riskmodels._estimation.fitting.graduation import Graduation
 from riskmodels._estimation.frequency.credibility import (
@@ -46,6 +47,7 @@ class Estimates:
     calendar: Calendar | None = None  # None without claims
     notes: Sequence[str] = ()
     lapses_after_claims: LapsesAfterClaims | None = None
+    renewal_calendar: Calendar | None = None  # where the gaps give claims a trend with tenure
 
 
 def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Estimates:
@@ -99,8 +101,19 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
         lapses,
         calendar,
         notes,
-        lapses_after_claims=after_claims,
+        after_claims,
+        _renewal_calendar(evidence, gaps, settings) if calendar and shape.has_policies else None,
     )
+
+
+def _renewal_calendar(
+    evidence: Evidence, gaps: dict[str, SegmentGaps], settings: FittingSettings
+) -> Calendar | None:
+    """The calendar effect beside the gaps' own trend with tenure, if they have one."""
+    if all(g.histogram.is_stationary or g.selected.family == "exponential" for g in gaps.values()):
+        return None
+    expected = expected_by_tenure(gaps, evidence["transitions"], years_observed(evidence))
+    return fit_calendar(evidence, expected, settings.frequency_trend, settings.prior_scales[0])
 
 
 def _fit_frequency(

@@ -62,7 +62,8 @@ def claim_size(estimates: Estimates, segment: str, basis: Basis) -> ClaimSize | 
 
 def level_of(estimates: Estimates, segment: str, *, has_events: bool) -> float:
     """Today's frequency over that of a fit to all years alike, with or without their events."""
-    calendar, number = estimates.calendar, estimates.segments.index(segment)
+    calendar = (not has_events and estimates.renewal_calendar) or estimates.calendar
+    number = estimates.segments.index(segment)
     return calendar.today_over_past(number, has_events=has_events) if calendar else 1.0
 
 

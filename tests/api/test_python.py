@@ -102,6 +102,7 @@ def test_the_fitted_models_are_those_that_a_run_projects(fitted, from_files):
     assert_same_tables(fitted, from_files, fitted.tables)
     cell = from_files.table("renewal_projections").filter(segment="van", is_first_gap=False)
     elapsed, cost = cell.select("elapsed_years", "expected_cost").row(0)
+    elapsed /= fitted._estimates.gaps["van"].pace[0]  # a run counts it by a clock that ages
     assert fitted.renewal_process("van").moment(1, 1, elapsed) == pytest.approx(cost, rel=1e-4)
 
     # A new policy is an average one, and interest just offsets inflation.

@@ -34,7 +34,7 @@ def test_size_laws_come_back_with_nil_claims_thresholds_and_limits(tmp_path, fam
     amounts = law.rvs(20_000, random_state=1) * (np.arange(20_000) % 10 > 0)
     if "limit" in settings:
         amounts = np.minimum(amounts, 20_000)
-    settings += '\nlarge_claims = "none"'
+    settings += '\nlarge_claims = "none"\ncalendar_effects = "none"'
     sizes = estimates_of(book_of(tmp_path, amounts, estimation=settings)).costs.sizes["all"]
     assert sizes.selected.family == family
     assert np.exp(sizes.selected.maximum.parameters) == pytest.approx(
@@ -46,7 +46,8 @@ def test_size_laws_come_back_with_nil_claims_thresholds_and_limits(tmp_path, fam
 
 def test_a_limit_caps_the_mean_cost(tmp_path):
     amounts = stats.lognorm(1.5, scale=500).rvs(5000, random_state=1)
-    costs = estimates_of(book_of(tmp_path, amounts, estimation="claim_limit = 3000")).costs
+    settings = 'claim_limit = 3000\ncalendar_effects = "none"'
+    costs = estimates_of(book_of(tmp_path, amounts, estimation=settings)).costs
     assert costs.rewards.mean_cost(0) == pytest.approx(np.minimum(amounts, 3000).mean(), rel=1e-3)
 
 

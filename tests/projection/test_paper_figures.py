@@ -67,6 +67,8 @@ def test_renewal_means_and_second_moments_of_table_1():
     gaps = SimpleNamespace(
         selected=GapFit("gamma", Maximum(np.log([0.5, 2]), 0, np.eye(2), "converged")),
         histogram=SimpleNamespace(is_stationary=False),
+        pace=None,
+        is_from_counts=False,
     )
     costs = SimpleNamespace(sizes={"all": SimpleNamespace(size=ClaimSize(stats.expon()))})
     estimates = replace(NOTHING, gaps={"all": gaps}, costs=costs)

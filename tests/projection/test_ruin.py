@@ -28,6 +28,7 @@ def events(count=15_000):
 def test_both_models_find_the_classical_ruin_probability(tmp_path):
     claims = events()
     estimation = 'gap_family = "exponential"\nsize_family = "gamma"\ndependence = "never"'
+    estimation += '\ncalendar_effects = "none"'
     folder = run_of(
         write_portfolio(
             tmp_path,

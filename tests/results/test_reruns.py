@@ -129,7 +129,7 @@ def test_a_large_move_can_block(cli, path):
     edit(
         path,
         "\nclaim_inflation = 0.03",
-        '\nclaim_inflation = 0.3\n[publishing]\non_large_move = "block"\n#',
+        '\nclaim_inflation = 0.3\n[publishing]\nlarge_move = 0.1\non_large_move = "block"\n#',
     )
     blocked = cli("run", path, "--direct")
     assert (blocked.status, latest(path)) == (2, first)

@@ -91,4 +91,5 @@ def _with_b(table: pl.DataFrame, gaps: SegmentGaps) -> pl.DataFrame:
     years = np.maximum([days - 0.5, days + 0.5], 0) / DAYS_PER_YEAR
     b = law.sf(years).sum(axis=0) - 1
     # A stationary wait is only the end of its gap, which is any gap longer than it.
-    return table.with_columns(b=np.where(is_first & gaps.histogram.is_stationary, (b - 1) / 2, b))
+    is_stationary = gaps.histogram.is_stationary and gaps.selected.family != "exponential"
+    return table.with_columns(b=np.where(is_first & is_stationary, (b - 1) / 2, b))
