@@ -11,7 +11,16 @@ from riskmodels._reading.load import Loaded
 from riskmodels._settings.sections import Source
 from riskmodels.errors import InputError
 
-DATES = ("start_date", "end_date", "birth_date", "loss_date", "report_date")
+DATES = (
+    "start_date",
+    "end_date",
+    "birth_date",
+    "loss_date",
+    "report_date",
+    "as_at_date",
+    "transaction_date",
+    "cancellation_date",
+)
 # These never run into thousands, so their mark can only be the decimal one.
 SMALL_NUMBERS = ("age", "exposure", "prior_years")
 NUMBERS = (

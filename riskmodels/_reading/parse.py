@@ -16,7 +16,7 @@ from riskmodels._settings.sections import STANDARD_COLUMNS, Source
 from riskmodels.errors import InputError
 
 # These seldom repeat, so they are cleaned row by row.
-IDS = ("policy_id", "claim_id", "event_id")
+IDS = ("policy_id", "claim_id", "event_id", "risk_id")
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,10 @@ PolicyColumn = Literal[
     "claim_count",
     "claim_amount",
     "currency",
+    "risk_id",
+    "as_at_date",
+    "transaction_date",
+    "cancellation_date",
 ]
 ClaimColumn = Literal[
     "policy_id",
@@ -44,6 +48,7 @@ ClaimColumn = Literal[
     "claim_class",
     "event_id",
     "currency",
+    "risk_id",
 ]
 STANDARD_COLUMNS = {"policies": get_args(PolicyColumn), "claims": get_args(ClaimColumn)}
 
