@@ -43,11 +43,18 @@ def file_digest(path: Path) -> str:
 
 
 def find_inputs(portfolio: Portfolio, scratch: Path) -> Inputs:
-    """Every file that a run reads. A frame is written to `scratch`, and read as Parquet is."""
+    """Every file that a run reads. Frames and databases are copied to `scratch` as Parquet."""
     inputs = {}
     for name, source in sources_of(portfolio).items():
         if source.path:
             inputs[name] = _find_files(portfolio, name, source.path)
+        elif source.database:
+            # Here, so that runs on files do not wait for SQLAlchemy to load.
+            from riskmodels._reading.snapshot import write_snapshot
+
+            write_snapshot(name, source, portfolio.engine, copy := scratch / f"{name}.parquet")
+            shown = f"{source.table or f'the {name} query'} in {source.database}"
+            inputs[name] = [replace(describe(copy, scratch), name=shown)]
         else:
             pq.write_table(source.frame.combine_chunks(), copy := scratch / f"{name}.parquet")
             inputs[name] = [replace(describe(copy, scratch), name=f"the {name} frame")]

@@ -38,7 +38,7 @@ class Portfolio(Section):
     Args:
         **keys: The keys of a portfolio file, with a dict for each section; docs/portfolio.md lists
             them. `policies` and `claims` may each be a path, a polars, Arrow or pandas frame, or a
-            dict that has `path` or `frame` beside the source's other keys.
+            dict that has `path`, `frame` or `database` beside the source's other keys.
 
     Raises:
         InputError: A key is unknown, missing or out of range.
@@ -109,10 +109,7 @@ class Portfolio(Section):
         return resolve_path(self, self.output)
 
     def __repr__(self) -> str:
-        origins = {
-            name: " + ".join(source.path) or f"a frame of {len(source.frame):,} rows"
-            for name, source in sources_of(self).items()
-        }
+        origins = {name: _origin(source) for name, source in sources_of(self).items()}
         shown = {"valuation_date": self.valuation_date, **origins, "output": self.output}
         return f"Portfolio({', '.join(f'{key}={value}' for key, value in shown.items())})"
 
@@ -138,6 +135,12 @@ class Portfolio(Section):
         if self.assumptions.lapses and not self.policies:
             raise ValueError("assumptions.lapses needs [policies]")
         return self
+
+
+def _origin(source: Source) -> str:
+    if source.database:
+        return f"{source.table or 'a query'} in {source.database}"
+    return " + ".join(source.path) or f"a frame of {len(source.frame):,} rows"
 
 
 def sources_of(portfolio: Portfolio) -> dict[str, Source]:

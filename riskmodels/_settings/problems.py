@@ -27,7 +27,8 @@ def explain(problem: Mapping[str, Any], model: type[BaseModel]) -> str:
     # Pydantic adds the branch of a union to the key.
     key = re.sub(r"\.(constrained-float|literal\[.*\])$", "", key)
     message = problem["msg"].removeprefix("Value error, ")
-    if isinstance(problem["input"], dict):
+    # What was given for a database may be its URL, with a password.
+    if isinstance(problem["input"], dict) or "database" in problem["loc"]:
         return f"{key}: {message}" if key else message
     return f"{key} = {problem['input']!r}: {message}"
 

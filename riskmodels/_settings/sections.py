@@ -76,6 +76,15 @@ def _date_pattern(pattern: str) -> str:
     return pattern
 
 
+def _variable_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_]\w*", name):
+        raise ValueError(
+            'it must be the name of an environment variable, such as "CLAIMS_URL". Put the URL in '
+            "that variable, so that its password stays out of files"
+        )
+    return name
+
+
 def _as_date(value: Any) -> Any:
     return date.fromisoformat(value.strip()) if isinstance(value, str) else value
 
@@ -88,13 +97,16 @@ Shift = Annotated[float, Field(gt=-0.5, lt=0.5)]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, hide_input_in_errors=True
+    )
 
 
 class Source(Section):
     path: Annotated[list[PathText], BeforeValidator(_as_list)] = []
     # An Arrow table, which cannot change under a run as a pandas frame could.
     frame: Annotated[Any, BeforeValidator(as_arrow), Field(exclude=True, repr=False)] = None
+    database: Annotated[str, AfterValidator(_variable_name)] | None = None
     columns: dict[str, str] = {}
     query: str | None = None
     sheet: str | None = None
@@ -114,7 +126,12 @@ class Source(Section):
 
     @model_validator(mode="after")
     def _check_origin(self) -> Self:
-        if not self.path and self.frame is None:
+        if self.database:
+            if self.path or self.frame is not None:
+                raise ValueError("database is in place of a path or frame; give only one")
+            if not self.table and not self.query:
+                raise ValueError("database needs a table, or a query to run there; add one")
+        elif not self.path and self.frame is None:
             raise ValueError("path is missing; add it")
         if self.path and self.frame is not None:
             raise ValueError("give a path or a frame, not both")

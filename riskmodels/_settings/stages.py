@@ -30,7 +30,13 @@ class ReadingSettings(StageSettings):
     @property
     def sources(self) -> dict[str, Source]:
         named = {"policies": self.policies, "claims": self.claims}
-        return {name: source for name, source in named.items() if source}
+        return {name: _as_fetched(source) for name, source in named.items() if source}
+
+
+def _as_fetched(source: Source) -> Source:
+    """A database with no table has run the query already, so it must not reshape the rows."""
+    has_run = source.database and not source.table
+    return source.model_copy(update={"query": None}) if has_run else source
 
 
 class CountingSettings(StageSettings):

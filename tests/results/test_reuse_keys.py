@@ -6,6 +6,7 @@ from datetime import date
 
 import polars as pl
 import pytest
+from databases import copy_to_sqlite
 from polars.testing import assert_frame_equal
 
 import riskmodels
@@ -53,6 +54,8 @@ CHANGES = {
     "claims.path": "fewer_claims.csv",
     "policies.frame": pl.read_csv(POLICIES.encode()).head(39),
     "claims.frame": pl.read_csv(CLAIMS.encode()).head(44),
+    "policies.database": "BOOK_URL",
+    "claims.database": "BOOK_URL",
     "policies.columns": {"premium": "other"},
     "claims.columns": {"amount": "other"},
     "policies.end_date_covered": False,
@@ -117,6 +120,7 @@ def first(tmp_path_factory):
     for name, text in (("policies", POLICIES), ("claims", CLAIMS)):
         (folder / f"{name}.csv").write_text(text)
         (folder / f"fewer_{name}.csv").write_text("".join(text.splitlines(True)[:-1]))
+        copy_to_sqlite(folder / f"fewer_{name}.csv", folder / "book.db", name)
     (folder / "curve.csv").write_text("maturity_years,rate\n1,0.02\n")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
@@ -130,8 +134,10 @@ def changed(key):
     for part in sections:
         section = section.setdefault(part, {"volatility": 0.0} if part == "ho_lee" else {})
     section[name] = CHANGES[key]
-    if name == "frame":
+    if name in ("frame", "database"):
         del section["path"]
+    if name == "database":
+        section["table"] = sections[0]
     return keys
 
 
@@ -146,6 +152,7 @@ def outcome(keys):
 @pytest.mark.parametrize("key", CHANGES)
 def test_a_rerun_with_reuse_equals_a_run_without(first, tmp_path, monkeypatch, key):
     monkeypatch.chdir(shutil.copytree(first, tmp_path / "book", symlinks=True))
+    monkeypatch.setenv("BOOK_URL", "sqlite:///book.db")
     rerun, fresh = outcome(changed(key)), outcome(changed(key) | {"output": "fresh"})
     if isinstance(fresh, str):
         assert rerun == fresh
