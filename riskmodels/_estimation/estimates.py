@@ -74,7 +74,7 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
     )
     use = settings.estimation.dependence
     dependence = (
-        fit_dependence(evidence["gap_size_counts"], gaps, costs.sizes, use)
+        fit_dependence(evidence["gap_size_counts"], gaps, costs, use, settings.prior_scales[1])
         if gaps and costs
         else None
     )

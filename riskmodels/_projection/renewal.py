@@ -63,10 +63,11 @@ def _by_first_gap(
 ) -> list[tuple[bool, Integers, Floats]]:
     """The rows whose current gap is stationary, and the rest, each with their elapsed times."""
     gaps = estimates.gaps[segment]
-    has_own_law = table["is_first_gap"].to_numpy() & gaps.histogram.is_stationary
+    has_own_law = table["is_first_gap"].to_numpy() & gaps.has_stationary_wait
     elapsed = floats(table, "elapsed_years") / basis.frequency_factor
     has_memory = gaps.selected.family != "exponential"
-    if gaps.is_from_counts or not has_memory:
+    sways_size = bool(estimates.dependence and estimates.dependence.is_used)
+    if gaps.is_from_counts or not (has_memory or sways_size):
         # The time elapsed says nothing, so every policy stands at a random moment.
         has_own_law, elapsed = np.full(len(table), has_memory), np.zeros(len(table))
     return [

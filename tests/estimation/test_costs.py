@@ -109,9 +109,8 @@ def test_rewards_follow_the_number_of_claims_and_age_where_the_data_show_it(tmp_
         ].to_list() == pytest.approx([1900, 1100], rel=0.07)
 
 
-@pytest.mark.parametrize("theta", [0, 0.9])
-def test_dependence_is_found_and_priced_although_long_gaps_go_unseen(tmp_path, theta):
-    generator, policies = np.random.default_rng(3), 30_000
+def dependent_book(folder, theta, seed):
+    generator, policies = np.random.default_rng(seed), 30_000
     gap_rank, draw, other = generator.random((3, policies, 12))
     # With chance |pull| the size's rank is the lesser or greater of two, which is the FGM copula.
     pull = theta * (1 - 2 * gap_rank)
@@ -129,11 +128,24 @@ def test_dependence_is_found_and_priced_although_long_gaps_go_unseen(tmp_path, t
         }
     )
     book = pl.DataFrame({"policy_id": range(policies), "start_date": START, "end_date": None})
-    folder = run_of(write_portfolio(tmp_path, book, claims, assumptions="horizon_years = 3"))
+    return write_portfolio(folder, book, claims, assumptions="horizon_years = 3")
 
-    row = read_table(folder, "parameters").filter(parameter="fgm_theta").row(0, named=True)
-    assert row["estimate_low"] < theta < row["estimate_high"]
-    assert row["is_used"] == bool(theta)
+
+@pytest.mark.slow
+@pytest.mark.parametrize("theta", [0, 0.9])
+def test_dependence_is_found_although_long_gaps_go_unseen(tmp_path, theta):
+    rows = pl.concat(
+        tables_of(dependent_book(tmp_path, theta, seed))["parameters"].filter(parameter="fgm_theta")
+        for seed in range(9)
+    )
+    # True 95% intervals miss three of nine books less than once in a hundred.
+    assert ((rows["estimate_low"] < theta) & (theta < rows["estimate_high"])).sum() >= 7
+    assert rows["is_used"].to_list() == [bool(theta)] * 9
+
+
+@pytest.mark.parametrize("theta", [0, 0.9])
+def test_dependence_is_priced(tmp_path, theta):
+    folder = run_of(dependent_book(tmp_path, theta, seed=3))
     values = read_table(folder, "policy_values")
     truth = RenewalProcess(stats.expon(scale=3), stats.expon(scale=1000), dependence=FGM(theta))
     assert values["renewal_expected_cost"].sum() == pytest.approx(

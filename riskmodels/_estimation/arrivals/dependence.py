@@ -13,8 +13,10 @@ import polars as pl
 
 from riskmodels._estimation import DAYS_PER_YEAR, Z_95
 from riskmodels._estimation.arrivals.gaps import LEAST_CLAIMS, SegmentGaps
-from riskmodels._estimation.fitting.columns import floats
+from riskmodels._estimation.fitting.columns import floats, integers
+from riskmodels._estimation.severity.costs import Costs
 from riskmodels._estimation.severity.sizes import SegmentSizes
+from riskmodels._estimation.years.level import fit_level
 from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels.sizes import ClaimSize
 
@@ -34,8 +36,9 @@ class Dependence:
 def fit_dependence(
     counts: pl.DataFrame,
     gaps: Mapping[str, SegmentGaps],
-    sizes: Mapping[str, SegmentSizes],
+    costs: Costs,
     use: str,
+    prior_scale: float,
 ) -> Dependence | None:
     counts = counts.filter(
         pl.col("segment").is_in([name for name, fit in gaps.items() if not fit.is_from_counts])
@@ -69,19 +72,42 @@ def fit_dependence(
     theta, error = float(score / information), float(information**-0.5)
     is_used = use == "always" or (use == "auto" and abs(theta) > Z_95 * error)
     theta = float(np.clip(theta, -1, 1))
-    mean_b = dict(table.group_by("segment").agg((pl.col("b") * claims).sum() / claims.sum()).rows())
-    after_any_gap = {
-        segment: _after_any_gap(seen, theta * mean_b.get(segment, 0))
-        for segment, seen in (sizes.items() if is_used else ())
+    sizes = _after_any_gap(table, theta, costs, prior_scale) if is_used else {}
+    return Dependence(theta, error, is_used, sizes)
+
+
+def _after_any_gap(
+    table: pl.DataFrame, theta: float, costs: Costs, prior_scale: float
+) -> dict[str, ClaimSize]:
+    """Each segment's size law, less what the gaps seen did to it.
+
+    Those gaps are short, which moves the mean. They also lengthen as a book matures, which passes
+    for a calendar effect, so that effect is fitted again to what they leave unexplained.
+    """
+    tilts = {
+        segment: theta * quadrature_of(seen.size).moment(1, tilted=True) / seen.size.moment(1)
+        for segment, seen in costs.sizes.items()
     }
-    return Dependence(theta, error, is_used, after_any_gap)
+    table = table.with_columns(pull=pl.col("b") * pl.col("segment").replace_strict(tilts))
+    level, claims = costs.level, floats(table, "claims")
+    years = len(level.effects)
+    year = np.minimum(integers(table, "years_before"), years - 1)
+    pulls = np.bincount(year, claims * floats(table, "pull"), years)
+    explained = np.log1p(pulls / np.maximum(np.bincount(year, claims, years), 1))
+    left = fit_level(level.log_ratios - explained, level.variances, prior_scale)
+    change = np.exp(left.today - left.effects - level.today + level.effects)[year]
 
+    def moved(segment: str, seen: SegmentSizes) -> ClaimSize:
+        weights = claims * (table["segment"] == segment).to_numpy()
+        if not weights.any():
+            return seen.size
+        observed = weights * (1 + floats(table, "pull"))
+        restated = observed * np.exp(level.today - level.effects)[year]
+        moves = np.average(change, weights=restated) * weights.sum() / observed.sum()
+        mean = seen.size.moment(1) * moves
+        return seen.selected.size(seen.selected.balance(mean))
 
-def _after_any_gap(seen: SegmentSizes, pull: float) -> ClaimSize:
-    """The claims seen follow short gaps, which moves their mean. `pull` is theta times mean b."""
-    mean = seen.size.moment(1)
-    observed_share = 1 + pull * quadrature_of(seen.size).moment(1, tilted=True) / mean
-    return seen.selected.size(seen.selected.balance(mean / observed_share))
+    return {segment: moved(segment, seen) for segment, seen in costs.sizes.items()}
 
 
 def _with_b(table: pl.DataFrame, gaps: SegmentGaps) -> pl.DataFrame:
@@ -91,5 +117,4 @@ def _with_b(table: pl.DataFrame, gaps: SegmentGaps) -> pl.DataFrame:
     years = np.maximum([days - 0.5, days + 0.5], 0) / DAYS_PER_YEAR
     b = law.sf(years).sum(axis=0) - 1
     # A stationary wait is only the end of its gap, which is any gap longer than it.
-    is_stationary = gaps.histogram.is_stationary and gaps.selected.family != "exponential"
-    return table.with_columns(b=np.where(is_first & is_stationary, (b - 1) / 2, b))
+    return table.with_columns(b=np.where(is_first & gaps.has_stationary_wait, (b - 1) / 2, b))

@@ -53,6 +53,11 @@ class SegmentGaps:
         """If so, the time since the last claim is not known well enough to say anything."""
         return self.selected.maximum.status == COUNTS
 
+    @property
+    def has_stationary_wait(self) -> bool:
+        """Whether the wait for a first claim has another law than the later gaps."""
+        return self.histogram.is_stationary and self.selected.family != "exponential"
+
 
 def fit_family(histogram: Histogram, family: str, *, days_are_exact: bool = False) -> GapFit:
     likelihood = histogram.exact_log_likelihood if days_are_exact else histogram.log_likelihood
