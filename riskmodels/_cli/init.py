@@ -8,22 +8,22 @@ import textwrap
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import closing
-from datetime import date
+from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path
 
 from riskmodels._cli.terminal import say
-from riskmodels._database.connection import connect
+from riskmodels._database.connection import connect, plain_faults
+from riskmodels._guessing.book import Guess, guess_book
+from riskmodels._guessing.mapping import Choice
+from riskmodels._guessing.trial import Trial, try_reading
 from riskmodels._reading.files import describe
-from riskmodels._reading.guess import Guess, guess_extract
 from riskmodels._reading.header import column_key
-from riskmodels._settings.sections import Engine
-from riskmodels._text import printable
+from riskmodels._settings.portfolio import Portfolio, load_portfolio
+from riskmodels._settings.sections import STANDARD_COLUMNS, Engine
+from riskmodels._text import counted, figure, printable
 from riskmodels.errors import InputError
 
-REQUIRED = {
-    "policies": [("policy_id",), ("start_date", "year"), ("end_date", "year")],
-    "claims": [("loss_date", "year"), ("amount",)],
-}
 ASSUMPTIONS = """
 [assumptions]
 horizon_years = 10
@@ -41,20 +41,21 @@ def init(options: Namespace) -> None:
     for path in [*options.files, target.parent]:
         if not (path.is_dir() if path == target.parent else path.is_file()):
             raise InputError(f"{path}: there is no such file or folder. Check the path.")
+    files = [
+        replace(describe(path, Path()), name=Path(os.path.relpath(path, target.parent)).as_posix())
+        for path in dict.fromkeys(options.files)
+    ]
     with (
+        plain_faults(),
         tempfile.TemporaryDirectory(prefix="riskmodels-") as scratch,
         closing(connect(Engine(), Path(scratch) / "spill")) as connection,
     ):
-        guesses = {
-            os.path.relpath(path, target.parent): guess_extract(
-                connection, number, describe(path, Path()), options.sheet, Path(scratch)
-            )
-            for number, path in enumerate(options.files)
-        }
+        guesses = guess_book(connection, files, options.sheet, Path(scratch))
     text = "\n".join(_lines(guesses, options.valuation_date, options.sheet))
     target.write_text(text + "\n" + ASSUMPTIONS, encoding="utf-8")
-    for path, guess in guesses.items():
-        say(f"{path}: taken to hold {guess.source}.")
+    for guess in guesses:
+        _show_guess(guess)
+    _try(target, guesses, options.valuation_date or _last_date(guesses))
     say(
         f"Wrote {target}. Check each line marked "
         f"GUESS{'' if options.valuation_date else ', and set valuation_date'}. Then:"
@@ -62,13 +63,69 @@ def init(options: Namespace) -> None:
     say(f"  riskmodels check {shlex.quote(str(target))}")
 
 
+def _last_date(guesses: list[Guess]) -> date | None:
+    return max((g.last_date for g in guesses if g.last_date and not g.left_out), default=None)
+
+
+def _show_guess(guess: Guess) -> None:
+    for path in guess.paths:
+        left_out = f" Left out: {guess.left_out}." if guess.left_out else ""
+        say(f"{path}: taken to hold {guess.mapping.source}.{left_out}")
+    if not guess.left_out:
+        for line in _column_lines(guess):
+            say(f"  {line}")
+
+
+def _try(target: Path, guesses: list[Guess], valuation_date: date | None) -> None:
+    """Show what the file gives as it was written. It is kept even if that is an error."""
+    missing = [
+        f"{' or '.join(group)} in the {guess.mapping.source}"
+        for guess in guesses
+        if not guess.left_out
+        for group in guess.missing
+    ]
+    say()
+    if missing or not valuation_date:
+        say(f"! It cannot be tried without {'; '.join(missing) or 'valuation_date'}.", "yellow")
+    else:
+        try:
+            portfolio = load_portfolio(target, valuation_date=valuation_date)
+            with tempfile.TemporaryDirectory(prefix="riskmodels-") as scratch:
+                _show_trial(try_reading(portfolio, Path(scratch)), portfolio)
+        except InputError as error:
+            for line in f"! Tried as written, it stops: {error}".splitlines():
+                say(line, "yellow")
+    say()
+
+
+def _show_trial(trial: Trial, portfolio: Portfolio) -> None:
+    say(f"Tried as written, up to {portfolio.valuation_date}:")
+    warnings = list(trial.warnings)
+    for (source,), rows in trial.reconciliation.group_by("source", maintain_order=True):
+        outcomes = rows.select("row_count", "outcome").iter_rows()
+        say(f"  Rows of {source}: {', '.join(f'{n:,} {outcome}' for n, outcome in outcomes)}")
+        rejected = rows.filter(disposition="rejected")["row_count"].sum()
+        if rejected > portfolio.max_rejected_share * rows["row_count"].sum():
+            warnings.append(f"A run would stop: the {source} pass max_rejected_share.")
+    unit = "policy-year" if portfolio.policies else "year"
+    say(f"  Exposure: {figure(trial.exposure_years)} {unit}s")
+    frequency = trial.claim_count / trial.exposure_years if trial.exposure_years else None
+    say(f"  Frequency: {figure(frequency)} a {unit}, from {counted(trial.claim_count, 'claim')}")
+    if trial.cost is not None and trial.claim_count:
+        say(f"  Mean claim: {figure(trial.cost / trial.claim_count)}")
+    for warning in warnings:
+        say(f"! {warning}", "yellow")
+
+
 def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _lines(
-    guesses: dict[str, Guess], valuation_date: date | None, sheet: str | None
-) -> Iterator[str]:
+def _comment(text: str) -> Iterator[str]:
+    return (f"# {line}" for line in textwrap.wrap(printable(text), 96))
+
+
+def _lines(guesses: list[Guess], valuation_date: date | None, sheet: str | None) -> Iterator[str]:
     yield (
         "# Written by riskmodels init. Check each line marked GUESS. Paths are relative to this "
         "file."
@@ -81,30 +138,35 @@ def _lines(
     if valuation_date:
         yield f"valuation_date = {valuation_date}"
     else:
-        last = max(
-            (guess.last_date for guess in guesses.values() if guess.last_date), default="YYYY-MM-DD"
-        )
         yield (
-            f"# valuation_date = {last}  # GUESS: the latest in the records. Correct it, and "
-            "remove the first #."
+            f"# valuation_date = {_last_date(guesses) or 'YYYY-MM-DD'}  # GUESS: the latest in "
+            "the records. Correct it, and remove the first #."
         )
     yield 'output = "out"'
     yield "max_rejected_share = 0.05  # above this share of either source's rows, a run stops"
-    has_policies = any(guess.source == "policies" for guess in guesses.values())
-    if not has_policies:
+    firsts = {guess.mapping.source: guess.first_date for guess in guesses if not guess.left_out}
+    cover, loss = firsts.get("policies"), firsts.get("claims")
+    if "policies" not in firsts:
         yield "# observation_start = YYYY-MM-DD  # the first day observed, if before the first loss"
-    for source in ("policies", "claims"):
-        if files := {path: guess for path, guess in guesses.items() if guess.source == source}:
-            needed = REQUIRED[source] + [("policy_id",)] * (has_policies and source == "claims")
-            yield from _source_lines(source, files, needed, sheet)
+    elif cover and loss and loss - cover > timedelta(days=365):
+        yield (
+            f"# observation_start = {loss}  # GUESS: the first loss, though cover starts on "
+            f"{cover}. Set it if earlier claims are missing."
+        )
+    for guess in guesses:
+        yield ""
+        lines = list(_source_lines(guess, sheet))
+        if guess.left_out:
+            yield from _comment(f"Left out: {guess.left_out}.")
+            lines = [f"# {line}".rstrip() for line in lines]
+        yield from lines
 
 
-def _source_lines(
-    source: str, files: dict[str, Guess], needed: list[tuple[str, ...]], sheet: str | None
-) -> Iterator[str]:
-    guess, paths = next(iter(files.values())), [_quoted(Path(path).as_posix()) for path in files]
-    yield f"\n[{source}]"
-    yield f"path = {paths[0] if len(paths) == 1 else '[' + ', '.join(paths) + ']'}"
+def _source_lines(guess: Guess, sheet: str | None) -> Iterator[str]:
+    source, paths = guess.mapping.source, [_quoted(path) for path in guess.paths]
+    yield f"[{source}]"
+    listed = paths[0] if len(paths) == 1 else f"[{', '.join(paths)}]"
+    yield f"path = {listed}  # GUESS: taken to hold {source}"
     if sheet:
         yield f"sheet = {_quoted(sheet)}"
     if guess.ends_when_next_starts:
@@ -114,18 +176,34 @@ def _source_lines(
             '# repeated_claims = "restated"  # or "paid_again", for a claim that is in several '
             "files"
         )
-    yield '# date_format = "%d/%m/%Y"  # needed only where the dates are ambiguous'
-    yield f"\n[{source}.columns]"
-    for standard, name in guess.columns.items():
-        yield (
-            f"{standard} = "
-            f"{_quoted(name)}{'' if column_key(name) == column_key(standard) else '  # GUESS'}"
-        )
-    for choices in needed:
-        if not guess.columns.keys() & set(choices):
-            yield f'# {choices[0]} = "..."  # required, and not found'
-    if guess.unused:
-        yield from (
-            f"# {line}"
-            for line in textwrap.wrap(printable(f"Not used: {', '.join(guess.unused)}"), 96)
-        )
+    if guess.date_format:
+        yield f"date_format = {_quoted(guess.date_format)}  # GUESS"
+    else:
+        yield '# date_format = "%d/%m/%Y"  # needed only where the dates are ambiguous'
+    yield ""
+    yield f"[{source}.columns]"
+    yield from _column_lines(guess)
+    used = guess.mapping.columns.values()
+    if unused := [column.name for column in guess.mapping.extract.columns if column not in used]:
+        yield from _comment(f"Not used: {', '.join(unused)}")
+
+
+def _column_lines(guess: Guess) -> Iterator[str]:
+    mapping = guess.mapping
+    used = mapping.columns.values()
+    unused = {column_key(c.name) for c in mapping.extract.columns if c not in used}
+    for standard in STANDARD_COLUMNS[mapping.source]:
+        if choice := mapping.choices.get(standard):
+            yield f"{standard} = {_quoted(choice.column.name)}{_mark(standard, choice, guess)}"
+        elif column_key(standard) in unused:  # a run would take it by its name
+            yield f'{standard} = ""  # GUESS: the column of this name is not used'
+    for first, *others in guess.missing:
+        instead = "".join(f" (or {other})" for other in others)
+        yield f'# {first} = "..."  # required{instead}, and not found'
+
+
+def _mark(standard: str, choice: Choice, guess: Guess) -> str:
+    if column_key(choice.column.name) == column_key(standard) and not choice.rivals:
+        return ""
+    rivals = [rival for rival in choice.rivals if rival not in guess.mapping.columns.values()]
+    return "  # GUESS" + "".join(f", or {_quoted(rival.name)}" for rival in rivals[:3])
