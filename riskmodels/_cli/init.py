@@ -78,15 +78,11 @@ def _show_guess(guess: Guess) -> None:
 
 def _try(target: Path, guesses: list[Guess], valuation_date: date | None) -> None:
     """Show what the file gives as it was written. It is kept even if that is an error."""
-    missing = [
-        f"{' or '.join(group)} in the {guess.mapping.source}"
-        for guess in guesses
-        if not guess.left_out
-        for group in guess.missing
-    ]
     say()
-    if missing or not valuation_date:
-        say(f"! It cannot be tried without {'; '.join(missing) or 'valuation_date'}.", "yellow")
+    if any(guess.missing for guess in guesses if not guess.left_out):
+        say("! Not tried: name the columns that are required, or make them with query.", "yellow")
+    elif not valuation_date:
+        say("! Not tried: the records give no date to try. Pass --valuation-date.", "yellow")
     else:
         try:
             portfolio = load_portfolio(target, valuation_date=valuation_date)
@@ -176,6 +172,9 @@ def _source_lines(guess: Guess, sheet: str | None) -> Iterator[str]:
             '# repeated_claims = "restated"  # or "paid_again", for a claim that is in several '
             "files"
         )
+    if ("start_date", "year") in guess.missing and "claim_count" in guess.mapping.choices:
+        numbered = ", _record as policy_id" * (("policy_id",) in guess.missing)
+        yield f'# query = "select *{numbered}, YYYY as year from source"  # if all are of one year'
     if guess.date_format:
         yield f"date_format = {_quoted(guess.date_format)}  # GUESS"
     else:
@@ -203,7 +202,7 @@ def _column_lines(guess: Guess) -> Iterator[str]:
 
 
 def _mark(standard: str, choice: Choice, guess: Guess) -> str:
-    if column_key(choice.column.name) == column_key(standard) and not choice.rivals:
-        return ""
     rivals = [rival for rival in choice.rivals if rival not in guess.mapping.columns.values()]
+    if column_key(choice.column.name) == column_key(standard) and not rivals:
+        return ""
     return "  # GUESS" + "".join(f", or {_quoted(rival.name)}" for rival in rivals[:3])

@@ -131,7 +131,10 @@ def _missing(mapping: Mapping, book: list[Mapping]) -> list[tuple[str, ...]]:
 
 def _date_format(mapping: Mapping) -> str | None:
     """The format to state, where the dates would not be read without one."""
-    stated = [*SHORT_YEARS, *["excel"] * (not mapping.extract.loaded.files[0].table.has_serial_dates)]
+    stated = [
+        *SHORT_YEARS,
+        *["excel"] * (not mapping.extract.loaded.files[0].table.has_serial_dates),
+    ]
     readings = (column.date_reading for column in mapping.columns.values())
     return next((reading for reading in readings if reading in stated), None)
 

@@ -7,12 +7,12 @@ from riskmodels._guessing.links import Link
 from riskmodels._guessing.profiles import Column, Extract
 from riskmodels._guessing.roles import ROLES, Role
 from riskmodels._guessing.signs import ENOUGH_POINTS, Context, term_share, varies_within
+from riskmodels._reading.formats import DATES
 from riskmodels._reading.header import column_key
 from riskmodels._settings.sections import STANDARD_COLUMNS
 
-EXACT_POINTS = 20.0
 SURE_POINTS = 6.0
-# A column that comes this close to the best is named beside it.
+# A column that comes this close to the best is named beside it; twice as far, if its name fits.
 CLOSE_POINTS = 2.0
 
 
@@ -44,20 +44,34 @@ def map_columns(extract: Extract, source: str, links: list[Link]) -> Mapping:
     exact = {standard[key]: c for c in extract.columns if (key := column_key(c.name)) in standard}
     for role in ROLES[source]:
         taken = [*context.chosen.values(), *(c for name, c in exact.items() if name != role.name)]
-        scores = {
-            column: EXACT_POINTS if column is exact.get(role.name) else _points(role, column, context)
-            for column in extract.columns
-            if column not in taken and role.accepts(column)
-        }
-        fitting = sorted((c for c in scores if scores[c] >= ENOUGH_POINTS), key=lambda c: -scores[c])
-        if fitting:
-            best = context.chosen[role.name] = fitting[0]
-            rivals = [c for c in fitting[1:] if scores[c] >= scores[best] - CLOSE_POINTS]
-            choices[role.name] = Choice(best, scores[best], rivals)
+        free = [column for column in extract.columns if column not in taken]
+        if choice := _choose(role, free, exact.get(role.name), context):
+            choices[role.name], context.chosen[role.name] = choice, choice.column
     for name in exact.keys() - {role.name for role in ROLES[source]}:
-        choices[name] = Choice(exact[name], EXACT_POINTS, [])
+        choices[name] = Choice(exact[name], SURE_POINTS, [])
     mapping = Mapping(extract, source, choices)
     return mapping.without(*_needless(mapping.columns))
+
+
+def _choose(
+    role: Role, free: list[Column], exact: Column | None, context: Context
+) -> Choice | None:
+    """A column with the role's own name is taken, unless it holds the wrong kind of value."""
+    scores = {column: _points(role, column, context) for column in free if role.accepts(column)}
+    fitting = sorted((c for c in scores if scores[c] >= ENOUGH_POINTS), key=lambda c: -scores[c])
+    # Dates in a strange form need a format, not another column.
+    is_unread = exact and exact.distinct and role.name in DATES and not exact.is_date
+    best = exact if exact in scores or is_unread else next(iter(fitting), None)
+    if not best:
+        return None
+    rivals = [
+        column
+        for column in fitting
+        if column is not best
+        and scores.get(best, SURE_POINTS) - scores[column]
+        <= CLOSE_POINTS * (2 if role.name_points(column.name) >= ENOUGH_POINTS else 1)
+    ]
+    return Choice(best, SURE_POINTS if best is exact else scores[best], rivals)
 
 
 def _points(role: Role, column: Column, context: Context) -> float:

@@ -9,6 +9,8 @@ IDEAS = {
     "id": "id no nr num number numero nummer ref reference key code identifier nbr",
     "count": "n nb no nr num number count counts cnt nbr nbre nombre numero anzahl ant aantal freq",
     "date": "date dates dt datum fecha data dol dob",
+    "month": "month* mth quarter* qtr week*",
+    "employment": "hire* employ*",
     "year": "year yr yy annee exercice jahr ano anno jaar ay uwy",
     "money": "amount* amt cost* cst size value sum montant* cout betrag* importe* importo* bedrag* "
     "kost sev severity* agg",
@@ -38,8 +40,8 @@ IDEAS = {
     "expense": "expense* exp alae ulae lae dcc fee fees legal* frais gasto* commission* defen*",
     "not_cost": "reserv* outstanding* os recover* recours* salvage* subro* deduct* excess* limit* "
     "insured* franchise* income* salary* wage* wages payroll* retention* lag delay* days",
-    "average": "avg average* mean per rate ratio pct percent* moyen*",
-    "flag": "flag ind indicator* is has status method*",
+    "average": "avg average* mean per rate ratio pct percent* moyen* max min",
+    "flag": "flag indicator* status method*",
     "past": "prior* prev* past hist* old free ncd ncb since",
     "thing": "veh vehicle* car auto build* built model* manuf* matricul* eng engine* construct* "
     "home house* roof* licen* lic permis ship*",
@@ -49,6 +51,8 @@ IDEAS = {
     "text": "name desc* note notes comment* phone* zip* post* address*",
 }
 WORDS = {word.rstrip("*") for words in IDEAS.values() for word in words.split()} | {"s", "of"}
+QUALIFIERS = ("incl", "including", "excl", "excluding", "plus", "and", "less", "before", "net")
+SUMS = ("paid", "incurred", "total", "amount", "cost")
 
 
 def has(name: str, ideas: str) -> bool:
@@ -64,9 +68,9 @@ def _ideas(name: str) -> frozenset[str]:
         word.lower()
         for word in re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", plain.replace("#", " no "))
     ]
-    # In "incurred incl. expenses", the last words only qualify the first.
+    # In "incurred incl. expenses" and "paid to date", the last words only qualify the first.
     for index, word in enumerate(words[1:], start=1):
-        if word in ("incl", "including", "excl", "excluding", "plus", "and", "less", "before"):
+        if word in QUALIFIERS or (words[index:] == ["to", "date"] and words[0] in SUMS):
             words = words[:index]
             break
     key = "".join(words)

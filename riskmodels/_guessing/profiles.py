@@ -102,7 +102,12 @@ class Column:
             return share(texts.str.contains(r"^\S*\s?\S*\d\S*$").to_numpy()) > 0.9
         if not self.is_whole:
             return False
-        # Ids are all as long as each other, or are handed out in turn.
+        # Sizes are as often equal as one apart, whereas ids avoid each other.
+        values, counts = np.unique(self.values, return_counts=True)
+        neighbours = (counts[1:] * counts[:-1])[np.diff(values) == 1].sum()
+        if neighbours > 2 * ENOUGH and pairs_alike(self) < neighbours / 5:
+            return True
+        # Other ids are all as long as each other, or are handed out in turn.
         widths = texts.str.len_chars()
         is_even = widths.n_unique() == 1 and widths[0] > 3 and share(self.values % 10 == 0) < 0.5
         low, middle, high = np.quantile(self.values, [0.02, 0.5, 0.98])
@@ -111,13 +116,15 @@ class Column:
 
     @cached_property
     def is_money(self) -> bool:
-        """Whether the values could be sums of money, as flags, grades and years cannot."""
+        """Whether the values could be sums of money, as flags, grades and periods cannot."""
         if not self.is_number or self.is_flag:
             return False
         if len(self.positives) < ENOUGH:
             return not (self.is_year and self.distinct > 1)
         is_grade = self.is_whole and self.values.max() <= 12
-        return not is_grade and not self.is_year and share(self.values < 0) < 0.5
+        years, months = np.divmod(self.values, 100)
+        is_month = share((abs(years - 2000) <= 100) & np.isin(months, range(1, 13))) > 0.95
+        return not (is_grade or is_month or self.is_year) and share(self.values < 0) < 0.5
 
 
 @dataclass(frozen=True, eq=False)

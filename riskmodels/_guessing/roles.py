@@ -16,13 +16,15 @@ class Role:
     name: str
     accepts: Callable[[Column], bool]  # the kind of value, without which no name will do
     test: Callable[[Column, Context], Points]
-    cues: dict[str, float]  # points for ideas in the name, as `names.has` takes them; the best count
+    cues: dict[str, float]  # points for ideas in the name, as `names.has` takes them
     against: str = ""  # ideas in the name that speak of something else
     weight: float = 0.0  # how far finding it shows that the file is of this source
 
     def name_points(self, name: str) -> float:
         cued = [points for ideas, points in self.cues.items() if names.has(name, ideas)]
-        return max(cued, default=0) - AGAINST * names.has(name, self.against or "nothing")
+        is_other = bool(self.against) and names.has(name, self.against)
+        # Of "incurred" and "incurred medical", the plainer name is the whole.
+        return max(cued, default=0) - AGAINST * is_other + bool(cued) / (len(name) + 1)
 
 
 def _anything(column: Column) -> bool:
@@ -70,7 +72,7 @@ COST = {
     "claim|loss": 2.5,
     "money|total": 2,
 }
-NO_COST = "not_cost|average|flag|past|date|age|exposure"
+NO_COST = "not_cost|average|flag|past|month|age|exposure"
 NO_TERM = "birth|loss|claim|report|thing|as_at|transaction"
 
 # In the order in which they are filled: a test may go by the roles above it.
@@ -122,7 +124,7 @@ POLICIES = [
         weight=2,
     ),
     Role("age", _number, signs.age, {"holder age": 4, "age": 2}, "thing|policy|kind"),
-    Role("segment", _anything, signs.label, {"product": 3, "risk kind": 2}, "count|thing"),
+    Role("segment", _anything, signs.label, {"product": 3, "risk kind": 2}, "count|thing|average"),
 ]
 CLAIMS = [
     Role(
@@ -133,7 +135,7 @@ CLAIMS = [
         _date,
         signs.loss_date,
         {"loss": 4, "claim": 2, "date": 0.5},
-        "report|later|birth|start|end|policy|renewal|cancel|thing|as_at|transaction",
+        "report|later|birth|start|end|policy|renewal|cancel|thing|as_at|transaction|employment",
         weight=4,
     ),
     Role(

@@ -14,6 +14,7 @@ from riskmodels._guessing.profiles import ENOUGH, Column, Extract, Floats, pairs
 
 ENOUGH_POINTS = 2.0
 YEAR = 365.25
+MOST_IN_SMALLEST_ROW = 10  # claims
 Points = float | None
 
 
@@ -166,7 +167,7 @@ def report_date(column: Column, context: Context) -> Points:
     is_next = not any(
         _follows(loss, other) and _follows(other, column) for other in context.extract.dates
     )
-    is_soon = np.median(_lags(loss, column)) <= 92
+    is_soon = _follows(loss, column) and np.median(_lags(loss, column)) <= 92
     return 2.0 * bool(is_next and is_soon and column.filled_share > 0.95)
 
 
@@ -223,7 +224,7 @@ def _size(column: Column) -> float:
 def _is_no_cost(column: Column) -> bool:
     """Whether the name rules out values that may look just like claims."""
     is_id = names.has(column.name, "id") and not names.has(column.name, "money|incurred|paid")
-    return is_id or names.has(column.name, "expense|premium")
+    return is_id or names.has(column.name, "expense|premium|date")
 
 
 def amount(column: Column, context: Context) -> Points:
@@ -244,9 +245,19 @@ def _goes_with(count: Column, cost: Column) -> bool:
     )
 
 
+def _grows_with(count: Column, cost: Column) -> bool:
+    """Whether cost is in step with the count, as where each row is a group of policies."""
+    both = (count.numbers > 0) & (cost.numbers > 0)
+    logs = np.log([count.numbers[both], cost.numbers[both]])
+    if count is cost or both.sum() < ENOUGH or not np.ptp(logs, axis=1).all():
+        return False
+    return bool(np.corrcoef(logs)[0, 1] > 0.7)
+
+
 def claim_count(column: Column, context: Context) -> Points:
     """Most rows have no claim, fewer have one, and fewer still have two."""
-    if column.is_year or column.is_code and len(column.values) >= ENOUGH:
+    is_code = column.is_code and len(column.values) >= ENOUGH
+    if is_code or (len(column.positives) and column.positives.min() > MOST_IN_SMALLEST_ROW):
         return None
     none, one, two = (share(column.values == count) for count in range(3))
     if one > 0.8 and not none:
@@ -254,6 +265,10 @@ def claim_count(column: Column, context: Context) -> Points:
     is_falling = none > 0.5 and one > two > 0 and len(column.values) >= ENOUGH
     costs = [cost for cost in context.extract.sizes if _goes_with(column, cost)]
     cost = max((min(1 + _size(cost), 3) for cost in costs), default=0)
+    if names.has(column.name, "claim") and any(
+        _grows_with(column, c) for c in context.extract.sizes
+    ):
+        cost = 3
     return is_falling * (1.5 + none) + cost - column.is_flag
 
 

@@ -22,6 +22,11 @@ class Trial:
     cost: float | None
 
 
+def _in_years(day: str) -> str:
+    """SQL for a date as a number of years, so that each calendar year counts as just 1."""
+    return f"(year({day}) + (dayofyear({day}) - 1) / dayofyear(make_date(year({day}), 12, 31)))"
+
+
 def try_reading(portfolio: Portfolio, scratch: Path) -> Trial:
     """Read every row, however many are rejected. Raises `InputError` as a run would."""
     lenient = portfolio.model_copy(update={"max_rejected_share": 1.0})
@@ -32,8 +37,8 @@ def try_reading(portfolio: Portfolio, scratch: Path) -> Trial:
         connection, account = records.connection, records.account
         (exposure,) = first_row(
             connection,
-            """select sum(covered_share * (least(end_date, ?) - start_date + 1)) / 365.25
-            from cover""",
+            f"""select sum(covered_share * ({_in_years("until")} - {_in_years("start_date")}))
+            from (select *, least(end_date, ?) + 1 as until from cover)""",
             [portfolio.valuation_date],
         )
         count, cost = first_row(
