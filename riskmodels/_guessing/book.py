@@ -109,10 +109,10 @@ def _choose(mappings: list[Mapping], links: list[Link]) -> tuple[list[Mapping], 
         if (lead := policies if mapping.source == "policies" else claims)
         and lead.extract is not mapping.extract
     }
-    if policies and claims and "policy_id" not in claims.columns:
-        if "claim_count" in policies.columns:
-            reasons[claims.extract] = "no column ties it to the policies, which count their claims"
-            claims = None
+    has_counts = policies and "claim_count" in policies.columns
+    if has_counts and claims and "policy_id" not in claims.columns:
+        reasons[claims.extract] = "no column ties it to the policies, which count their claims"
+        claims = None
     if policies and claims:
         policies = policies.without("claim_count", "claim_amount")
     if claims and not (policies and "risk_id" in policies.columns):
@@ -145,7 +145,7 @@ def _twin(extract: Extract, column: Column) -> Column:
 
 def _date_range(connection: Connection, extract: Extract, mapping: Mapping) -> list[date]:
     """The first and last days on which each kind of thing happened, in all of a file's rows."""
-    days = []
+    days, table = [], extract.loaded.table
     for role in mapping.columns.keys() & {"report_date", "loss_date", "start_date", "year"}:
         column = _twin(extract, mapping.columns[role])
         if column.date_reading:
@@ -159,7 +159,7 @@ def _date_range(connection: Connection, extract: Extract, mapping: Mapping) -> l
             f"""select min(first_day), max(last_day) from (
                 select {first} as first_day, {last} as last_day from (
                     select clean_value(raw) as text
-                    from (select distinct {identifier(column.name)} as raw from {extract.loaded.table})
+                    from (select distinct {identifier(column.name)} as raw from {table})
                 )
             ) where first_day between date '1901-01-01' and ?""",
             [date.today()],
@@ -172,13 +172,12 @@ def _is_back_to_back(connection: Connection, extracts: list[Extract], mapping: M
     roles = ("policy_id", "start_date", "end_date")
     if not set(roles) <= mapping.columns.keys():
         return False
-    terms = " union ".join(
-        f"select distinct {', '.join(identifier(_twin(e, mapping.columns[r]).name) for r in roles)} "
-        f"from {e.loaded.table}"
-        for e in extracts
-    )
+    selects = []
+    for extract in extracts:
+        own = (identifier(_twin(extract, mapping.columns[role]).name) for role in roles)
+        selects.append(f"select distinct {', '.join(own)} from {extract.loaded.table}")
     query = f"""
-        with terms (policy, starts, ends) as ({terms})
+        with terms (policy, starts, ends) as ({" union ".join(selects)})
         select 2 * count(*) filter (
             (policy, starts) in (select (policy, ends) from terms where starts <> ends)
         ) > count(policy) - count(distinct policy)

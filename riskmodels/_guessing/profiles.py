@@ -90,6 +90,13 @@ class Column:
         return float(np.log(self.positives.mean() / np.median(self.positives)))
 
     @cached_property
+    def is_serial(self) -> bool:
+        """Whether values are often one apart yet seldom equal, as no sizes are."""
+        values, counts = np.unique(self.values, return_counts=True)
+        neighbours = (counts[1:] * counts[:-1])[np.diff(values) == 1].sum()
+        return bool(neighbours > 2 * ENOUGH and pairs_alike(self) < neighbours / 5)
+
+    @cached_property
     def is_code(self) -> bool:
         """Whether the values look like ids: few rows to each, and labels rather than sizes."""
         texts = self.texts.drop_nulls()
@@ -102,17 +109,14 @@ class Column:
             return share(texts.str.contains(r"^\S*\s?\S*\d\S*$").to_numpy()) > 0.9
         if not self.is_whole:
             return False
-        # Sizes are as often equal as one apart, whereas ids avoid each other.
-        values, counts = np.unique(self.values, return_counts=True)
-        neighbours = (counts[1:] * counts[:-1])[np.diff(values) == 1].sum()
-        if neighbours > 2 * ENOUGH and pairs_alike(self) < neighbours / 5:
-            return True
-        # Other ids are all as long as each other, or are handed out in turn.
+        # Ids are handed out in turn, are all as long as each other, or are spread evenly.
         widths = texts.str.len_chars()
         is_even = widths.n_unique() == 1 and widths[0] > 3 and share(self.values % 10 == 0) < 0.5
         low, middle, high = np.quantile(self.values, [0.02, 0.5, 0.98])
         is_level = abs(middle - (low + high) / 2) <= 0.12 * (high - low)
-        return bool(is_even or (is_level and np.ptp(self.values) <= 1.3 * (high - low)))
+        return bool(
+            self.is_serial or is_even or (is_level and np.ptp(self.values) <= 1.3 * (high - low))
+        )
 
     @cached_property
     def is_money(self) -> bool:

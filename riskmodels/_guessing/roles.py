@@ -60,7 +60,7 @@ def _money(column: Column) -> bool:
 
 
 AGAINST = 5.0
-POLICY_ID = {"policy id": 5, "policy": 2, "holder id": 2}
+POLICY_ID = {"policy id": 5, "policy": 3.5, "holder id": 2}
 RISK_ID = {"risk id": 3}
 COST = {
     "incurred total": 6.5,
@@ -81,7 +81,7 @@ POLICIES = [
         "policy_id",
         _no_date,
         signs.own_policy_id,
-        POLICY_ID | {"id": 1},
+        POLICY_ID | {"id": 1.5},
         "claim|text|premium|money|kind|year|age|past",
     ),
     Role(

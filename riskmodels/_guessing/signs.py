@@ -10,7 +10,15 @@ import numpy as np
 
 from riskmodels._guessing import names
 from riskmodels._guessing.links import Link
-from riskmodels._guessing.profiles import ENOUGH, Column, Extract, Floats, pairs_alike, share
+from riskmodels._guessing.profiles import (
+    ENOUGH,
+    MOST_ROWS_PER_ID,
+    Column,
+    Extract,
+    Floats,
+    pairs_alike,
+    share,
+)
 
 ENOUGH_POINTS = 2.0
 YEAR = 365.25
@@ -36,12 +44,17 @@ def _may_be_id(column: Column) -> bool:
     return not is_fraction and (column.distinct > 2 or len(column.texts) < ENOUGH)
 
 
+def _is_coarse(column: Column) -> bool:
+    """Whether there are so many rows to each value that it is more likely a region or a plan."""
+    return column.distinct < len(column.texts) / MOST_ROWS_PER_ID
+
+
 def own_policy_id(column: Column, context: Context) -> Points:
     if not _may_be_id(column):
         return None
     shared = max((link.share for link in context.links if link.whole is column), default=0)
     is_first = column is context.extract.columns[0]
-    return 2 * column.is_code + 0.5 * is_first + 4 * shared
+    return 2 * (column.is_code - _is_coarse(column)) + 0.5 * is_first + 4 * shared
 
 
 def policy_of_claim(column: Column, context: Context) -> Points:
@@ -50,7 +63,7 @@ def policy_of_claim(column: Column, context: Context) -> Points:
     shared = max((link.share for link in context.links if link.part is column), default=0)
     # Rows numbered from 1 are among policies that are, too.
     is_row_number = column.is_whole and bool((np.diff(column.values) == 1).all())
-    return (3 if is_row_number else 6) * shared
+    return (3 if is_row_number else 6) * shared - 2 * _is_coarse(column)
 
 
 def claim_id(column: Column, context: Context) -> Points:
@@ -222,16 +235,17 @@ def _size(column: Column) -> float:
 
 
 def _is_no_cost(column: Column) -> bool:
-    """Whether the name rules out values that may look just like claims."""
-    is_id = names.has(column.name, "id") and not names.has(column.name, "money|incurred|paid")
-    return is_id or names.has(column.name, "expense|premium|date")
+    """Whether it is an id, or has a name that rules out values which look just like claims."""
+    is_id = column.is_serial or names.has(column.name, "id")
+    is_sum = names.has(column.name, "money|incurred|paid")
+    return (is_id and not is_sum) or names.has(column.name, "expense|premium|date")
 
 
 def amount(column: Column, context: Context) -> Points:
     if _is_no_cost(column):
         return None
     is_code = column.is_code and len(column.values) >= ENOUGH
-    return _size(column) + _money(column, context) + column.positive_share - 1 - 2 * is_code
+    return _size(column) + _money(column, context) + column.positive_share - 1 - 1.25 * is_code
 
 
 def _goes_with(count: Column, cost: Column) -> bool:
