@@ -101,7 +101,7 @@ def _show_trial(trial: Trial, portfolio: Portfolio) -> None:
         outcomes = rows.select("row_count", "outcome").iter_rows()
         say(f"  Rows of {source}: {', '.join(f'{n:,} {outcome}' for n, outcome in outcomes)}")
         rejected = rows.filter(disposition="rejected")["row_count"].sum()
-        if rejected > portfolio.max_rejected_share * rows["row_count"].sum():
+        if rejected > portfolio.max_rejected_share * int(rows["row_count"].sum()):
             warnings.append(f"A run would stop: the {source} pass max_rejected_share.")
     unit = "policy-year" if portfolio.policies else "year"
     say(f"  Exposure: {figure(trial.exposure_years)} {unit}s")

@@ -60,8 +60,8 @@ def _money(column: Column) -> bool:
 
 
 AGAINST = 5.0
-POLICY_ID = {"policy id": 5, "policy": 3.5, "holder id": 2}
-RISK_ID = {"risk id": 3}
+POLICY_ID = {"policy id": 5.0, "policy": 3.5, "holder id": 2}
+RISK_ID = {"risk id": 3.0}
 COST = {
     "incurred total": 6.5,
     "incurred": 5.5,

@@ -4,6 +4,7 @@ Each gives points, or None if the values rule the role out. `ENOUGH_POINTS` is w
 from name and values together, so a test that gives that much decides without a name.
 """
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -40,8 +41,11 @@ def by_name(column: Column, context: Context) -> Points:
 
 
 def _may_be_id(column: Column) -> bool:
-    is_fraction = column.is_number and not column.is_whole and column.skew > 0.2
-    return not is_fraction and (column.distinct > 2 or len(column.texts) < ENOUGH)
+    # An id such as 1000111.100 has a point in it, but is long and not skewed.
+    is_fraction = column.is_number and not column.is_whole
+    if is_fraction and (column.skew > 0.2 or np.median(column.values) < 10_000):
+        return False
+    return column.distinct > 2 or len(column.texts) < ENOUGH
 
 
 def _is_coarse(column: Column) -> bool:
@@ -188,7 +192,8 @@ def year(column: Column, context: Context) -> Points:
     """Records span fewer years than births or buildings do, and end later."""
     years = [other for other in context.extract.columns if other.is_year]
     is_latest = column.values.mean() >= max(other.values.mean() for other in years)
-    return 1.0 + is_latest + 0.5 * (np.ptp(column.values) <= 30) - 2 * (column.filled_share < 0.9)
+    is_short = bool(np.ptp(column.values) <= 30)
+    return 1.0 + bool(is_latest) + 0.5 * is_short - 2 * (column.filled_share < 0.9)
 
 
 def policy_year(column: Column, context: Context) -> Points:
@@ -231,7 +236,8 @@ def premium(column: Column, context: Context) -> Points:
 def _size(column: Column) -> float:
     """Claims are skewed, and seldom cost the same."""
     variety = len(np.unique(column.positives)) / max(len(column.positives), 1)
-    return min(max(4 * column.skew, 0), 1.5) + min(max(column.skew, 0), 2) / 4 + variety**0.5
+    skew = max(column.skew, 0)
+    return min(4 * skew, 1.5) + min(skew, 2) / 4 + math.sqrt(variety)
 
 
 def _is_no_cost(column: Column) -> bool:
