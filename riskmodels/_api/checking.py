@@ -6,10 +6,14 @@ from dataclasses import dataclass
 import polars as pl
 
 from riskmodels._api._shared import as_text, require_portfolio, scratch_folder
+from riskmodels._estimation.refusals import check_settings, could_be_refused
+from riskmodels._evidence.counting import as_floats, count_whole_book, gather_history
 from riskmodels._pipeline.ingest import find_sources
-from riskmodels._records.ingest import TooManyRejected, read_records
+from riskmodels._records.explain import Explanations
+from riskmodels._records.ingest import Records, TooManyRejected, read_records
 from riskmodels._settings.portfolio import Portfolio
-from riskmodels._settings.stages import ReadingSettings
+from riskmodels._settings.stages import CountingSettings, FittingSettings, ReadingSettings
+from riskmodels._strays import plain_warnings
 from riskmodels._text import printable
 from riskmodels.errors import InputError
 
@@ -52,31 +56,55 @@ def check(portfolio: Portfolio, *, strict: bool = True) -> RecordCheck:
 
     Args:
         portfolio: The book whose records to read.
-        strict: Whether too many rejected rows are an error. Pass False to look at those rows.
+        strict: Whether it is an error that a run would stop, at too many rejected rows or at a
+            setting that the records rule out. Pass False to look at the rows.
 
     Returns:
         The reconciliation, the rejected rows and the suspicions.
 
     Raises:
-        InputError: The records cannot be read or, with `strict`, too many rows are rejected.
+        InputError: The records cannot be read or, with `strict`, a run would stop at them.
     """
     require_portfolio(portfolio)
-    settings, refusal = ReadingSettings.of(portfolio), None
-    with scratch_folder() as scratch:
+    found, _ = examine(portfolio)
+    if strict and found.refusal:
+        raise InputError(found.refusal)
+    return found
+
+
+def examine(portfolio: Portfolio) -> tuple[RecordCheck, Explanations]:
+    """What `check` finds, with the advice on each reason for which rows were rejected."""
+    settings = ReadingSettings.of(portfolio)
+    strays: list[str] = []
+    with plain_warnings("read records", strays.append), scratch_folder() as scratch:
         inputs = find_sources(portfolio, scratch).inputs
         try:
             records = read_records(inputs, settings, portfolio.engine, scratch, is_thorough=True)
             with closing(records):
-                account = records.account
+                account, refusal = records.account, _refused_setting(records, portfolio)
         except TooManyRejected as error:
-            if strict:
-                raise InputError(str(error)) from None
             account, refusal = error.account, str(error)
-    return RecordCheck(
+    found = RecordCheck(
         account.reconciliation,
         account.rejected,
         {suspicion.message: suspicion.examples for suspicion in account.suspicions},
         account.notes,
-        account.warnings,
+        [*account.warnings, *strays],
         refusal,
     )
+    return found, account.explanations
+
+
+def _refused_setting(records: Records, portfolio: Portfolio) -> str | None:
+    settings = FittingSettings.of(portfolio)
+    first_class = portfolio.ruin.first_class if portfolio.ruin else []
+    if not could_be_refused(settings, first_class):
+        return None
+    connection, shape = records.connection, records.account.shape
+    whole_book = count_whole_book(connection, shape, portfolio.valuation_date)
+    history = gather_history(connection, shape, CountingSettings.of(portfolio), whole_book)
+    try:
+        check_settings(as_floats(history.current), shape, settings, first_class)
+    except InputError as error:
+        return str(error)
+    return None

@@ -19,6 +19,7 @@ from riskmodels._records.ingest import read_records
 from riskmodels._results.warehouse import as_published
 from riskmodels._settings.portfolio import Portfolio
 from riskmodels._settings.stages import CountingSettings, FittingSettings, ReadingSettings
+from riskmodels._strays import plain_warnings
 from riskmodels._text import printable, suggest
 from riskmodels.errors import InputError, ModelError
 from riskmodels.markov import RewardProcess
@@ -164,15 +165,17 @@ def fit(portfolio: Portfolio) -> FittedModels:
         InputError: The records or settings cannot be used.
     """
     require_portfolio(portfolio)
-    with scratch_folder() as scratch:
+    strays: list[str] = []
+    with plain_warnings("read records", strays.append), scratch_folder() as scratch:
         sources, reading = find_sources(portfolio, scratch), ReadingSettings.of(portfolio)
         with closing(read_records(sources.inputs, reading, portfolio.engine, scratch)) as records:
             connection, shape = records.connection, records.account.shape
             whole_book = count_whole_book(connection, shape, portfolio.valuation_date)
             history = gather_history(connection, shape, CountingSettings.of(portfolio), whole_book)
-    estimates, findings = fit_models(
-        as_floats(history.current), shape, FittingSettings.of(portfolio)
-    )
-    basis = base_basis(portfolio.assumptions, estimates, sources.curve)
-    warnings = [*records.account.warnings, *findings.warnings]
+    with plain_warnings("fit models", strays.append):
+        estimates, findings = fit_models(
+            as_floats(history.current), shape, FittingSettings.of(portfolio)
+        )
+        basis = base_basis(portfolio.assumptions, estimates, sources.curve)
+    warnings = [*records.account.warnings, *findings.warnings, *strays]
     return FittedModels(estimates, basis, findings.tables, warnings)

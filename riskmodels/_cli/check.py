@@ -4,10 +4,9 @@ from argparse import Namespace
 
 import polars as pl
 
-from riskmodels._api.checking import RecordCheck
-from riskmodels._api.checking import check as check_records
+from riskmodels._api.checking import RecordCheck, examine
 from riskmodels._cli.terminal import progress, say, show_table
-from riskmodels._records.outcomes import REJECTED
+from riskmodels._records.explain import Explanations, worth_of
 from riskmodels._records.suspicions import EXAMPLES
 from riskmodels._settings.portfolio import load_portfolio
 from riskmodels._text import counted
@@ -17,13 +16,13 @@ from riskmodels.errors import InputError
 def check(options: Namespace) -> None:
     portfolio = load_portfolio(options.portfolio, valuation_date=options.valuation_date)
     with progress():
-        found = check_records(portfolio, strict=False)
-    _show(found)
+        found, explanations = examine(portfolio)
+    _show(found, explanations)
     if found.refusal:
         raise InputError(found.refusal)
 
 
-def _show(records: RecordCheck) -> None:
+def _show(records: RecordCheck, explanations: Explanations) -> None:
     show_table(
         ["Source", "Outcome", "Rows", "Amount"],
         records.reconciliation.select("source", "outcome", "row_count", "amount").iter_rows(),
@@ -31,9 +30,13 @@ def _show(records: RecordCheck) -> None:
     for (source, reason), rows in records.rejected_records.partition_by(
         "source", "reason", as_dict=True
     ).items():
+        why = explanations[source, reason]
+        money = worth_of(records.reconciliation.filter(source=source, outcome=reason))
         _show_rows(
-            f"{source}: {counted(len(rows), 'row')} rejected as {reason}. {REJECTED[reason]}", rows
+            f"{source}: {counted(len(rows), 'row')}{money} rejected as {reason}. {why.advice}", rows
         )
+        if why.reading:
+            say(f"  In the first, {why.reading}.")
     for message, examples in records.suspicions.items():
         _show_rows(f"Suspicious {message}", examples)
     if records.notes or records.warnings:

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from riskmodels import __version__
 from riskmodels._dates import resolve_date
+from riskmodels._strays import plain_warnings
 from riskmodels._text import printable
 from riskmodels.errors import AuditError, InputError, ModelError
 
@@ -161,7 +162,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
-        getattr(import_module(f"riskmodels._cli.{options.command}"), options.command)(options)
+        with plain_warnings(options.command, lambda text: print(f"! {text}", file=sys.stderr)):
+            getattr(import_module(f"riskmodels._cli.{options.command}"), options.command)(options)
     except (InputError, ModelError) as error:
         return _fail(str(error), BAD_INPUT)
     except BrokenPipeError:

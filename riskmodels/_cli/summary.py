@@ -7,6 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from riskmodels._cli.terminal import say, show_table
+from riskmodels._records.explain import worth_of
 from riskmodels._results.manifest import read_manifest
 from riskmodels._results.published import (
     HEADLINE_LEVEL,
@@ -95,7 +96,8 @@ def _records_lines(folder: Path) -> Iterator[str]:
     for (source,), rows in table.partition_by("source", as_dict=True).items():
         counts = dict(rows.group_by("disposition").agg(pl.col("row_count").sum()).iter_rows())
         kinds = [kind for kind in ("accepted", "set_aside", "rejected") if kind in counts]
-        parts = ", ".join(f"{counts[kind]:,} {kind.replace('_', ' ')}" for kind in kinds)
+        money = {kind: worth_of(rows.filter(disposition=kind)) for kind in kinds}
+        parts = ", ".join(f"{counts[k]:,} {k.replace('_', ' ')}{money[k]}" for k in kinds)
         yield f"{source.capitalize()}: {counted(sum(counts.values()), 'row')} read; {parts}."
 
 

@@ -54,7 +54,7 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
     """Fit every model that the evidence, which is in floating point, can support."""
     transitions = evidence["transitions"]
     segments = sorted({s for name in SEGMENTED for s in evidence[name]["segment"].unique()})
-    skipped = _skipped(evidence, shape)
+    skipped = skipped_models(evidence, shape)
     warnings: list[str] = []
     empirical = costs = None
     credibility, calendar = _fit_frequency(evidence, segments, settings, "markov" not in skipped)
@@ -136,7 +136,7 @@ def _fit_frequency(
     return fit.at_level(calendar.today) if do_years_differ else fit, calendar
 
 
-def _skipped(evidence: Evidence, shape: Shape) -> dict[str, str]:
+def skipped_models(evidence: Evidence, shape: Shape) -> dict[str, str]:
     if evidence["claim_costs"].is_empty():
         return dict.fromkeys(("markov", "renewal", "costs"), "The records hold no claims.")
     skipped = {}

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from riskmodels._database.connection import plain_faults
 from riskmodels._evidence.shards import Shard
+from riskmodels._strays import plain_warnings
 from riskmodels.errors import AccuracyWarning
 
 logger = logging.getLogger("riskmodels")
@@ -32,14 +33,12 @@ class Runner:
         started = time.perf_counter()
         with warnings.catch_warnings(record=True) as caught, plain_faults():
             warnings.simplefilter("always", AccuracyWarning)
-            result = work()
+            with plain_warnings(name, self.warnings.append):
+                result = work()
         self.seconds[name] = round(time.perf_counter() - started, 3)
-        if missed := [str(w.message) for w in caught if w.category is AccuracyWarning]:
+        if missed := [str(w.message) for w in caught]:
             more = f" (and {len(missed) - 1} more)" if len(missed) > 1 else ""
             self.warnings.append(f"A numerical check was not met: {missed[0]}{more}.")
-        for other in caught:
-            if other.category is not AccuracyWarning:
-                warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
         return result
 
     def map_shards(self, function: Callable[[Shard], T], shards: Sequence[Shard]) -> list[T]:

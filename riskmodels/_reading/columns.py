@@ -27,6 +27,11 @@ def match_columns(settings: ReadingSettings, loaded: Loaded) -> dict[str, str]:
         elif name is None and column_key(standard) in by_key.keys() - taken:
             matched[standard] = by_key[column_key(standard)]
     _drop_unused(settings, loaded.name, matched)
+    # Claims alone can do without their policy ids, which only tell claims apart.
+    if not (settings.policies or source.query) and any(
+        matched.get("policy_id") not in file.columns for file in loaded.files
+    ):
+        matched.pop("policy_id", None)
     _check_required(settings, loaded, matched)
     if not source.query:
         _check_every_file(loaded, matched)
@@ -39,8 +44,6 @@ def _drop_unused(settings: ReadingSettings, name: str, matched: dict[str, str]) 
         unused = ["year", "exposure"]
     else:
         unused = ["end_date"]
-    if name == "claims" and not settings.policies:
-        unused.append("policy_id")
     if name == "policies" and settings.claims:
         unused += ["claim_count", "claim_amount"]
     for column in unused:

@@ -15,6 +15,7 @@ from riskmodels._reading.files import InputFile
 from riskmodels._reading.table import TextTable
 from riskmodels._reading.text import Text, as_utf8
 from riskmodels._reading.workbook import open_sheet
+from riskmodels._reading.zones import local_clocks
 from riskmodels._settings.sections import Source
 from riskmodels.errors import InputError
 
@@ -103,7 +104,11 @@ def _typed_table(connection: Connection, relation: str, path: Path | None) -> Te
     parameters = [exact_path(path)] if path else []
     described = connection.execute(f"describe from {relation}", parameters).fetchall()
     types = {name: kind for name, kind, *_ in described}
-    columns = ", ".join(_as_text(identifier(name), kind) for name, kind in types.items())
+    is_zoned = "TIMESTAMP WITH TIME ZONE" in types.values()
+    clocks = local_clocks(connection, path) if path and is_zoned else {}
+    columns = ", ".join(
+        _as_text(clocks.get(name, identifier(name)), kind) for name, kind in types.items()
+    )
     typed = frozenset(name for name, kind in types.items() if kind != "VARCHAR")
     return TextTable(list(types), f"select {columns} from {relation}", parameters, typed)
 
@@ -112,4 +117,6 @@ def _as_text(column: str, kind: str) -> str:
     if kind in ("DOUBLE", "FLOAT"):
         # Ids that passed through pandas are floats: 7.0 must match the 7 in another file.
         return rf"nullif(regexp_replace(cast({column} as varchar), '\.0$', ''), 'nan')"
+    if kind.startswith("DECIMAL"):
+        return rf"regexp_replace(cast({column} as varchar), '\.0+$', '')"
     return f"cast({column} as varchar)"

@@ -7,6 +7,7 @@ columns, and then by the source's other files, provided that these agree. Otherw
 from dataclasses import dataclass, field
 
 from riskmodels._database.connection import Connection, first_row
+from riskmodels._reading.currencies import as_code, could_be_one
 from riskmodels._reading.load import Loaded
 from riskmodels._settings.sections import Source
 from riskmodels.errors import InputError
@@ -32,6 +33,7 @@ NUMBERS = (
     "claim_count",
     *SMALL_NUMBERS,
 )
+MONEY = ("premium", "claim_amount", "amount")
 DAY_FIRST, MONTH_FIRST, SERIAL = "day first", "month first", ", or Excel serial"
 
 # For each standard column, its format in each file.
@@ -53,8 +55,11 @@ def decide_formats(
     loaded: Loaded,
     source: Source,
     matched: dict[str, str],
-) -> Formats:
-    """`tables` hold each column's distinct values as `text`, by `file_number`."""
+) -> tuple[Formats, set[str]]:
+    """The formats, and the signs and codes by which the source names its currency.
+
+    `tables` hold each column's distinct values as `text`, by `file_number`.
+    """
     formats: Formats = {}
     numbers = {
         (n, c): survey
@@ -62,7 +67,7 @@ def decide_formats(
         if c in NUMBERS
         for n, survey in _survey(connection, tables[c], c).items()
     }
-    _check_currencies(connection, loaded, numbers, tables.get("currency"))
+    currencies = _check_currencies(connection, loaded, numbers, tables.get("currency"))
     written = {
         (n, c): survey for (n, c), survey in numbers.items() if not loaded.is_typed(n, matched[c])
     }
@@ -91,7 +96,7 @@ def decide_formats(
                 remedy = f'set decimal_mark = "." or "," under [{loaded.name}]'
                 form = source.decimal_mark or _decide(place, written, number, column, remedy) or "."
             formats[column].append(form)
-    return formats
+    return formats, currencies
 
 
 def _survey(connection: Connection, table: str, column: str) -> dict[int, Survey]:
@@ -155,15 +160,16 @@ def _check_currencies(
     loaded: Loaded,
     numbers: dict[tuple[int, str], Survey],
     table: str | None,
-) -> None:
+) -> set[str]:
     groups = [{currency for survey in numbers.values() for currency in survey.currencies}]
     if table:
-        query = f"select list(distinct upper(text)) from {table} where text is not null"
+        query = f"select list(distinct upper(text)) from {table} where not means_nothing(text)"
         groups.append(set(first_row(connection, query)[0] or ()))
     for currencies in groups:
-        if len(currencies) > 1:
+        if not could_be_one(currencies):
             raise InputError(
                 f"{loaded.place}: amounts are in several currencies: "
-                f"{', '.join(sorted(currencies))}. Convert them to one, in the extract or in "
-                f"{loaded.name}.query."
+                f"{', '.join(sorted(map(as_code, currencies)))}. Convert them to one, in the "
+                f"extract or in {loaded.name}.query."
             )
+    return set().union(*groups)

@@ -4,17 +4,36 @@ Dates, amounts and labels repeat a great deal, so each distinct value is parsed 
 its own, and joined back to the rows.
 """
 
+import re
 from dataclasses import dataclass
 from itertools import groupby
 
 import duckdb
 
 from riskmodels._database.connection import Connection, first_row, identifier, literal
-from riskmodels._reading.formats import DATES, DAY_FIRST, NUMBERS, SERIAL, Formats, decide_formats
+from riskmodels._reading.formats import (
+    DATES,
+    DAY_FIRST,
+    MONEY,
+    NUMBERS,
+    SERIAL,
+    Formats,
+    decide_formats,
+)
 from riskmodels._reading.load import RECORD, Loaded
+from riskmodels._reading.meanings import (
+    Column,
+    Remarks,
+    id_reader,
+    mend_amounts,
+    mend_dates,
+    mend_labels,
+)
 from riskmodels._settings.sections import STANDARD_COLUMNS, Source
 from riskmodels.errors import InputError
 
+# A dash in these is zero.
+DASHED = (*MONEY, "claim_count", "prior_claims")
 # These seldom repeat, so they are cleaned row by row.
 IDS = ("policy_id", "claim_id", "event_id", "risk_id")
 
@@ -23,6 +42,8 @@ IDS = ("policy_id", "claim_id", "event_id", "risk_id")
 class Parsed:
     formats: Formats
     filled: frozenset[str]  # the standard columns that hold a readable value in some row
+    currencies: set[str]  # none if the source has no money
+    remarks: Remarks
 
 
 def parse_source(
@@ -41,12 +62,12 @@ def parse_source(
                 select distinct file_number, {column} as raw from {rows}
             )"""
         )
-    formats = decide_formats(connection, tables, loaded, source, matched)
+    formats, currencies = decide_formats(connection, tables, loaded, source, matched)
     try:
         for column, table in tables.items():
             connection.execute(
                 f"""create temp table {value_table(loaded.name, column)} as
-                select file_number, raw, {_parsed(column, formats.get(column))} as value,
+                select file_number, raw, text, {_parsed(column, formats.get(column))} as value,
                     text is not null and value is null as is_unreadable
                 from {table}; drop table {table}"""
             )
@@ -54,22 +75,58 @@ def parse_source(
         raise InputError(
             f'{loaded.name}.date_format: {str(error).splitlines()[0]}. Try "%d/%m/%Y".'
         ) from None
-    _create_view(connection, loaded.name, rows, matched)
+    remarks, readers = Remarks(), {}
+    has_short_years = "%y" in (source.date_format or "")
+    for name, own_name in matched.items():
+        place = f"{loaded.name}, column {own_name}"
+        if name in IDS:
+            readers[name] = id_reader(connection, name, place, rows, remarks)
+            continue
+        values = Column(connection, name, place, rows, value_table(loaded.name, name), remarks)
+        if name in DATES:
+            mend_dates(values, has_short_years=has_short_years)
+        elif name in DASHED:
+            mend_amounts(values)
+        elif name not in NUMBERS:
+            mend_labels(values)
+    if has_short_years and "birth_date" in matched:
+        readers["birth_date"] = _birth_before_cover(loaded.name, matched)
+        remarks.notes.append(
+            f"{loaded.name}, column {matched['birth_date']}: a two-digit year is read in the "
+            "1900s if the birth would otherwise follow the start of cover."
+        )
+    _create_view(connection, loaded.name, rows, matched, readers)
 
     def is_filled(column: str) -> bool:
         values = (
-            f"(select clean_id({column}) as value from {rows})"
+            f"(select {readers[column]} as value from {rows} as r)"
             if column in IDS
             else value_table(loaded.name, column)
         )
         return bool(first_row(connection, f"select exists (from {values} where value notnull)")[0])
 
-    return Parsed(formats, frozenset(filter(is_filled, matched)))
+    filled = frozenset(filter(is_filled, matched))
+    return Parsed(formats, filled, currencies if filled & set(MONEY) else set(), remarks)
+
+
+def _birth_before_cover(source: str, matched: dict[str, str]) -> str:
+    """The SQL for a birth date whose century may have been guessed."""
+    birth = value_table(source, "birth_date")
+    start = (
+        f"{value_table(source, 'start_date')}.value"
+        if "start_date" in matched
+        else f"make_date(whole_number({value_table(source, 'year')}.value, 1850, 2200), 12, 31)"
+    )
+    return f"""if(
+        {birth}.value > {start} and not contains({birth}.text, year({birth}.value)::varchar),
+        ({birth}.value - interval 100 years)::date, {birth}.value
+    )"""
 
 
 def parse_nothing(connection: Connection, name: str) -> None:
     """Define `parsed_<source>` for a source that the portfolio lacks."""
-    _create_view(connection, name, "(select 0::bigint as record, 0 as file_number where false)", {})
+    rows = "(select 0::bigint as record, 0 as file_number where false)"
+    _create_view(connection, name, rows, {}, {})
 
 
 def value_table(source: str, column: str) -> str:
@@ -83,16 +140,21 @@ def _blank(column: str) -> str:
     return f"null::{kind}"
 
 
-def _create_view(connection: Connection, name: str, rows: str, matched: dict[str, str]) -> None:
-    """`unreadable` names a row's first value that is there but cannot be parsed."""
+def _create_view(
+    connection: Connection, name: str, rows: str, matched: dict[str, str], readers: dict[str, str]
+) -> None:
+    """`unreadable` names a row's first value that is there but cannot be parsed.
+
+    `readers` has the SQL for each column that is not simply looked up in its table of values.
+    """
     values = {column: _blank(column) for column in STANDARD_COLUMNS[name]}
     joins = failures = ""
     for column in matched:
         if column in IDS:
-            values[column] = f"clean_id(r.{column})"
+            values[column] = readers[column]
             continue
         table = value_table(name, column)
-        values[column] = f"{table}.value"
+        values[column] = readers.get(column, f"{table}.value")
         joins += f"""
             left join {table} on r.{column} is not distinct from {table}.raw
                 and r.file_number = {table}.file_number"""
@@ -106,6 +168,8 @@ def _create_view(connection: Connection, name: str, rows: str, matched: dict[str
 
 
 def _cleaner(column: str) -> str:
+    if column in DASHED:
+        return "clean_amount"
     return "clean_value" if column in DATES + NUMBERS else "clean_id"
 
 
@@ -119,13 +183,21 @@ def _parsed(column: str, by_file: list[str] | None) -> str:
     return f"case {' '.join(cases)} end"
 
 
+def _pattern_parser(pattern: str) -> str:
+    """A pattern also takes a year in full for %y, and a month in any language for %b or %B."""
+    parsers = []
+    for form in dict.fromkeys([pattern, pattern.replace("%y", "%Y")]):
+        parsers.append(f"parse_date_as(text, {literal(form)})")
+        if (numbered := re.sub(r"%[bB]\.?", "%m", form)) != form:
+            parsers.append(f"parse_date_as(with_month_number(text), {literal(numbered)})")
+    return f"coalesce({', '.join(parsers)})"
+
+
 def _parser(form: str) -> str:
     if form in (".", ","):
         return f"parse_number(text, '{form}')"
     written = form.removesuffix(SERIAL)
     parser = (
-        f"parse_date_as(text, {literal(written)})"
-        if "%" in written
-        else f"parse_date(text, {written == DAY_FIRST})"
+        _pattern_parser(written) if "%" in written else f"parse_date(text, {written == DAY_FIRST})"
     )
     return parser if written == form else f"coalesce({parser}, parse_serial_date(text))"

@@ -17,15 +17,17 @@ from riskmodels._database.connection import (
 )
 from riskmodels._database.graph import build, keep_only
 from riskmodels._reading.columns import match_columns
+from riskmodels._reading.currencies import check_sources_agree
 from riskmodels._reading.files import Inputs, check_unchanged
 from riskmodels._reading.header import column_key
 from riskmodels._reading.load import Loaded, load_source
-from riskmodels._reading.parse import parse_nothing, parse_source
+from riskmodels._reading.parse import Parsed, parse_nothing, parse_source
 from riskmodels._reading.text import GUESSED_ENCODING
+from riskmodels._records.explain import Explanations, explain, worth_of
 from riskmodels._records.filler import set_filler_aside
+from riskmodels._records.outcomes import ROW_TABLES
 from riskmodels._records.period import period_warnings
 from riskmodels._records.reconcile import (
-    ROW_TABLES,
     located_rows,
     reconcile,
     refusal,
@@ -53,6 +55,7 @@ class Account:
     notes: list[str]
     warnings: list[str]
     suspicions: list[Suspicion] = field(default_factory=list)
+    explanations: Explanations = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,7 @@ def _ingest(
     matched: dict[str, dict[str, str]] = {"policies": {}, "claims": {}}
     reading: dict[str, Any] = {}
     filled: set[str] = set()
+    parses: dict[str, Parsed] = {}
     for name in matched:
         if name not in settings.sources:
             parse_nothing(connection, name)
@@ -116,7 +120,7 @@ def _ingest(
         source = settings.sources[name]
         loaded = load_source(connection, name, source, files[name], scratch, STANDARD_COLUMNS[name])
         matched[name] = match_columns(settings, loaded)
-        parsed = parse_source(connection, loaded, source, matched[name])
+        parsed = parses[name] = parse_source(connection, loaded, source, matched[name])
         filled |= parsed.filled
         reading[name] = {
             "columns": matched[name],
@@ -132,6 +136,7 @@ def _ingest(
             "rows_to_account_for": loaded.rows_to_account_for,
         }
         sources.append(loaded)
+    check_sources_agree({name: parsed.currencies for name, parsed in parses.items()})
     shape = find_shape(matched["policies"], matched["claims"], filled)
     set_context(connection, shape, settings.valuation_date)
     set_variables(
@@ -157,20 +162,30 @@ def _ingest(
         connection, sources, has_row_counts=shape.has_row_counts, is_thorough=is_thorough
     )
     rejected = pl.concat(rejected_rows(connection, loaded, reconciliation) for loaded in sources)
+    explanations: Explanations = {}
+    for loaded in sources:
+        explanations |= explain(connection, loaded, matched[loaded.name], reconciliation)
     account = Account(
         shape,
         reconciliation,
         rejected,
         reading,
-        _notes(connection, sources),
         [
+            *(note for p in parses.values() for note in p.remarks.notes),
+            *_notes(connection, sources),
+        ],
+        [
+            *(warning for p in parses.values() for warning in p.remarks.warnings),
             *period_warnings(connection, settings, shape),
             *_warnings(settings, sources, reconciliation),
             *(s.message for s in suspicions if not is_thorough),
         ],
         suspicions,
+        explanations,
     )
-    if reason := refusal(sources, reconciliation, rejected, settings.max_rejected_share):
+    if reason := refusal(
+        sources, reconciliation, rejected, explanations, settings.max_rejected_share
+    ):
         raise TooManyRejected(reason, account)
     return account
 
@@ -214,12 +229,19 @@ def _find_repeated_claims(
 
 
 def _notes(connection: Connection, sources: list[Loaded]) -> list[str]:
-    (nil,) = first_row(
+    nil, total = first_row(
         connection,
-        """select (select count(*) from claims where amount <= 0)
-        + (select coalesce(sum(claim_count), 0) from policies where claim_amount <= 0)""",
+        """select sum(claims), sum(amount) from (
+            select 1 as claims, amount from claims where amount <= 0 union all
+            select claim_count, claim_amount from policies where claim_amount <= 0
+        )""",
     )
-    notes = [f"{counted(nil, 'claim')} of zero or less counted as costing nothing."] if nil else []
+    notes = []
+    if nil:
+        left_out = f", which leaves out {total:,.2f}" if total else ""
+        notes.append(
+            f"{counted(nil, 'claim')} of zero or less counted as costing nothing{left_out}."
+        )
     files = [file for loaded in sources for file in loaded.files]
     return notes + [
         f"{file.file.name} has the same rows as {file.repeats}, and is not counted again."
@@ -239,9 +261,10 @@ def _warnings(
             .rows()
         )
         if (share := rows.get("rejected", 0) / max(sum(rows.values()), 1)) > NOTABLE_REJECTED_SHARE:
+            money = worth_of(reconciliation.filter(source=loaded.name, disposition="rejected"))
             yield (
-                f"{share:.1%} of the rows of {loaded.name} are rejected, and play no part in the "
-                "figures. riskmodels check shows why."
+                f"{share:.1%} of the rows of {loaded.name}{money} are rejected, and play no part "
+                "in the figures. riskmodels check shows why."
             )
         guessed = [
             f.file.name for f in loaded.files if f.table.reading.get("encoding") == GUESSED_ENCODING

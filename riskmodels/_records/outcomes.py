@@ -3,6 +3,7 @@
 from riskmodels._reading.formats import DATES, NUMBERS
 
 ACCEPTED = "accepted"
+ROW_TABLES = {"policies": "policy_rows", "claims": "claim_rows"}
 
 # Nothing is wrong with these rows, so they do not count towards max_rejected_share.
 SET_ASIDE = {

@@ -9,9 +9,9 @@ from riskmodels._database.graph import relations
 from riskmodels._reading.delimited import find_lines
 from riskmodels._reading.header import malformed_outcome
 from riskmodels._reading.load import RECORD, Loaded, LoadedFile
-from riskmodels._records.outcomes import ACCEPTED, REJECTED, SET_ASIDE
+from riskmodels._records.explain import Explanations, worth_of
+from riskmodels._records.outcomes import ACCEPTED, REJECTED, ROW_TABLES, SET_ASIDE
 
-ROW_TABLES = {"policies": "policy_rows", "claims": "claim_rows"}
 REJECTED_SCHEMA = pl.Schema(
     {
         "source": pl.String,
@@ -106,7 +106,11 @@ def _locate(file: LoadedFile, rows: pl.DataFrame, *, with_malformed: bool) -> pl
 
 
 def refusal(
-    sources: list[Loaded], reconciliation: pl.DataFrame, rejected: pl.DataFrame, limit: float
+    sources: list[Loaded],
+    reconciliation: pl.DataFrame,
+    rejected: pl.DataFrame,
+    explanations: Explanations,
+    limit: float,
 ) -> str | None:
     """Why a run must stop, if a source has no usable row or too many rejected ones."""
     for loaded in sources:
@@ -118,23 +122,30 @@ def refusal(
             - counts.get("repeated_file", 0)
         )
         bad = rejected.filter(source=loaded.name)
+        reasons = _worst_reasons(bad, outcomes, explanations)
         if ACCEPTED not in counts:
             listed = ", ".join(f"{rows:,} {outcome}" for outcome, rows in counts.items())
-            advice = _worst_reasons(bad) or " Check valuation_date, and any query."
+            advice = reasons or " Check valuation_date, and any query."
             return f"{loaded.place}: no usable rows ({listed}).{advice}"
         if len(bad) > limit * total:
             return (
-                f"{loaded.place}: {len(bad):,} of {total:,} rows ({len(bad) / total:.1%}) are "
-                f"rejected, above max_rejected_share = {limit}. Mend the rows, or raise that "
-                f"limit.{_worst_reasons(bad)}"
+                f"{loaded.place}: {len(bad):,} of {total:,} rows ({len(bad) / total:.1%})"
+                f"{worth_of(outcomes.filter(disposition='rejected'))} are rejected, above "
+                f"max_rejected_share = {limit}. Mend the rows, or raise that limit.{reasons}"
             )
     return None
 
 
-def _worst_reasons(rejected: pl.DataFrame) -> str:
+def _worst_reasons(
+    rejected: pl.DataFrame, outcomes: pl.DataFrame, explanations: Explanations
+) -> str:
     worst = rejected.group_by("reason", maintain_order=True).agg(pl.len(), pl.all().first())
-    return "".join(
-        f"\n  {row['len']:,} {row['reason']}: {REJECTED[row['reason']]}"
-        f"\n    {row['file']} line {row['line']}: {row['row_text'][:200]}"
-        for row in worst.sort("len", descending=True).head(3).iter_rows(named=True)
-    )
+    text = ""
+    for row in worst.sort("len", descending=True).head(3).iter_rows(named=True):
+        why = explanations[row["source"], row["reason"]]
+        money = worth_of(outcomes.filter(outcome=row["reason"]))
+        text += (
+            f"\n  {row['len']:,} {row['reason']}{money}: {why.advice}"
+            f"\n    {row['file']} line {row['line']}: {row['row_text'][:200]}"
+        ) + f"\n    Here {why.reading}." * bool(why.reading)
+    return text

@@ -7,7 +7,8 @@ import polars as pl
 from riskmodels._database.connection import Connection, first_row, identifier
 from riskmodels._database.graph import relations
 from riskmodels._reading.load import Loaded
-from riskmodels._records.reconcile import ROW_TABLES, located_rows
+from riskmodels._records.outcomes import ROW_TABLES
+from riskmodels._records.reconcile import located_rows
 from riskmodels._text import counted
 
 EXAMPLES = 3
@@ -18,6 +19,11 @@ SUSPICIONS = {
         "policies",
         "with an age under 16 or over 105",
         "Check for placeholder birth dates.",
+    ),
+    "born_on_day_zero": (
+        "policies",
+        "with the birth date 1970-01-01, which is too many to be chance",
+        "Systems write it for no date, but these ages are used. Correct them.",
     ),
     "similar_segments": (
         "policies",
@@ -49,6 +55,11 @@ SUSPICIONS = {
         "claims",
         "reported before the loss",
         "The lag is taken as zero. Check the dates and date_format.",
+    ),
+    "rounded_claim_policies": (
+        "claims",
+        "with a policy id like 1.23E+15",
+        "A spreadsheet has cut its digits, so the policy is lost or mistaken. Export ids as text.",
     ),
     "leading_zeros": (
         "claims",

@@ -13,9 +13,20 @@ end;
 create or replace temp macro without_leading_zeros(text) as
 if(starts_with(text, '0'), ltrim(text, '0'), text);
 
--- Where a number or date is expected, these words mean that there is none.
+-- What programs write for a missing value. No one names a segment so.
+create or replace temp macro is_null_word(text) as
+regexp_full_match(text, '(?i:[(<\[]?null[)>\]]?|#?N/A|#NV|#NULL!|<NA>)|\\N|nan|NaN|NaT');
+
+-- In an id, a number or a date, what people write for one counts too.
+create or replace temp macro means_nothing(text) as
+is_null_word(text) or regexp_full_match(
+    text,
+    '(?i)n\.? ?a\.?|k\. ?a\.?|n[./]d\.?|nan|\(?(none|blank|empty|missing|unknown|undefined)\)?'
+    || '|not (available|applicable|known)|\(?(leer|unbekannt|vide|inconnu)\)?|[-–—.?]+'
+);
+
 create or replace temp macro clean_value(text) as
 case
     when regexp_full_match(text, '\d.*\d') then text
-    else nullif(regexp_replace(trimmed(text), '(?i)^(NA|#?N/A|NULL|\\N|\.)$', ''), '')
+    when not means_nothing(trimmed(text)) then trimmed(text)
 end;

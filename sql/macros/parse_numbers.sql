@@ -13,12 +13,7 @@ create or replace temp macro currency_pattern() as
 || '|HUF|CAD|AUD|NZD|JPY|CNY|INR|BRL|MXN|ZAR|kr\.?|zł|Kč';
 
 create or replace temp macro currency_of(text) as
-coalesce(
-    map { '€': 'EUR', '£': 'GBP', '$': 'USD', 'US$': 'USD' }[
-        regexp_extract(text, currency_pattern())
-    ],
-    nullif(regexp_extract(text, currency_pattern()), '')
-);
+nullif(regexp_extract(text, currency_pattern()), '');
 
 create or replace temp macro without_currency(text) as
 regexp_replace(
@@ -26,6 +21,24 @@ regexp_replace(
     '^([^\d.,]*?)(?:' || currency_pattern() || ')|(?:' || currency_pattern() || ')([^\d.,]*)$',
     '\1\2'
 );
+
+-- A spreadsheet's accounting format shows zero as a dash, with or without the currency.
+create or replace temp macro is_accounting_dash(text) as
+regexp_full_match(without_currency(text), '(?i)[\s\pZ]*([-–—−]{1,2}|nil)[\s\pZ]*');
+
+-- Bookkeepers' forms as plain ones: the dash is 0, 5 CR is -5, 5 DR is 5, and 5,- is 5,00.
+create or replace temp macro clean_amount(text) as
+case
+    when regexp_full_match(text, '\d.*\d') then text
+    when is_accounting_dash(text) then '0'
+    else regexp_replace(
+        regexp_replace(
+            regexp_replace(clean_value(text), '(?i)^(.*\d[^\pL]*?)[\s\pZ]*CR\.?$', '-\1'),
+            '(?i)^([^-(]*\d[^\pL]*?)[\s\pZ]*DR\.?$', '\1'
+        ),
+        '(\d[.,])[-–—]{1,2}(\D*)$', '\100\2'
+    )
+end;
 
 -- No currency, one kind of space and minus, and the sign in front.
 create or replace temp macro signed_digits(text) as

@@ -1,7 +1,21 @@
 -- One row per claim row read, typed, with the days on which it could have occurred.
 -- stored as: table
+-- Claims alone all go to one policy, so a claim id that several policies use takes theirs as well.
+with reused as (
+    select claim_id
+    from parsed_claims
+    where not getvariable('has_policies') and claim_id is not null
+    group by claim_id
+    having min(policy_id) <> max(policy_id)
+)
+
 select
-    * exclude (policy_id),
+    * exclude (policy_id, claim_id),
+    case
+        when not getvariable('has_policies') and claim_id in (select u.claim_id from reused as u)
+            then concat(parsed_claims.policy_id, '/', claim_id)
+        else claim_id
+    end as claim_id,
     case when getvariable('has_policies') then policy_id else 'book' end as policy_id,
     record in (select r.record from repeated_claims as r) as is_restated,
     whole_number(year, 1850, 2200) as calendar_year,

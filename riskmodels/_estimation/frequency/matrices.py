@@ -94,7 +94,9 @@ def _top_state(
     parts = [transitions.filter(segment=segment) for segment in segments]
     expected = np.concatenate([_past_claims(fit, n, cells, 1) for n, cells in enumerate(parts)])
     weights, edges = np.histogram(expected, 50, weights=floats(pl.concat(parts), "periods"))
-    law = stats.nbinom(fit.shape, fit.shape / (fit.shape + edges[1:]))
+    # Around a single value numpy spreads empty bins, some of them below zero.
+    weights, means = weights[weights > 0], edges[1:][weights > 0]
+    law = stats.nbinom(fit.shape, fit.shape / (fit.shape + means))
     candidates = np.unique(np.geomspace(1, law.isf(tolerance).max() + 1, 200).astype(int))
     return int(
         candidates[np.argmax(law.sf(candidates[:, None]) @ weights <= tolerance * weights.sum())]

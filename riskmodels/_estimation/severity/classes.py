@@ -29,6 +29,18 @@ class ClassFit:
     by_size: ClaimSize | None
 
 
+def known_classes(delays: pl.DataFrame, first_class: list[str]) -> list[str]:
+    """The classes with which events begin. It is an InputError if `first_class` names another."""
+    known = sorted(delays["claim_class"].unique())
+    for name in first_class:
+        if name not in known:
+            raise InputError(
+                f"ruin.first_class: no event begins with a claim of class {name}; "
+                f"{suggest(name, known)}"
+            )
+    return known
+
+
 def fit_classes(
     evidence: Evidence, first_class: list[str], costs: Costs, settings: Estimation
 ) -> list[ClassFit]:
@@ -39,14 +51,8 @@ def fit_classes(
     delays = evidence["event_delays"]
     if delays.is_empty():
         raise ModelError("It needs claims with loss_date and claim_class columns")
-    known = sorted(delays["claim_class"].unique())
+    known = known_classes(delays, first_class)
     first = first_class or known[:1]
-    for name in first:
-        if name not in known:
-            raise InputError(
-                f"ruin.first_class: no event begins with a claim of class {name}; "
-                f"{suggest(name, known)}"
-            )
     if len(known) > 2 and not first_class:
         raise ModelError(
             f"The claims have {len(known)} classes. List some in ruin.first_class; the rest form "

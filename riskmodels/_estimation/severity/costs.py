@@ -69,7 +69,7 @@ def fit_costs(
 ) -> Costs:
     settings = fitting.estimation
     observed = estimate_inflation(evidence["claim_costs"])
-    rate = _inflation_rate(fitting, observed, warnings)
+    rate = inflation_rate(fitting, observed, warnings)
     level = fit_severity_level(
         restated(evidence["size_counts"], "claims", rate),
         years_observed(evidence),
@@ -102,7 +102,7 @@ def fit_costs(
     return Costs(rate, observed, costs, dispersion, rewards, fitted, level, sizes, worst)
 
 
-def _inflation_rate(
+def inflation_rate(
     fitting: FittingSettings, observed: Inflation | None, warnings: list[str]
 ) -> float:
     given = fitting.claim_inflation

@@ -29,19 +29,25 @@ LEAST_SIZES = 30
 BY_MOMENTS = "moments"
 
 
-def with_limit(sizes: pl.DataFrame, settings: Estimation) -> pl.DataFrame:
-    """Restated size evidence with its bands moved to match, and its costs capped."""
-    limit, threshold = settings.claim_limit or inf, settings.reporting_threshold
-    if limit <= threshold:
+def check_threshold(sizes: pl.DataFrame, settings: Estimation) -> None:
+    """It is an InputError if claims were recorded below the threshold, or the limit is."""
+    threshold = settings.reporting_threshold
+    if (settings.claim_limit or inf) <= threshold:
         raise InputError("estimation.claim_limit must be above estimation.reporting_threshold.")
-    mean, band = pl.col("cost") / pl.col("claims"), pl.col("size_band")
-    recorded_top = 2 ** ((band + 1) / BANDS_PER_DOUBLING)
-    below = int(sizes.filter(recorded_top <= threshold)["claims"].sum())
-    if below:
+    recorded_top = 2 ** ((pl.col("size_band") + 1) / BANDS_PER_DOUBLING)
+    if below := int(sizes.filter(recorded_top <= threshold)["claims"].sum()):
         raise InputError(
             f"estimation.reporting_threshold is {threshold:g}, but {below:,} claims cost less. "
             "Lower it, or leave those claims out with claims.query."
         )
+
+
+def with_limit(sizes: pl.DataFrame, settings: Estimation) -> pl.DataFrame:
+    """Restated size evidence with its bands moved to match, and its costs capped."""
+    check_threshold(sizes, settings)
+    limit = settings.claim_limit or inf
+    mean, band = pl.col("cost") / pl.col("claims"), pl.col("size_band")
+    recorded_top = 2 ** ((band + 1) / BANDS_PER_DOUBLING)
     # A censored claim is known to reach the limit; to read more from its band would bias the fit.
     known = band.clip(upper_bound=int(np.floor(np.log2(min(limit, 1e300)) * BANDS_PER_DOUBLING)))
     return sizes.with_columns(
