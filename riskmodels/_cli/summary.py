@@ -96,7 +96,7 @@ def _records_lines(folder: Path) -> Iterator[str]:
     for (source,), rows in table.partition_by("source", as_dict=True).items():
         counts = dict(rows.group_by("disposition").agg(pl.col("row_count").sum()).iter_rows())
         kinds = [kind for kind in ("accepted", "set_aside", "rejected") if kind in counts]
-        money = {kind: worth_of(rows.filter(disposition=kind)) for kind in kinds}
+        money = {kind: worth_of(rows.filter(disposition=kind)) for kind in kinds} | {"accepted": ""}
         parts = ", ".join(f"{counts[k]:,} {k.replace('_', ' ')}{money[k]}" for k in kinds)
         yield f"{source.capitalize()}: {counted(sum(counts.values()), 'row')} read; {parts}."
 

@@ -35,6 +35,7 @@ NUMBERS = (
 )
 MONEY = ("premium", "claim_amount", "amount")
 DAY_FIRST, MONTH_FIRST, SERIAL = "day first", "month first", ", or Excel serial"
+UNAMBIGUOUS = "unambiguous"
 
 # For each standard column, its format in each file.
 Formats = dict[str, list[str]]
@@ -55,17 +56,23 @@ def decide_formats(
     loaded: Loaded,
     source: Source,
     matched: dict[str, str],
+    plain: set[str],
 ) -> tuple[Formats, set[str]]:
     """The formats, and the signs and codes by which the source names its currency.
 
-    `tables` hold each column's distinct values as `text`, by `file_number`.
+    `tables` hold each column's distinct values as `text`, by `file_number`. Those of the `plain`
+    columns are all ISO dates or plain numbers.
     """
     formats: Formats = {}
     numbers = {
         (n, c): survey
         for c in matched
         if c in NUMBERS
-        for n, survey in _survey(connection, tables[c], c).items()
+        for n, survey in (
+            _survey_plain(connection, tables[c])
+            if c in plain
+            else _survey(connection, tables[c], c)
+        ).items()
     }
     currencies = _check_currencies(connection, loaded, numbers, tables.get("currency"))
     written = {
@@ -77,7 +84,7 @@ def decide_formats(
         else {
             (n, c): survey
             for c in matched
-            if c in DATES
+            if c in DATES and c not in plain
             for n, survey in _survey(connection, tables[c], c).items()
         }
     )
@@ -88,7 +95,7 @@ def decide_formats(
             if column in DATES:
                 remedy = f'set date_format = "%d/%m/%Y" or "%m/%d/%Y" under [{loaded.name}]'
                 given = None if source.date_format == "excel" else source.date_format
-                form = given or _decide(place, dates, number, column, remedy) or "unambiguous"
+                form = given or _decide(place, dates, number, column, remedy) or UNAMBIGUOUS
                 form += SERIAL * (file.table.has_serial_dates or source.date_format == "excel")
             elif loaded.is_typed(number, matched[column]):
                 form = "."
@@ -97,6 +104,12 @@ def decide_formats(
                 form = source.decimal_mark or _decide(place, written, number, column, remedy) or "."
             formats[column].append(form)
     return formats, currencies
+
+
+def _survey_plain(connection: Connection, table: str) -> dict[int, Survey]:
+    """Plain numbers have at most two decimals, so any point in them is the decimal mark."""
+    query = f"select file_number, min(text) from {table} where contains(text, '.') group by all"
+    return {n: Survey({".": value}) for n, value in connection.execute(query).fetchall()}
 
 
 def _survey(connection: Connection, table: str, column: str) -> dict[int, Survey]:

@@ -10,6 +10,7 @@ from riskmodels._database.connection import Connection, first_row
 from riskmodels._text import counted
 
 # Days that some systems write for no date, and on which real things have also happened.
+# The macro is_plain_date must be false for each.
 DAY_ZEROS = ("1901-01-01", "1904-01-01", "1911-11-11", "1960-01-01", "1970-01-01")
 # 31/12/99, which is as late as a two-digit year can say.
 LAST_SHORT_DATE = "1999-12-31"

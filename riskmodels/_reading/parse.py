@@ -17,6 +17,7 @@ from riskmodels._reading.formats import (
     MONEY,
     NUMBERS,
     SERIAL,
+    UNAMBIGUOUS,
     Formats,
     decide_formats,
 )
@@ -56,18 +57,14 @@ def parse_source(
     texts = ", ".join(f"{identifier(name)} as {column}" for column, name in matched.items())
     rows = f"(select _row as record, 0{later_files} as file_number, {texts} from {loaded.table})"
     tables = {column: f"{column}_values" for column in matched if column not in IDS}
-    for column, table in tables.items():
-        connection.execute(
-            f"""create temp table {table} as select *, {_cleaner(column)}(raw) as text from (
-                select distinct file_number, {column} as raw from {rows}
-            )"""
-        )
-    formats, currencies = decide_formats(connection, tables, loaded, source, matched)
+    plain = {c for c, table in tables.items() if _list_values(connection, table, c, rows)}
+    formats, currencies = decide_formats(connection, tables, loaded, source, matched, plain)
     try:
         for column, table in tables.items():
+            value = _parsed(column, formats.get(column), is_plain=column in plain)
             connection.execute(
                 f"""create temp table {value_table(loaded.name, column)} as
-                select file_number, raw, text, {_parsed(column, formats.get(column))} as value,
+                select file_number, raw, text, {value} as value,
                     text is not null and value is null as is_unreadable
                 from {table}; drop table {table}"""
             )
@@ -81,6 +78,8 @@ def parse_source(
         place = f"{loaded.name}, column {own_name}"
         if name in IDS:
             readers[name] = id_reader(connection, name, place, rows, remarks)
+            continue
+        if name in plain:
             continue
         values = Column(connection, name, place, rows, value_table(loaded.name, name), remarks)
         if name in DATES:
@@ -167,15 +166,35 @@ def _create_view(
     )
 
 
+def _list_values(connection: Connection, table: str, column: str, rows: str) -> bool:
+    """Make the table of a column's distinct values. Returns whether all can be taken as they are.
+
+    Merely planning the SQL that cleans and parses takes longer than reading a small, clean file.
+    """
+    connection.execute(
+        f"""create temp table {table} as select *, raw as text
+        from (select distinct file_number, {column} as raw from {rows})"""
+    )
+    kind = "date" if column in DATES else "number" if column in NUMBERS else "label"
+    query = f"select not exists (from {table} where not is_plain_{kind}(raw))"
+    if not (is_plain := first_row(connection, query)[0]):
+        connection.execute(f"update {table} set text = {_cleaner(column)}(raw)")
+    return bool(is_plain)
+
+
 def _cleaner(column: str) -> str:
     if column in DASHED:
         return "clean_amount"
     return "clean_value" if column in DATES + NUMBERS else "clean_id"
 
 
-def _parsed(column: str, by_file: list[str] | None) -> str:
+def _parsed(column: str, by_file: list[str] | None, *, is_plain: bool) -> str:
     if by_file is None:
         return "text"
+    if is_plain and set(by_file) == {"."}:
+        return "cast(text as decimal(28, 10))"
+    if is_plain and set(by_file) == {UNAMBIGUOUS}:
+        return "try_cast(text as date)"
     if len(set(by_file)) == 1:
         return _parser(by_file[0])
     runs = groupby(range(len(by_file)), by_file.__getitem__)

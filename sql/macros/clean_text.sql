@@ -25,6 +25,9 @@ is_null_word(text) or regexp_full_match(
     || '|not (available|applicable|known)|\(?(leer|unbekannt|vide|inconnu)\)?|[-–—.?]+'
 );
 
+create or replace temp macro is_plain_label(text) as
+regexp_full_match(text, '\w(.*\w)?') and not means_nothing(text);
+
 create or replace temp macro clean_value(text) as
 case
     when regexp_full_match(text, '\d.*\d') then text

@@ -3,6 +3,11 @@
 create or replace temp macro is_iso_date(text) as
 regexp_full_match(text, '\d{4}-\d\d-\d\d');
 
+-- An ISO date that is too ordinary to be a placeholder.
+create or replace temp macro is_plain_date(text) as
+regexp_full_match(text, '(19[1-9]\d|20[0-6]\d)-\d\d-\d\d')
+and text not in ('1911-11-11', '1960-01-01', '1970-01-01');
+
 create or replace temp macro without_time(text) as
 regexp_replace(
     text, '(?i)[T :]\s*\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d\d(:?\d\d)?)?$', ''
