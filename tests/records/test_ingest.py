@@ -50,7 +50,7 @@ def test_claim_rows_and_money_reconcile_exactly(tmp_path):
 007,5,2024-12-31,2025-01-01,8
 007,6,2021-01-01,,16
 007,6,2021-01-02,,32
-007,7,2021-01-01,,nan
+007,7,2021-01-01,,inf
 007,8,2021-01-01,,
 """
     with ingested(write_portfolio(tmp_path, claims=claims)) as (connection, _, records):

@@ -142,7 +142,7 @@ def test_a_claim_in_several_files(cli, tmp_path, rule, total, rows):
 
 
 def test_check_flags_the_suspicious_with_example_lines(cli, tmp_path):
-    policies = POLICIES + "0042,2020-01-01,,1900-01-01\n" * 2
+    policies = POLICIES + "0042,2020-01-01,,1908-03-01\n" * 2
     claims = (
         "policy_id,loss_date,report_date,amount\n7,2022-01-05,2022-01-01,5\n42,2022-01-05,,5\n"
         + "7,2022-03-01,,9\n" * 2
