@@ -7,6 +7,7 @@ columns, and then by the source's other files, provided that these agree. Otherw
 from dataclasses import dataclass, field
 
 from riskmodels._database.connection import Connection, first_row
+from riskmodels._reading.currencies import as_code, could_be_one
 from riskmodels._reading.load import Loaded
 from riskmodels._settings.sections import Source
 from riskmodels.errors import InputError
@@ -32,7 +33,9 @@ NUMBERS = (
     "claim_count",
     *SMALL_NUMBERS,
 )
+MONEY = ("premium", "claim_amount", "amount")
 DAY_FIRST, MONTH_FIRST, SERIAL = "day first", "month first", ", or Excel serial"
+UNAMBIGUOUS = "unambiguous"
 
 # For each standard column, its format in each file.
 Formats = dict[str, list[str]]
@@ -53,16 +56,25 @@ def decide_formats(
     loaded: Loaded,
     source: Source,
     matched: dict[str, str],
-) -> Formats:
-    """`tables` hold each column's distinct values as `text`, by `file_number`."""
+    plain: set[str],
+) -> tuple[Formats, set[str]]:
+    """The formats, and the signs and codes by which the source names its currency.
+
+    `tables` hold each column's distinct values as `text`, by `file_number`. Those of the `plain`
+    columns are all ISO dates or plain numbers.
+    """
     formats: Formats = {}
     numbers = {
         (n, c): survey
         for c in matched
         if c in NUMBERS
-        for n, survey in _survey(connection, tables[c], c).items()
+        for n, survey in (
+            _survey_plain(connection, tables[c])
+            if c in plain
+            else _survey(connection, tables[c], c)
+        ).items()
     }
-    _check_currencies(connection, loaded, numbers, tables.get("currency"))
+    currencies = _check_currencies(connection, loaded, numbers, tables.get("currency"))
     written = {
         (n, c): survey for (n, c), survey in numbers.items() if not loaded.is_typed(n, matched[c])
     }
@@ -72,7 +84,7 @@ def decide_formats(
         else {
             (n, c): survey
             for c in matched
-            if c in DATES
+            if c in DATES and c not in plain
             for n, survey in _survey(connection, tables[c], c).items()
         }
     )
@@ -83,7 +95,7 @@ def decide_formats(
             if column in DATES:
                 remedy = f'set date_format = "%d/%m/%Y" or "%m/%d/%Y" under [{loaded.name}]'
                 given = None if source.date_format == "excel" else source.date_format
-                form = given or _decide(place, dates, number, column, remedy) or "unambiguous"
+                form = given or _decide(place, dates, number, column, remedy) or UNAMBIGUOUS
                 form += SERIAL * (file.table.has_serial_dates or source.date_format == "excel")
             elif loaded.is_typed(number, matched[column]):
                 form = "."
@@ -91,7 +103,13 @@ def decide_formats(
                 remedy = f'set decimal_mark = "." or "," under [{loaded.name}]'
                 form = source.decimal_mark or _decide(place, written, number, column, remedy) or "."
             formats[column].append(form)
-    return formats
+    return formats, currencies
+
+
+def _survey_plain(connection: Connection, table: str) -> dict[int, Survey]:
+    """Plain numbers have at most two decimals, so any point in them is the decimal mark."""
+    query = f"select file_number, min(text) from {table} where contains(text, '.') group by all"
+    return {n: Survey({".": value}) for n, value in connection.execute(query).fetchall()}
 
 
 def _survey(connection: Connection, table: str, column: str) -> dict[int, Survey]:
@@ -155,15 +173,16 @@ def _check_currencies(
     loaded: Loaded,
     numbers: dict[tuple[int, str], Survey],
     table: str | None,
-) -> None:
+) -> set[str]:
     groups = [{currency for survey in numbers.values() for currency in survey.currencies}]
     if table:
-        query = f"select list(distinct upper(text)) from {table} where text is not null"
+        query = f"select list(distinct upper(text)) from {table} where not means_nothing(text)"
         groups.append(set(first_row(connection, query)[0] or ()))
     for currencies in groups:
-        if len(currencies) > 1:
+        if not could_be_one(currencies):
             raise InputError(
                 f"{loaded.place}: amounts are in several currencies: "
-                f"{', '.join(sorted(currencies))}. Convert them to one, in the extract or in "
-                f"{loaded.name}.query."
+                f"{', '.join(sorted(map(as_code, currencies)))}. Convert them to one, in the "
+                f"extract or in {loaded.name}.query."
             )
+    return set().union(*groups)
