@@ -37,7 +37,7 @@ def diagnose(estimates: Estimates, evidence: Evidence, shape: Shape) -> list[str
         warnings += _collapse_with_tenure(calendar, dispersion)
     if shape.has_report_dates:
         warnings += _endless_lags(evidence["report_lags"])
-    elif shape.has_loss_dates:
+    elif shape.has_loss_dates and not estimates.development.ladders:
         warnings += _thin_latest_months(evidence["daily_counts"])
     if estimates.empirical and (share := np.mean(estimates.empirical.basis > 0)):
         warnings.append(

@@ -7,6 +7,7 @@ from riskmodels._estimation.arrivals.arrivals import fit_arrivals
 from riskmodels._estimation.arrivals.dependence import Dependence, fit_dependence
 from riskmodels._estimation.arrivals.gaps import SegmentGaps
 from riskmodels._estimation.arrivals.tenure import expected_by_tenure
+from riskmodels._estimation.development.ultimate import Development, fit_development
 from riskmodels._estimation.fitting.columns import floats
 from riskmodels._estimation.fitting.graduation import Graduation
 from riskmodels._estimation.frequency.credibility import (
@@ -42,6 +43,7 @@ class Estimates:
     gaps: dict[str, SegmentGaps]
     skipped: dict[str, str]  # what is left out, and what would enable it
     warnings: list[str]
+    development: Development
     dependence: Dependence | None = None
     lapses: Graduation | None = None
     calendar: Calendar | None = None  # None without claims
@@ -52,6 +54,8 @@ class Estimates:
 
 def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Estimates:
     """Fit every model that the evidence, which is in floating point, can support."""
+    development = fit_development(evidence, settings.estimation)
+    evidence = development.at_ultimate(evidence)
     transitions = evidence["transitions"]
     segments = sorted({s for name in SEGMENTED for s in evidence[name]["segment"].unique()})
     skipped = skipped_models(evidence, shape)
@@ -66,7 +70,7 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
         if settings.estimation.transitions == "empirical":
             empirical = fit_empirical(transitions, segments)
     if "costs" not in skipped:
-        costs = fit_costs(evidence, segments, settings, warnings)
+        costs = fit_costs(evidence, development, segments, settings, warnings)
     gaps, notes = (
         ({}, [])
         if "renewal" in skipped
@@ -97,6 +101,7 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
         gaps,
         skipped,
         warnings,
+        development,
         dependence,
         lapses,
         calendar,

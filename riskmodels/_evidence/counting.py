@@ -38,7 +38,7 @@ def a_year_before(day: date) -> date:
 
 
 def count_whole_book(connection: Connection, shape: Shape, valuation_date: date) -> WholeBook:
-    """Report lags and the days of events. They cannot be found from a shard of the policies."""
+    """Report lags, triangles and the days of events. They cannot be found from a shard of the policies."""
     found = {}
     for as_of in (a_year_before(valuation_date), valuation_date):
         set_variables(connection, {"as_of": as_of, "year_end": year_end(shape, as_of)})
@@ -58,7 +58,7 @@ def gather_history(
     """
     cutoff, today = a_year_before(settings.valuation_date), settings.valuation_date
     unreported = {
-        as_of: unreported_days(tables["report_lags"]) if settings.correct_late_reporting else [0.0]
+        as_of: unreported_days(tables, (year_end(shape, as_of) - as_of).days) if settings.correct_late_reporting else [0.0]
         for as_of, tables in whole_book.items()
     }
     set_variables(

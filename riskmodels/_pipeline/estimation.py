@@ -2,6 +2,8 @@
 
 from datetime import date
 
+from riskmodels._estimation.development.tables import development_tables, development_warnings
+from riskmodels._estimation.development.ultimate import fit_development
 from riskmodels._estimation.diagnostics import diagnose
 from riskmodels._estimation.estimates import Estimates, estimate
 from riskmodels._estimation.tables import estimate_tables, from_rows
@@ -31,6 +33,7 @@ def estimation(
     evidence, settings = as_floats(history.current), FittingSettings.of(portfolio)
     day = portfolio.valuation_date
     estimates, findings = runner.step("fit models", lambda: fit_models(evidence, shape, settings))
+    findings += Findings(development_tables(estimates.development, evidence, day.year))
     findings += runner.step(
         "back-test",
         lambda: (
@@ -48,6 +51,7 @@ def fit_models(
 ) -> tuple[Estimates, Findings]:
     estimates = estimate(evidence, shape, settings)
     warnings = diagnose(estimates, evidence, shape) + estimates.warnings
+    warnings += development_warnings(estimates.development, evidence)
     if calendar := estimates.calendar:
         is_modelled = settings.estimation.calendar_effects != "none"
         warnings += year_warnings(calendar, evidence["claim_days"], is_modelled)
@@ -66,6 +70,7 @@ def backtest(
     earlier, outcomes = as_floats(history.earlier), as_floats(history.current)
     try:
         check_backtest(earlier, outcomes, shape, valuation_date)
+        outcomes = fit_development(outcomes, settings.estimation).at_ultimate(outcomes)
         tables = backtest_tables(estimate(earlier, shape, settings), earlier, outcomes)
     except NoBacktest as reason:
         return Findings(skipped={"backtest": str(reason)})
@@ -77,6 +82,7 @@ def backtest(
 def backtest_years(
     estimates: Estimates, evidence: Evidence, settings: FittingSettings, valuation_date: date
 ) -> Findings:
+    evidence = estimates.development.at_ultimate(evidence)
     rows = [
         {"year": valuation_date.year - hindcast.years_ago}
         | past_year(hindcast, evidence["year_claims"].filter(years_ago=hindcast.years_ago))

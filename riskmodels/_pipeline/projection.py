@@ -138,7 +138,8 @@ def assess_ruin(
     def delayed_claims() -> Tables:
         assert estimates.costs
         check_premium(estimates, cells, settings)
-        classes = fit_classes(evidence, settings.first_class, estimates.costs, fitting)
+        developed = estimates.development.at_ultimate(evidence)
+        classes = fit_classes(developed, settings.first_class, estimates.costs, fitting)
         return delayed_claims_tables(estimates, cells, classes, settings)
 
     solvers = {

@@ -113,9 +113,9 @@ def _flat_cells(then: Estimates, earlier: Evidence, outcomes: Evidence) -> pl.Da
         np.nan,
     )
     if costs := then.costs:
-        mean = (
-            floats(costs.restated_costs, "cost").sum() / known * np.sqrt(1 + costs.inflation_rate)
-        )
+        costed = claims_known({"claim_costs": costs.restated_costs})
+        mean = floats(costs.restated_costs, "cost").sum() / costed
+        mean *= np.sqrt(1 + costs.inflation_rate)
         square = mean**2 * (1 + costs.dispersion)
     forecasts = dict(zip(FORECASTS, (rate, rate, rate * mean, rate * square), strict=True))
     return _scored(outcomes["markov_outcomes"].with_columns(**forecasts), "flat")

@@ -212,6 +212,8 @@ class Estimation(Section):
     frequency_prior_scale: Annotated[float, Field(ge=0, le=0.5)] = 0.06
     severity_prior_scale: Annotated[float, Field(ge=0, le=0.5)] = 0.04
     correct_late_reporting: bool = True
+    tail_factor: Annotated[float, Field(ge=0.5, le=10)] = 1.0
+    negative_claims: Literal["nil", "net"] = "nil"
     reporting_threshold: Annotated[float, Field(ge=0)] = 0.0
     claim_limit: Annotated[float, Field(gt=0)] | None = None
 

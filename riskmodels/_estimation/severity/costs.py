@@ -1,14 +1,15 @@
 """Everything about the cost of a claim, in order: inflation, size laws, then rewards."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
 import polars as pl
 
 from riskmodels._estimation import SURPRISING
-from riskmodels._estimation.fitting.columns import floats
+from riskmodels._estimation.development.ultimate import Development
+from riskmodels._estimation.fitting.columns import floats, integers
 from riskmodels._estimation.severity.checks import Worst, charge_warnings, size_warnings, worst_seen
 from riskmodels._estimation.severity.inflation import Inflation, estimate_inflation, restated
 from riskmodels._estimation.severity.laws import fit_laws
@@ -21,6 +22,7 @@ from riskmodels._estimation.severity.sizes import (
     by_moments,
     with_limit,
 )
+from riskmodels._estimation.severity.unfinished import find_unfinished
 from riskmodels._estimation.years.exposure import years_observed
 from riskmodels._estimation.years.level import Level
 from riskmodels._estimation.years.severity import fit_severity_level
@@ -65,20 +67,39 @@ class Costs:
 
 
 def fit_costs(
-    evidence: Evidence, segments: Sequence[str], fitting: FittingSettings, warnings: list[str]
+    evidence: Evidence,
+    development: Development,
+    segments: Sequence[str],
+    fitting: FittingSettings,
+    warnings: list[str],
 ) -> Costs:
-    settings = fitting.estimation
-    observed = estimate_inflation(evidence["claim_costs"])
+    """From evidence that `development` has brought to ultimate."""
+    settings, years = fitting.estimation, years_observed(evidence)
+    given = None if fitting.claim_inflation == "estimate" else fitting.claim_inflation
+    unfinished = None if development.ladders else find_unfinished(evidence["claim_costs"], given)
+    if unfinished:
+        warnings.append(unfinished.warning)
+    claim_costs, size_counts, total_counts = (
+        evidence[name].filter(pl.col("years_ago") >= (unfinished.years if unfinished else 0))
+        for name in ("claim_costs", "size_counts", "total_counts")
+    )
+    observed = estimate_inflation(claim_costs, development.variance_of)
+    if unfinished and observed and observed.force < 0:
+        warnings.append("Costs that fall towards unfinished claims are not taken for deflation.")
+        observed = replace(observed, force=0.0)
     rate = inflation_rate(fitting, observed, warnings)
     level = fit_severity_level(
-        restated(evidence["size_counts"], "claims", rate),
-        years_observed(evidence),
+        restated(size_counts, "claims", rate),
+        years,
         fitting.prior_scales[1],
+        development.open_variances,
     )
-    sizes = with_limit(restated(evidence["size_counts"], "claims", rate, level), settings)
-    totals = restated(evidence["total_counts"], "periods", rate, level)
+    every_size = with_limit(restated(size_counts, "claims", rate, level), settings)
+    # One factor gives an open year its mean, but not the spread of its final sizes.
+    sizes = every_size.filter(pl.col("years_ago") >= development.open_years)
+    totals = restated(total_counts, "periods", rate, level)
     laws = fit_laws(sizes, totals, segments, settings, warnings)
-    recorded = restated(evidence["claim_costs"], "periods", rate, level)
+    recorded = restated(claim_costs, "periods", rate, level)
     costs = _charged(recorded, laws.charged)
     has_sizes = sizes["claims"].sum() >= LEAST_SIZES
     dispersion = _dispersion(
@@ -87,6 +108,9 @@ def fit_costs(
     of_charged = _dispersion(laws.charged.with_columns(claims_in_year="claim_count"))
     has_tail = any(selected.splice for _, selected in laws.fits.values())
     rewards = fit_rewards(costs, segments, dispersion, of_charged if has_tail else dispersion)
+    claims = floats(costs, pl.col("periods") * pl.col("claims_in_year"))
+    shares = np.bincount(integers(costs, "years_ago"), claims / claims.sum())
+    rewards = rewards.widened(development.variance_of(shares))
 
     guess: SizeFit | None = None
     fitted = {}
@@ -98,7 +122,7 @@ def fit_costs(
             fits, selected = [guess], guess
         fitted[segment] = SegmentSizes(fits, selected, selected.balance(rewards.mean_cost(number)))
     warnings += size_warnings(fitted) + charge_warnings(laws.charged)
-    worst = worst_seen(sizes, totals, settings.claim_limit or inf)
+    worst = worst_seen(every_size, totals, settings.claim_limit or inf)
     return Costs(rate, observed, costs, dispersion, rewards, fitted, level, sizes, worst)
 
 

@@ -1,5 +1,6 @@
 """Claim inflation: the yearly trend in the mean cost of a claim, within segments."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import optimize
 from riskmodels._estimation import DAYS_PER_YEAR, Z_95
 from riskmodels._estimation.fitting.columns import floats, integers
 from riskmodels._estimation.years.level import Level
+from riskmodels._numerics.arrays import Floats
 
 LEAST_CLAIMS, LEAST_SPREAD_YEARS = 30, 0.25
 
@@ -40,8 +42,13 @@ def restated(
     )
 
 
-def estimate_inflation(claim_costs: pl.DataFrame) -> Inflation | None:
-    """A quasi-likelihood fit with variance proportional to the mean squared, or None."""
+def estimate_inflation(
+    claim_costs: pl.DataFrame, variance_of: Callable[[Floats], float] | None = None
+) -> Inflation | None:
+    """A quasi-likelihood fit with variance proportional to the mean squared, or None.
+
+    `variance_of` gives any further error in a weighted sum of the log costs of the years.
+    """
     table = restated(claim_costs.filter(~pl.col("is_event")), "periods", 0)
     table = table.filter(pl.col("cost").sum().over("segment") > 0)
     count, periods = floats(table, "claims_in_year"), floats(table, "periods")
@@ -67,4 +74,6 @@ def estimate_inflation(claim_costs: pl.DataFrame) -> Inflation | None:
     mean = mean_cost(force)
     squares = floats(table, "cost_squared") / mean**2 - 2 * count * cost / mean + periods * count**2
     dispersion = max((squares / count).sum(), 0) / max(periods.sum() - segment.max() - 2, 1)
-    return Inflation(float(force), float(np.sqrt(dispersion / spread)))
+    leverage = np.bincount(integers(table, "years_ago"), claims * years / spread)
+    variance = dispersion / spread + (variance_of(leverage) if variance_of else 0)
+    return Inflation(float(force), float(np.sqrt(variance)))

@@ -7,7 +7,7 @@ The factor is the observed one, drawn towards 1 by credibility.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -35,6 +35,11 @@ class Rewards:
 
     def mean_cost(self, segment: int) -> float:
         return float(self.by_segment.rates(segment, 0))
+
+    def widened(self, variance: float) -> "Rewards":
+        """With a further error, of this variance, that all the log costs share."""
+        by_age, by_segment = self.by_age.widened(variance), self.by_segment.widened(variance)
+        return replace(self, by_age=by_age, by_segment=by_segment)
 
     def scales(self, segment: int, ages: ArrayLike) -> Floats:
         """A claim's cost relative to the segment's mean, by age and then by claims in the year."""

@@ -71,8 +71,11 @@ def _sizes(
     if not calendar or not costs:
         return None, None, 1.0
     rate, years = costs.inflation_rate, calendar.years - year - 1
-    level = fit_severity_level(restated(known, "claims", rate), years, settings.prior_scales[1])
-    sizes = with_limit(restated(known, "claims", rate, level), settings.estimation)
+    still_open = estimates.development.open_variances[year + 1 :]
+    prior_scale = settings.prior_scales[1]
+    level = fit_severity_level(restated(known, "claims", rate), years, prior_scale, still_open)
+    settled = known.filter(pl.col("years_ago") >= len(still_open))
+    sizes = with_limit(restated(settled, "claims", rate, level), settings.estimation)
     means = [costs.sizes[segment].size.moment(1) for segment in estimates.segments]
     then, before = calendar.expected[:, year], calendar.expected[:, year + 1 :].sum(axis=1)
     mix = np.average(means, weights=then) / np.average(means, weights=before)

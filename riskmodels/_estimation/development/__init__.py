@@ -1,0 +1,1 @@
+"""How claims develop from what is recorded so far to their ultimate cost."""
