@@ -7,8 +7,34 @@ from riskmodels._settings.stages import ReadingSettings
 from riskmodels._text import suggest
 from riskmodels.errors import InputError
 
+# A portfolio may have had columns of these names before they meant anything.
+NEWER_COLUMNS = ("risk_id", "as_at_date", "transaction_date", "cancellation_date")
+# Older files may lack these, since a blank has a meaning of its own.
+MAY_BE_ABSENT = {"policies": NEWER_COLUMNS[1:], "claims": ("risk_id",)}
 
-def match_columns(settings: ReadingSettings, loaded: Loaded) -> dict[str, str]:
+
+def match_columns(
+    settings: ReadingSettings, loaded: Loaded, *, by_year: bool = False
+) -> dict[str, str]:
+    """Return the source's own name for each standard column that is used.
+
+    With `by_year`, rows that have both a year and a start date are year rows.
+    """
+    source, matched = settings.sources[loaded.name], find_columns(settings, loaded)
+    _drop_unused(settings, loaded.name, matched, by_year)
+    _check_required(settings, loaded, matched)
+    if not source.query:
+        is_partial = any(matched.get("risk_id") not in file.columns for file in loaded.files)
+        if is_partial and loaded.name == "policies" and "risk_id" not in source.columns:
+            # The files without it would seem to hold further risks.
+            matched.pop("risk_id", None)
+        _check_every_file(
+            loaded, {s: c for s, c in matched.items() if s not in MAY_BE_ABSENT[loaded.name]}
+        )
+    return matched
+
+
+def find_columns(settings: ReadingSettings, loaded: Loaded) -> dict[str, str]:
     """Return the source's own name for each standard column that it has."""
     source = settings.sources[loaded.name]
     by_key = {column_key(column): column for column in loaded.columns}
@@ -26,19 +52,15 @@ def match_columns(settings: ReadingSettings, loaded: Loaded) -> dict[str, str]:
         # An empty name switches a column off.
         elif name is None and column_key(standard) in by_key.keys() - taken:
             matched[standard] = by_key[column_key(standard)]
-    _drop_unused(settings, loaded.name, matched)
-    _check_required(settings, loaded, matched)
-    if not source.query:
-        _check_every_file(loaded, matched)
     return matched
 
 
-def _drop_unused(settings: ReadingSettings, name: str, matched: dict[str, str]) -> None:
+def _drop_unused(
+    settings: ReadingSettings, name: str, matched: dict[str, str], by_year: bool
+) -> None:
     """Dates say more than a year, and a birth date more than an age."""
-    if "start_date" in matched or "loss_date" in matched:
-        unused = ["year", "exposure"]
-    else:
-        unused = ["end_date"]
+    is_dated = "start_date" in matched or "loss_date" in matched
+    unused = ["year", "exposure"] if is_dated and not by_year else []
     if name == "claims" and not settings.policies:
         unused.append("policy_id")
     if name == "policies" and settings.claims:

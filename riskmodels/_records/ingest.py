@@ -16,13 +16,14 @@ from riskmodels._database.connection import (
     set_variables,
 )
 from riskmodels._database.graph import build, keep_only
-from riskmodels._reading.columns import match_columns
 from riskmodels._reading.files import Inputs, check_unchanged
 from riskmodels._reading.header import column_key
 from riskmodels._reading.load import Loaded, load_source
 from riskmodels._reading.parse import parse_nothing, parse_source
 from riskmodels._reading.text import GUESSED_ENCODING
 from riskmodels._records.filler import set_filler_aside
+from riskmodels._records.layout import choose_columns, column_notes, guessed_risk_column
+from riskmodels._records.observation import observation_warnings, set_observation
 from riskmodels._records.period import period_warnings
 from riskmodels._records.reconcile import (
     ROW_TABLES,
@@ -115,7 +116,7 @@ def _ingest(
             continue
         source = settings.sources[name]
         loaded = load_source(connection, name, source, files[name], scratch, STANDARD_COLUMNS[name])
-        matched[name] = match_columns(settings, loaded)
+        matched[name] = choose_columns(connection, settings, loaded, matched["policies"])
         parsed = parse_source(connection, loaded, source, matched[name])
         filled |= parsed.filled
         reading[name] = {
@@ -136,13 +137,16 @@ def _ingest(
     set_context(connection, shape, settings.valuation_date)
     set_variables(
         connection,
-        {
-            "observation_start": settings.observation_start,
-            "end_date_covered": not settings.policies or settings.policies.end_date_covered,
-        },
+        {"end_date_covered": not settings.policies or settings.policies.end_date_covered},
     )
+    moved_dates = set_observation(connection, settings, shape, filled)
     _find_repeated_claims(connection, settings, sources[-1])
-    validate(connection, filled)
+    remarks = validate(
+        connection,
+        filled,
+        has_several_files=len(sources[0].files) > 1,
+        guessed_risk=guessed_risk_column(settings, matched["policies"]),
+    )
     for loaded in sources:
         amount = (
             "amount"
@@ -162,9 +166,12 @@ def _ingest(
         reconciliation,
         rejected,
         reading,
-        _notes(connection, sources),
+        [*column_notes(settings, matched), *remarks.notes, *_notes(connection, sources)],
         [
             *period_warnings(connection, settings, shape),
+            *moved_dates,
+            *remarks.warnings,
+            *observation_warnings(connection, settings, shape),
             *_warnings(settings, sources, reconciliation),
             *(s.message for s in suspicions if not is_thorough),
         ],

@@ -22,6 +22,7 @@ class Shape:
     has_report_dates: bool
     has_classes: bool
     has_events: bool
+    has_risks: bool = False
 
     @property
     def has_gaps(self) -> bool:
@@ -44,6 +45,7 @@ def find_shape(policies: dict[str, str], claims: dict[str, str], filled: set[str
         has_report_dates="loss_date" in claims and "report_date" in filled,
         has_classes="claim_class" in filled,
         has_events="event_id" in filled,
+        has_risks="risk_id" in filled,
     )
 
 

@@ -39,6 +39,11 @@ SUSPICIONS = {
         "counting the claims of over a year",
         "They all go to its first year. Split the terms by year.",
     ),
+    "negative_premiums": (
+        "policies",
+        "with a negative premium that cancels or reverses no term",
+        "They count as cover. Add the terms that they change, or remove them with query.",
+    ),
     "touching_terms": (
         "policies",
         "starting on the day that the policy's previous term ends",

@@ -6,6 +6,8 @@ from riskmodels._database.connection import Connection, first_row, literal
 from riskmodels._database.graph import build, drop, relations
 from riskmodels._limits import MAX_CLAIMS_PER_POLICY, MAX_SEGMENTS
 from riskmodels._reading.parse import value_table
+from riskmodels._records.history import Remarks, settle_terms
+from riskmodels._records.layout import keep_risks_of_fleets
 from riskmodels._records.outcomes import OUTCOMES
 from riskmodels.errors import InputError
 
@@ -13,17 +15,25 @@ from riskmodels.errors import InputError
 OPTIONAL_COLUMNS = {
     "birth_date",
     "age",
-    "exposure",
     "premium",
     "prior_claims",
     "prior_years",
     "claim_count",
     "claim_amount",
+    "risk_id",
+    "as_at_date",
+    "transaction_date",
 }
 
 
-def validate(connection: Connection, filled: Collection[str]) -> None:
-    """`filled` names the standard columns that hold any value."""
+def validate(
+    connection: Connection,
+    filled: Collection[str],
+    *,
+    has_several_files: bool,
+    guessed_risk: str | None,
+) -> Remarks:
+    """`filled` names the standard columns that hold any value. The rest is of the policies."""
     connection.execute(f"create type outcome as enum ({', '.join(map(literal, OUTCOMES))})")
     # An enum takes a byte a row, and is quick to group by. It sorts as its names are listed.
     named = f"union select value from {value_table('policies', 'segment')} where value is not null"
@@ -33,25 +43,48 @@ def validate(connection: Connection, filled: Collection[str]) -> None:
         )"""
     )
     build(connection, *relations()["policy_rows"].reads)
-    _store_policy_rows(connection, OPTIONAL_COLUMNS.difference(filled))
-    build(connection, "policies", "cover", "claim_rows", "claims")
+    blank = _blank_columns(connection, filled, has_several_files)
+    stored, remarks = _store_policy_rows(connection, blank), Remarks()
+    if guessed_risk:
+        remarks.warnings.extend(keep_risks_of_fleets(connection, guessed_risk))
+    settle_terms(connection, stored, remarks)
+    build(connection, "claim_rows", "claims")
     drop(connection, [relations()["typed_claims"]])
     _check_limits(connection)
+    return remarks
 
 
-def _store_policy_rows(connection: Connection, blank: set[str]) -> None:
-    """A blank column is declared a constant: it takes no room, and drops out of later queries."""
+def _blank_columns(
+    connection: Connection, filled: Collection[str], has_several_files: bool
+) -> set[str]:
+    """The columns of policy_rows that can hold nothing in this book."""
+    (is_yearly,) = first_row(connection, "select getvariable('is_yearly')")
+    refunds = f"select min(value) <= 0 from {value_table('policies', 'premium')}"
+    is_needed = {
+        "exposure": is_yearly,
+        "file_number": has_several_files,
+        "cancelled_from": "cancellation_date" in filled,
+        "added_premium": "premium" in filled
+        and ("transaction_date" in filled or first_row(connection, refunds)[0]),
+    }
+    blank = OPTIONAL_COLUMNS.difference(filled)
+    return blank | {name for name, needed in is_needed.items() if not needed}
+
+
+def _store_policy_rows(connection: Connection, blank: set[str]) -> list[str]:
+    """Return the stored columns. A blank one is a constant, which drops out of later queries."""
     query = relations()["policy_rows"].query
     types = {name: kind for name, kind, *_ in connection.execute(f"describe {query}").fetchall()}
     columns = ", ".join(
         f"{name} {kind}{' as (null)' * (name in blank)}"
         for name, kind in (types | {"segment": "segment", "outcome": "outcome"}).items()
     )
-    stored = ", ".join(name for name in types if name not in blank)
+    stored = [name for name in types if name not in blank]
     connection.execute(
         f"create temp table policy_rows ({columns}); "
-        f"insert into policy_rows select {stored} from ({query})"
+        f"insert into policy_rows select {', '.join(stored)} from ({query})"
     )
+    return stored
 
 
 def _check_limits(connection: Connection) -> None:

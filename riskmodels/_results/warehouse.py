@@ -89,7 +89,7 @@ def insert(
     described = connection.execute(f"describe from {relation}").fetchall()
     quoted = {column: literal(text) for column, text in constants.items()}
     values = typed_columns(table, [row[0] for row in described], quoted)
-    is_large = table.key in ((), ("policy_id",))
+    is_large = table.key in ((), ("policy_id", "risk_id"))
     order = "" if is_large else f" order by {', '.join(map(identifier, table.key))}"
     connection.execute(f"insert into warehouse.{name} select {values} from {relation}{order}")
 

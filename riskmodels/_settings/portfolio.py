@@ -126,8 +126,6 @@ class Portfolio(Section):
                         f"{name}.columns.{column} is not a standard column; "
                         + suggest(column, STANDARD_COLUMNS[name])
                     )
-        if self.policies and self.observation_start:
-            raise ValueError("observation_start is for claims without policies; remove it")
         if self.observation_start and self.observation_start > self.valuation_date:
             raise ValueError("observation_start is after valuation_date")
         if "base" in self.scenarios:

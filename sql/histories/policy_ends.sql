@@ -3,6 +3,7 @@
 -- stored as: stream
 select
     policy_id,
+    risk_id,
     is_in_force,
     segment,
     premium,

@@ -29,6 +29,7 @@ periods as (
 
 select
     policy_id,
+    risk_id,
     period_number,
     anniversary(first_day, period_number) as period_start,
     anniversary(first_day, period_number + 1) - 1 as period_end,

@@ -2,6 +2,7 @@
 -- stored as: view
 select
     policy_id,
+    risk_id,
     segment,
     age,
     years_observed,

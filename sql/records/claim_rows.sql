@@ -15,6 +15,8 @@ with candidates as (
         ) as covered_day
     from cover
     inner join typed_claims as typed on cover.policy_id = typed.policy_id
+    left join claim_risks on typed.record = claim_risks.record
+    where not getvariable('has_risks') or cover.risk_id is not distinct from claim_risks.risk_id
 ),
 
 placed as (
@@ -39,6 +41,8 @@ conflicts as (
 select
     typed.record,
     typed.policy_id,
+    claim_risks.risk_id,
+    claim_risks.is_drawn,
     typed.claim_id,
     placed.covered_day as loss_date,
     typed.report_date,
@@ -61,13 +65,17 @@ select
                     end
             when earliest_day > getvariable('valuation_date') then 'occurs_after_valuation'
             when report_date > getvariable('valuation_date') then 'reported_after_valuation'
+            when
+                getvariable('has_policies') and latest_day < getvariable('observation_start')
+                then 'before_observation'
             when amount is null then 'missing_amount'
             when conflicts.claim_id is not null then 'conflicting_loss_dates'
-            when placed.record is null then 'no_policy'
+            when placed.record is null and claim_risks.record is null then 'no_policy'
             when placed.covered_day is null then 'not_covered'
             else 'accepted'
         end as outcome
     ) as outcome
 from typed_claims as typed
+left join claim_risks on typed.record = claim_risks.record
 left join placed on typed.record = placed.record
 left join conflicts on typed.policy_id = conflicts.policy_id and typed.claim_id = conflicts.claim_id

@@ -2,6 +2,7 @@
 -- stored as: table
 select
     policy_id,
+    risk_id,
     claim_id,
     min(loss_date) as loss_date,
     min(report_date) as report_date,
@@ -11,4 +12,4 @@ select
     min(event_id) as event_id
 from claim_rows
 where outcome = 'accepted'
-group by policy_id, claim_id, case when claim_id is null then record end
+group by policy_id, risk_id, claim_id, case when claim_id is null then record end

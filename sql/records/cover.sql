@@ -1,4 +1,5 @@
--- One row per stretch of cover. A policy's stretches never overlap.
+-- One row per stretch of cover. A risk's stretches never overlap. From here on each risk is
+-- counted as a policy, with a policy_key of its own.
 -- stored as: view
 select
     *,

@@ -3,6 +3,7 @@
 with unplaced as (
     select
         policy_id,
+        risk_id,
         hash(policy_id, claim_id, cost) as tiebreak,
         loss_date as placed_on,
         loss_date as latest_day,
@@ -14,6 +15,7 @@ with unplaced as (
     -- The claims belong to the period in which the term starts.
     select
         policy_id,
+        risk_id,
         0 as tiebreak,
         start_date as placed_on,
         coalesce(end_date, date '9999-12-31') as latest_day,
@@ -42,4 +44,6 @@ select
     cost
 from cover
 inner join unplaced using (policy_id)
-where placed_on between start_date and end_date
+where
+    placed_on between start_date and end_date
+    and (not getvariable('has_risks') or cover.risk_id is not distinct from unplaced.risk_id)

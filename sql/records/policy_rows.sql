@@ -1,4 +1,5 @@
--- One row per policy row read, typed, with what became of it.
+-- One row per policy row read, typed, with what became of it. _records/history.py then writes
+-- in the `revisions` that other rows make to it, and the `unobserved_rows`.
 -- stored as: table
 with typed as (
     select
@@ -7,12 +8,29 @@ with typed as (
         case when getvariable('is_yearly') then make_date(calendar_year, 1, 1) else start_date end
             as first_day,
         case
-            when getvariable('is_yearly') then make_date(calendar_year, 12, 31)
             -- An end in the year 9999 is how policy systems say "still in force".
             when
                 end_date < date '9999-01-01'
                 then end_date - cast(not getvariable('end_date_covered') as integer)
-        end as last_day,
+        end as stated_end,
+        -- A cancellation is read like an end_date, but one on the first day leaves no cover.
+        case
+            when cancellation_date <= coalesce(start_date, first_day) then cancellation_date
+            when
+                cancellation_date < date '9999-01-01'
+                then cancellation_date + cast(getvariable('end_date_covered') as integer)
+        end as cancelled_from,
+        make_date(calendar_year, 12, 31) as year_end,
+        if(getvariable('is_yearly'), least(year_end, stated_end, cancelled_from - 1), stated_end)
+            as last_day,
+        -- The share of the year that a year row's dates cover, for want of an exposure.
+        if(
+            getvariable('is_yearly')
+            and coalesce(start_date, stated_end, cancelled_from) is not null,
+            (least(last_day, getvariable('valuation_date')) - greatest(first_day, start_date) + 1)
+            / (year_end - first_day + 1),
+            null
+        ) as dated_exposure,
         case when age between 0 and 130 then cast(floor(age) as integer) end as stated_age
     from parsed_policies
 )
@@ -20,14 +38,20 @@ with typed as (
 select
     record,
     policy_id,
+    risk_id,
+    file_number,
+    as_at_date,
+    transaction_date,
+    cancelled_from,
     first_day as start_date,
     last_day as end_date,
     birth_date,
     stated_age as age,
-    cast(exposure as double) as exposure,
+    coalesce(cast(exposure as double), dated_exposure) as exposure,
     cast(coalesce(segment, if(getvariable('has_segments'), '(blank)', 'all')) as segment)
         as segment,
     premium,
+    cast(null as decimal(28, 10)) as added_premium,
     whole_number(prior_claims, 0, 1000000) as prior_claims,
     cast(prior_years as double) as prior_years,
     whole_number(claim_count, 0, 1000000) as claim_count,
@@ -44,7 +68,14 @@ select
                     case
                         when getvariable('is_yearly') then 'missing_year' else 'missing_start_date'
                     end
-            when first_day > getvariable('valuation_date') then 'starts_after_valuation'
+            when as_at_date > getvariable('last_snapshot') then 'known_after_valuation'
+            when transaction_date > getvariable('valuation_date') then 'known_after_valuation'
+            when
+                greatest(first_day, typed.start_date) > getvariable('valuation_date')
+                then 'starts_after_valuation'
+            when
+                getvariable('is_yearly') and dated_exposure <= 0
+                then if(claim_count > 0, 'no_covered_day', 'cancelled')
             when last_day < first_day - 1 then 'ends_before_start'
             when last_day < first_day or exposure = 0 then 'no_covered_day'
             -- 366/365 is a leap year; much more means days or months.

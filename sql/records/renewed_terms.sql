@@ -3,6 +3,7 @@
 -- stored as: table
 select
     min(policy_id) as policy_id,
+    min(risk_id) as risk_id,
     policy_key,
     min(start_date) as start_date,
     max(end_date) as end_date,

@@ -3,6 +3,7 @@
 -- stored as: view
 select
     policy_id,
+    risk_id,
     record as policy_key,
     start_date,
     coalesce(end_date, date '9999-12-31') as end_date,

@@ -5,6 +5,7 @@
 with merged_years as (
     select
         policy_id,
+        risk_id,
         start_date,
         min(record) as record,
         max(end_date) as end_date,
@@ -17,23 +18,25 @@ with merged_years as (
         sum(exact(coalesce(exposure, 1))) as exposure
     from policies
     where getvariable('is_yearly')
-    group by policy_id, start_date
+    group by policy_id, risk_id, start_date
 ),
 
 terms as (
     select
         * exclude (exposure),
         -- Which days of a part-year were covered is unknown, so each day carries a share.
+        -- A row that has ended keeps its stated exposure, even if that was rounded up.
         least(
-            1,
-            exposure
-            * (end_date - start_date + 1)
+            if(end_date > getvariable('valuation_date'), 1, null),
+            least(exposure, 1)
+            * (anniversary(start_date, 1) - start_date)
             / (least(end_date, getvariable('valuation_date')) - start_date + 1)
         ) as covered_share
     from merged_years
     union all
     select
         policy_id,
+        risk_id,
         start_date,
         record,
         coalesce(end_date, date '9999-12-31') as end_date,
@@ -62,7 +65,7 @@ ordered as (
             as covered_until
     from terms
     window by_start as (
-        partition by policy_id
+        partition by policy_id, risk_id
         order by
             start_date asc,
             end_date desc,
@@ -77,6 +80,7 @@ ordered as (
 
 select
     policy_id,
+    risk_id,
     policy_key,
     first_day,
     greatest(start_date, covered_until + 1) as start_date,

@@ -2,6 +2,7 @@
 -- stored as: view
 select
     states.policy_id,
+    states.risk_id,
     states.segment,
     states.age,
     states.years_observed,

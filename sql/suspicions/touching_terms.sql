@@ -9,7 +9,8 @@ with terms as (
 select record
 from terms
 where
-    (policy_id, start_date) in (
-        select (earlier.policy_id, earlier.end_date) from terms as earlier
+    (policy_id, coalesce(risk_id, ''), start_date) in (
+        select (earlier.policy_id, coalesce(earlier.risk_id, ''), earlier.end_date)
+        from terms as earlier
         where earlier.start_date < earlier.end_date
     )
