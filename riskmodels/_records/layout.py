@@ -98,7 +98,8 @@ def keep_risks_of_fleets(connection: Connection, column: str) -> Iterator[str]:
     connection.execute("update policy_rows set risk_id = null where policy_id not in (from fleets)")
     if count := first_row(connection, "select count(*) from fleets")[0]:
         yield (
-            f"policies: column {column} is taken as risk_id in {counted(count, 'policy', 'policies')}"
+            f"policies: column {column} is taken as risk_id in "
+            f"{counted(count, 'policy', 'policies')}"
             f" where it tells apart rows that start together, so {MEANINGS['risk_id']}. Under "
             f'[policies], confirm it with columns = {{ risk_id = "{column}" }}, or set it to "".'
         )

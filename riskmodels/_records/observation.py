@@ -1,4 +1,4 @@
-"""What of a book with policies was observed: since when, as known on which day, and on what risk."""
+"""What of a book was observed: since when, as known on which day, and on which risk."""
 
 from collections.abc import Collection, Iterator
 from datetime import date
