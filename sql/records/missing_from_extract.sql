@@ -5,7 +5,8 @@ with extracts as (
         premium,
         outcome,
         coalesce(end_date >= getvariable('valuation_date'), true) as is_in_force,
-        if(getvariable('has_snapshots'), as_at_date - date '1800-01-01', file_number) as extract_number
+        if(getvariable('has_snapshots'), as_at_date - date '1800-01-01', file_number)
+            as extract_number
     from policy_rows
     where outcome in ('accepted', 'restated_later') and transaction_date is null
 )

@@ -19,11 +19,12 @@ dated as (
         or (lag(start_date) over earlier = start_date and covered_until <> last_day) as differs
     from terms
     where not getvariable('is_yearly')
-    window earlier as (
-        partition by policy_id, risk_id
-        order by start_date asc, end_date desc nulls first, facts asc
-        rows between unbounded preceding and 1 preceding
-    )
+    window
+        earlier as (
+            partition by policy_id, risk_id
+            order by start_date asc, end_date desc nulls first, facts asc
+            rows between unbounded preceding and 1 preceding
+        )
     qualify covered_until > start_date
 ),
 

@@ -1,11 +1,17 @@
 """Extracts, transactions, risks and observation: a few rows in, and the terms that they come to."""
 
 import pytest
-from support import history_of, ingested, write_portfolio
+from support import ingested, run_of, write_portfolio
+
+import riskmodels
 
 CLAIM = "policy_id,loss_date,amount\nA,2024-02-14,800\n"
 HEAD = "policy_id,start_date,end_date,segment,premium"
 TERM = "A,2024-01-01,2024-12-31,car,600"
+EXPOSURE = """select sum(covered_share * (
+    policy_years(first_day, whole_years(first_day, last_day), last_day + 1)
+    - policy_years(first_day, whole_years(first_day, start_date), start_date)
+)) from (select *, least(end_date, date '2024-12-31') as last_day from cover)"""
 
 
 class Reading:
@@ -15,14 +21,14 @@ class Reading:
                 (folder / f"extract{number}.csv").write_text(text)
             policies, options["in_policies"] = "", 'path = "extract*.csv"'
         with ingested(write_portfolio(folder, policies, claims, **options)) as found:
-            connection, portfolio, account = found
-            history_of(connection, portfolio)
+            connection, _, account = found
             self.in_force, self.claims, [(self.years,)] = (
                 connection.sql(query).fetchall()
                 for query in (
-                    "select risk_id, segment, premium from policy_states order by all",
+                    "select risk_id, segment, premium from cover where end_date >= '2024-12-31' "
+                    "order by all",
                     "select risk_id, amount from claims order by all",
-                    "select sum(exposure_years) from policy_periods",
+                    EXPOSURE,
                 )
             )
         self.outcomes = {
@@ -100,11 +106,11 @@ def test_a_later_file_of_refunds_adds_to_the_term(tmp_path):
     assert found.in_force == [(None, "car", 550)]
 
 
-@pytest.mark.parametrize(("first", "premium"), [("2024-06-30", 1), ("2025-01-15", 1)])
-def test_the_last_snapshot_in_time_holds_or_else_the_first(tmp_path, first, premium):
+@pytest.mark.parametrize("first", ["2024-06-30", "2025-01-15"])
+def test_the_last_snapshot_in_time_holds_or_else_the_first(tmp_path, first):
     policies = lines(f"{HEAD},as_at_date", f"{TERM},2025-06-30", f"A,2024-01-01,,car,1,{first}")
     found = Reading(tmp_path, policies)
-    assert found.in_force == [(None, "car", premium)]
+    assert found.in_force == [(None, "car", 1)]
     assert ("first snapshot" in found.warnings) == (first > "2025")
 
 
@@ -205,3 +211,14 @@ def test_year_rows_are_observed_in_whole_years(tmp_path):
     found = Reading(tmp_path, policies, None, top="observation_start = 2023-07-01")
     assert found.years == 1
     assert "observation starts on 2024-01-01" in found.warnings
+
+
+@pytest.mark.slow
+def test_a_run_publishes_each_risk_beside_its_policy(tmp_path):
+    policies = lines(f"{HEAD},risk_id", f"{TERM},1", "A,2024-01-01,2024-12-31,van,700,2")
+    folder = run_of(write_portfolio(tmp_path, policies, CLAIM, assumptions="horizon_years = 1"))
+    values = riskmodels.open_run(folder).table("policy_values").sort("risk_id")
+    assert values.select("policy_id", "risk_id", "premium").rows() == [
+        ("A", "1", 600),
+        ("A", "2", 700),
+    ]
