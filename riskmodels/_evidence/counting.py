@@ -58,7 +58,9 @@ def gather_history(
     """
     cutoff, today = a_year_before(settings.valuation_date), settings.valuation_date
     unreported = {
-        as_of: unreported_days(tables, (year_end(shape, as_of) - as_of).days) if settings.correct_late_reporting else [0.0]
+        as_of: unreported_days(tables, (year_end(shape, as_of) - as_of).days)
+        if settings.correct_late_reporting
+        else [0.0]
         for as_of, tables in whole_book.items()
     }
     set_variables(

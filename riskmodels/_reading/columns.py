@@ -8,9 +8,9 @@ from riskmodels._text import suggest
 from riskmodels.errors import InputError
 
 # A portfolio may have had columns of these names before they meant anything.
-NEWER_COLUMNS = ("risk_id", "as_at_date", "transaction_date", "cancellation_date")
+NEWER_COLUMNS = ("risk_id", "as_at_date", "transaction_date", "cancellation_date", "outstanding")
 # Older files may lack these, since a blank has a meaning of its own.
-MAY_BE_ABSENT = {"policies": NEWER_COLUMNS[1:], "claims": ("risk_id",)}
+MAY_BE_ABSENT = {"policies": NEWER_COLUMNS[1:], "claims": NEWER_COLUMNS}
 
 
 def match_columns(

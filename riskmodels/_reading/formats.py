@@ -28,12 +28,13 @@ NUMBERS = (
     "premium",
     "claim_amount",
     "amount",
+    "outstanding",
     "year",
     "prior_claims",
     "claim_count",
     *SMALL_NUMBERS,
 )
-MONEY = ("premium", "claim_amount", "amount")
+MONEY = ("premium", "claim_amount", "amount", "outstanding")
 DAY_FIRST, MONTH_FIRST, SERIAL = "day first", "month first", ", or Excel serial"
 UNAMBIGUOUS = "unambiguous"
 

@@ -26,6 +26,7 @@ from riskmodels._records.explain import Explanations, explain, worth_of
 from riskmodels._records.filler import set_filler_aside
 from riskmodels._records.layout import choose_columns, column_notes, guessed_risk_column
 from riskmodels._records.observation import observation_warnings, set_observation
+from riskmodels._records.open_claims import HISTORY_COLUMNS, set_claim_history
 from riskmodels._records.outcomes import ROW_TABLES
 from riskmodels._records.period import period_warnings
 from riskmodels._records.reconcile import (
@@ -122,7 +123,8 @@ def _ingest(
         loaded = load_source(connection, name, source, files[name], scratch, STANDARD_COLUMNS[name])
         matched[name] = choose_columns(connection, settings, loaded, matched["policies"])
         parsed = parses[name] = parse_source(connection, loaded, source, matched[name])
-        filled |= parsed.filled
+        # The policies' history goes by their own columns of these names.
+        filled |= parsed.filled - HISTORY_COLUMNS if name == "claims" else parsed.filled
         reading[name] = {
             "columns": matched[name],
             "files": {
@@ -145,6 +147,8 @@ def _ingest(
         {"end_date_covered": not settings.policies or settings.policies.end_date_covered},
     )
     moved_dates = set_observation(connection, settings, shape, filled)
+    of_claims = parses["claims"].filled if settings.claims else set()
+    kept_as = set_claim_history(connection, settings.valuation_date, of_claims)
     _find_repeated_claims(connection, settings, sources[-1])
     remarks = validate(
         connection,
@@ -178,13 +182,15 @@ def _ingest(
             *(note for p in parses.values() for note in p.remarks.notes),
             *column_notes(settings, matched),
             *remarks.notes,
-            *_notes(connection, sources),
+            *kept_as.notes,
+            *_notes(connection, settings, sources),
         ],
         [
             *(warning for p in parses.values() for warning in p.remarks.warnings),
             *period_warnings(connection, settings, shape),
             *moved_dates,
             *remarks.warnings,
+            *kept_as.warnings,
             *observation_warnings(connection, settings, shape),
             *_warnings(settings, sources, reconciliation),
             *(s.message for s in suspicions if not is_thorough),
@@ -205,7 +211,7 @@ def _release_text(connection: Connection) -> None:
         connection.execute(
             f"drop table if exists {name}_read; drop table if exists {name}_reshaped"
         )
-    keep_only(connection, "policies", "claims", "cover")
+    keep_only(connection, "policies", "claims", "claim_movements", "cover")
 
 
 def _find_repeated_claims(
@@ -220,7 +226,10 @@ def _find_repeated_claims(
             'is in more than one can be found. Or set repeated_claims = "paid_again" to count '
             "every row."
         )
-    set_variables(connection, {"has_several_claim_files": has_several})
+    set_variables(
+        connection,
+        {"has_several_claim_files": has_several, "files_restate_claims": rule == "restated"},
+    )
     build(connection, "repeated_claims")
     if rule is None and (
         rows := connection.execute("from repeated_claims order by record limit 1").fetchall()
@@ -237,7 +246,7 @@ def _find_repeated_claims(
         )
 
 
-def _notes(connection: Connection, sources: list[Loaded]) -> list[str]:
+def _notes(connection: Connection, settings: ReadingSettings, sources: list[Loaded]) -> list[str]:
     nil, total = first_row(
         connection,
         """select sum(claims), sum(amount) from (
@@ -246,8 +255,14 @@ def _notes(connection: Connection, sources: list[Loaded]) -> list[str]:
         )""",
     )
     notes = []
-    if nil:
-        left_out = f", which leaves out {total:,.2f}" if total else ""
+    if total and settings.negative_claims == "net":
+        notes.append(
+            f"{counted(nil, 'claim')} of zero or less, {total:,.2f} in all, taken off the cost of "
+            "the others in their segments."
+        )
+    elif nil:
+        remedy = '. For a net basis, set estimation.negative_claims = "net"'
+        left_out = f", which leaves out {total:,.2f}{remedy}" if total else ""
         notes.append(
             f"{counted(nil, 'claim')} of zero or less counted as costing nothing{left_out}."
         )

@@ -23,6 +23,7 @@ MEANINGS = {
     "as_at_date": "the last snapshot on or before the valuation date holds",
     "transaction_date": "movements after the valuation date are set aside",
     "cancellation_date": "it ends the term early",
+    "outstanding": "it is added to the amount, which must be what has been paid",
 }
 
 

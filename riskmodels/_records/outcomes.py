@@ -13,6 +13,7 @@ SET_ASIDE = {
     "known_after_valuation": "The snapshot or movement is dated after the valuation date.",
     "before_observation": "The cover or the loss is before observation_start.",
     "restated_later": "A later file, snapshot or movement restates the claim or the term.",
+    "superseded": "A later snapshot of the claim holds.",
     "reversed": "The row and another, with the opposite premium, undo each other.",
     "cancellation": "The row is no cover, but ends that of another row.",
     "cancelled": "The cover was ended before the row's first day.",

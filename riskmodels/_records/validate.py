@@ -48,7 +48,7 @@ def validate(
     if guessed_risk:
         remarks.warnings.extend(keep_risks_of_fleets(connection, guessed_risk))
     settle_terms(connection, stored, remarks)
-    build(connection, "claim_rows", "claims")
+    build(connection, "claim_rows", "claim_movements", "claims")
     drop(connection, [relations()["typed_claims"]])
     _check_limits(connection)
     return remarks

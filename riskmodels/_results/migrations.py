@@ -27,7 +27,9 @@ def _from_format_1(settings: Settings, evidence: Evidence) -> tuple[Settings, Ev
     tables["loss_days"] = pl.DataFrame(
         schema={"loss_date": pl.Date, "days_before": pl.Int64, "claims": pl.Int64}
     )
-    tables["snapshot_ages"] = pl.DataFrame(schema=dict.fromkeys(("years_ago", "days_old"), pl.Int32))
+    tables["snapshot_ages"] = pl.DataFrame(
+        schema=dict.fromkeys(("years_ago", "days_old"), pl.Int32)
+    )
     tables["claim_development"] = pl.DataFrame(
         schema=dict.fromkeys(("years_ago", "years_since", "claims", "amount"), pl.Int32)
     )

@@ -49,6 +49,9 @@ ClaimColumn = Literal[
     "event_id",
     "currency",
     "risk_id",
+    "as_at_date",
+    "transaction_date",
+    "outstanding",
 ]
 STANDARD_COLUMNS = {"policies": get_args(PolicyColumn), "claims": get_args(ClaimColumn)}
 

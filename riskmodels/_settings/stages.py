@@ -24,6 +24,7 @@ class ReadingSettings(StageSettings):
     valuation_date: date
     observation_start: date | None
     max_rejected_share: float
+    negative_claims: Literal["nil", "net"]
     policies: PolicySource | None
     claims: ClaimSource | None
 

@@ -5,6 +5,7 @@ select
     years_ago,
     is_event,
     sum(claim_count) as claims,
-    coalesce(sum(within_limit(cost, claim_count)), 0) as cost
+    coalesce(sum(within_limit(cost, claim_count)), 0) as cost,
+    sum(recovered) as recovered
 from losses
 group by all

@@ -30,5 +30,5 @@ select
     true as is_dated,
     cast('accepted' as outcome) as outcome
 from typed_claims
-where unreadable is null and amount is not null
+where unreadable is null and coalesce(amount, outstanding) is not null and not is_known_later
 having not getvariable('has_policies')

@@ -33,7 +33,10 @@ conflicts as (
         policy_id,
         claim_id
     from typed_claims
-    where claim_id is not null and not is_restated
+    left join claim_versions using (record)
+    where
+        claim_id is not null and not is_restated and not is_known_later
+        and is_superseded is not true
     group by policy_id, claim_id
     having min(earliest_day) <> max(earliest_day)
 )
@@ -46,13 +49,24 @@ select
     typed.claim_id,
     placed.covered_day as loss_date,
     typed.report_date,
-    typed.amount,
+    coalesce(versions.outstanding, typed.outstanding) as outstanding,
+    coalesce(
+        typed.amount + coalesce(versions.outstanding, typed.outstanding, 0),
+        versions.outstanding,
+        typed.outstanding
+    ) as amount,
+    versions.claim_number,
+    case getvariable('claims_dated_by')
+        when 'as_at_date' then as_at_date
+        when 'transaction_date' then greatest(transaction_date, report_date, earliest_day)
+    end as recorded_on,
     typed.claim_class,
     typed.event_id,
     earliest_day is not null as is_dated,
     cast(
         case
             when is_restated then 'restated_later'
+            when is_superseded then 'superseded'
             when typed.policy_id is null then 'missing_policy_id'
             when unreadable is not null then 'invalid_' || unreadable
             when year is not null and calendar_year is null then 'invalid_year'
@@ -65,10 +79,11 @@ select
                     end
             when earliest_day > getvariable('valuation_date') then 'occurs_after_valuation'
             when report_date > getvariable('valuation_date') then 'reported_after_valuation'
+            when is_known_later then 'known_after_valuation'
             when
                 getvariable('has_policies') and latest_day < getvariable('observation_start')
                 then 'before_observation'
-            when amount is null then 'missing_amount'
+            when coalesce(typed.amount, typed.outstanding) is null then 'missing_amount'
             when conflicts.claim_id is not null then 'conflicting_loss_dates'
             when placed.record is null and claim_risks.record is null then 'no_policy'
             when placed.covered_day is null then 'not_covered'
@@ -77,5 +92,6 @@ select
     ) as outcome
 from typed_claims as typed
 left join claim_risks on typed.record = claim_risks.record
+left join claim_versions as versions on typed.record = versions.record
 left join placed on typed.record = placed.record
 left join conflicts on typed.policy_id = conflicts.policy_id and typed.claim_id = conflicts.claim_id

@@ -7,9 +7,10 @@ with unplaced as (
         hash(policy_id, claim_id, cost) as tiebreak,
         loss_date as placed_on,
         loss_date as latest_day,
-        greatest(report_date, loss_date) as known_on,
+        known_on,
         1 as claim_count,
-        cost
+        amount,
+        amount_a_year_ago
     from claims
     union all
     -- The claims belong to the period in which the term starts.
@@ -21,7 +22,8 @@ with unplaced as (
         coalesce(end_date, date '9999-12-31') as latest_day,
         start_date as known_on,
         claim_count,
-        greatest(claim_amount, 0) as cost
+        claim_amount as amount,
+        claim_amount as amount_a_year_ago
     from policies
     where getvariable('has_row_counts') and claim_count > 0
 )
@@ -41,7 +43,9 @@ select
     if(getvariable('has_row_counts'), greatest(end_date, latest_day), latest_day) as latest_day,
     known_on,
     claim_count,
-    cost
+    amount,
+    amount_a_year_ago,
+    greatest(amount, 0) as cost
 from cover
 inner join unplaced using (policy_id)
 where

@@ -10,7 +10,18 @@ with reused as (
 )
 
 select
-    * exclude (policy_id, claim_id),
+    * exclude (policy_id, claim_id, as_at_date),
+    -- A snapshot with no date is the latest.
+    if(
+        getvariable('has_claim_snapshots'),
+        coalesce(as_at_date, getvariable('last_claim_snapshot')),
+        null
+    ) as as_at_date,
+    coalesce(
+        parsed_claims.as_at_date > getvariable('last_claim_snapshot')
+        or transaction_date > getvariable('valuation_date'),
+        false
+    ) as is_known_later,
     case
         when not getvariable('has_policies') and claim_id in (select u.claim_id from reused as u)
             then concat(parsed_claims.policy_id, '/', claim_id)

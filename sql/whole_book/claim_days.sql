@@ -4,7 +4,7 @@ select
     loss_date,
     years_ago(loss_date) as years_ago,
     count(*) as claims,
-    sum(cost) as cost
+    sum(greatest(known_amount(amount, amount_a_year_ago), 0)) as cost
 from claims
-where getvariable('has_loss_dates') and greatest(loss_date, report_date) <= getvariable('as_of')
+where getvariable('has_loss_dates') and known_on <= getvariable('as_of')
 group by all

@@ -8,8 +8,8 @@ with known as (
     from claims
     where
         getvariable('has_report_dates')
-        and loss_date <= getvariable('as_of')
-        and report_date <= getvariable('as_of')
+        and report_date is not null
+        and known_on <= getvariable('as_of')
 ),
 
 marks as (

@@ -81,6 +81,8 @@ CHANGES = {
     "estimation.dependence": "always",
     "estimation.correct_late_reporting": False,
     "estimation.reporting_threshold": 50.0,
+    "estimation.tail_factor": 1.1,
+    "estimation.negative_claims": "net",
     "estimation.claim_limit": 900.0,
     "risk.extra_levels": [0.8],
     "risk.proportional_hazard_index": 3.0,

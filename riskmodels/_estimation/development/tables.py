@@ -76,7 +76,9 @@ def _reserves(development: Development, evidence: Evidence, latest_year: int) ->
         if segment is not None
     }
     for segment, ladder in development.ladders.items():
-        ultimate = np.sum(list(ultimates.values()), axis=0) if segment is None else ultimates[segment]
+        ultimate = (
+            np.sum(list(ultimates.values()), axis=0) if segment is None else ultimates[segment]
+        )
         errors, total_error = reserve_errors(ladder, latest[segment])
         columns = {
             "amount_to_date": latest[segment],

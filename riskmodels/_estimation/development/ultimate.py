@@ -50,9 +50,7 @@ class Development:
         rows = np.array([number.get(segment, number[None]) for segment in segments], dtype=int)
         years = table["years_ago"].to_numpy() if "years_ago" in table else 0
         factor = pl.Series(by_segment[rows, np.minimum(years, by_segment.shape[1] - 1)])
-        table = table.with_columns(
-            pl.col("^cost$") * factor, pl.col("^cost_squared$") * factor**2
-        )
+        table = table.with_columns(pl.col("^cost$") * factor, pl.col("^cost_squared$") * factor**2)
         if "size_band" not in table:
             return table
         band = pl.col("size_band")
@@ -91,7 +89,9 @@ def fit_development(evidence: Evidence, settings: Estimation) -> Development:
     if not ladders:
         return Development({}, {}, factors, np.zeros((0, 0)), 0, settings)
     open_years = _open_years(of_book, np.diag(counts))
-    return Development(ladders, is_pooled, factors, _covariance(ladders[None]), open_years, settings)
+    return Development(
+        ladders, is_pooled, factors, _covariance(ladders[None]), open_years, settings
+    )
 
 
 def _ladders(
@@ -137,7 +137,7 @@ def _net_shares(year_claims: pl.DataFrame) -> dict[str | None, float]:
         if recovered and recovered >= cost:
             raise InputError(
                 f"estimation.negative_claims: recoveries exceed the cost of the claims in "
-                f'{f"segment {segment}" if segment else "the book"}. Check the sign of the '
+                f"{f'segment {segment}' if segment else 'the book'}. Check the sign of the "
                 'amounts, or use "nil".'
             )
         shares[segment] = 1 - recovered / cost if recovered else 1.0

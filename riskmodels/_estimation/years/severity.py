@@ -13,7 +13,9 @@ LEAST_DISPERSION, LEAST_RESPONSE = 0.01, 0.3
 ROUNDS = 6
 
 
-def fit_severity_level(sizes: pl.DataFrame, years: int, prior_scale: float, open_variances: Floats) -> Level:
+def fit_severity_level(
+    sizes: pl.DataFrame, years: int, prior_scale: float, open_variances: Floats
+) -> Level:
     """From size evidence that has been restated for inflation, for the last `years` years.
 
     Each year's effect is the factor by which its sizes must be divided to give the capped mean of
