@@ -32,6 +32,7 @@ from prefect.settings import get_current_settings, temporary_settings
 from prefect.states import Cancelled, Crashed, Pending
 from prefect.types.entrypoint import EntrypointType
 
+from riskmodels._settings.portfolio import absolute_output
 from riskmodels.errors import InputError
 from riskmodels.flows._display import short_name
 from riskmodels.flows._server import PATIENCE_SECONDS, Server, local_home, prefect_server
@@ -65,7 +66,7 @@ def serve(
     parameters = {
         "portfolio_file": str(file.absolute()),
         "valuation_date": valuation_date,
-        "output": str(output.absolute()) if output else None,
+        "output": absolute_output(output) if output else None,
     }
     may_replace, name = bool(name), name or short_name(file)
 

@@ -1,4 +1,4 @@
-"""Unpacking gzip and zip files, within limits."""
+"""Unpacking gzip, zip and Parquet files, within limits."""
 
 import gzip
 import zipfile
@@ -9,6 +9,7 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import IO
 
+from riskmodels._database.connection import Connection, exact_path, first_row, identifier
 from riskmodels._limits import FREE_UNPACKED_BYTES, MAX_PACKING_RATIO, MAX_UNPACKED_BYTES
 from riskmodels._reading.files import InputFile
 from riskmodels._reading.text import CHUNK_BYTES
@@ -36,6 +37,28 @@ def check_unpacked_size(file: InputFile, size: int, most: int = MAX_UNPACKED_BYT
             f"{file.name}: it unpacks to more than its limit of {limit:,} bytes. If it is a real "
             "extract, supply it as plain CSV."
         )
+
+
+def check_parquet_size(connection: Connection, path: Path, file: InputFile) -> None:
+    """Parquet stores a repeated value once, so the sizes that it declares are only a start."""
+    given = [exact_path(path)]
+    declared, values = first_row(
+        connection,
+        "select coalesce(sum(total_uncompressed_size), 0), coalesce(sum(num_values), 0) "
+        "from parquet_metadata(?)",
+        given,
+    )
+    (rows,) = first_row(connection, "select num_rows from parquet_file_metadata(?)", given)
+    check_unpacked_size(file, max(declared, 4 * values, 4 * rows))
+    relation = "read_parquet(?, hive_partitioning = false)"
+    lengths = [
+        f"coalesce(sum({'strlen' if kind == 'VARCHAR' else 'octet_length'}({identifier(name)})), 0)"
+        for name, kind, *_ in connection.execute(f"describe from {relation}", given).fetchall()
+        if kind in ("VARCHAR", "BLOB")
+    ]
+    if lengths:
+        sizes = first_row(connection, f"select {', '.join(lengths)} from {relation}", given)
+        check_unpacked_size(file, sum(sizes))
 
 
 def gunzip(path: Path, file: InputFile, target: Path) -> Path:

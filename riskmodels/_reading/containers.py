@@ -1,20 +1,17 @@
 """Opening a file of any kind as a table of text that DuckDB can scan."""
 
+import re
 from collections.abc import Collection
 from pathlib import Path
 
 import duckdb
 
 from riskmodels._database.connection import Connection, exact_path, identifier, literal
-from riskmodels._limits import (
-    MAX_LINE_BYTES,
-)
-from riskmodels._reading.archives import gunzip, is_workbook, unzip
-from riskmodels._reading.delimited import Dialect, detect_dialect
+from riskmodels._reading.archives import check_parquet_size, gunzip, is_workbook, unzip
 from riskmodels._reading.files import InputFile
 from riskmodels._reading.table import TextTable
-from riskmodels._reading.text import Text, as_utf8
-from riskmodels._reading.workbook import open_sheet
+from riskmodels._reading.text_file import open_text
+from riskmodels._reading.workbook import open_sheets
 from riskmodels._reading.zones import local_clocks
 from riskmodels._settings.sections import Source
 from riskmodels.errors import InputError
@@ -22,9 +19,9 @@ from riskmodels.errors import InputError
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 
 
-def open_table(
+def open_tables(
     connection: Connection, file: InputFile, source: Source, wanted: Collection[str], scratch: Path
-) -> TextTable:
+) -> list[TextTable]:
     """Files are known by their content, since their names often mislead."""
     path = file.path
     if _head(path).startswith(b"\x1f\x8b"):
@@ -33,17 +30,19 @@ def open_table(
         path = unzip(path, file, source.member, scratch.with_suffix(".unzipped"))
     head = _head(path)
     if head.startswith(ZIP) and is_workbook(path, file):
-        return open_sheet(path, file, source, wanted, scratch.with_suffix(".parquet"))
+        return open_sheets(path, file, source, wanted, scratch)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             f"{file.name}: this is an old or password-protected workbook. Save it as xlsx or CSV."
         )
     if head.startswith(b"PAR1"):
-        return _typed_table(connection, "read_parquet(?, hive_partitioning = false)", path)
+        # Our own copy of a frame or a database's table may pack as tightly as it likes.
+        if file.path.parent != scratch.parent:
+            check_parquet_size(connection, path, file)
+        return [_typed_table(connection, "read_parquet(?, hive_partitioning = false)", path)]
     if head[8:] == b"DUCK":
-        return _database_table(connection, path, file, source.table)
-    text = as_utf8(path, file.name, source.encoding, scratch.with_suffix(".utf8"))
-    return _csv_table(text, detect_dialect(text, file.name, source.delimiter, wanted))
+        return [_database_table(connection, path, file, source.table)]
+    return [open_text(path, file.name, source, wanted, scratch)]
 
 
 def _head(path: Path) -> bytes:
@@ -63,41 +62,40 @@ def _database_table(
             f"{file.name}: cannot be opened; close whatever is writing to it, or copy it again. "
             f"({reason})"
         ) from None
-    tables = connection.execute(
-        "select schema_name, table_name from duckdb_tables() where database_name = 'extract' "
-        "order by all"
-    ).fetchall()
-    names = {
-        name if schema == "main" else f"{schema}.{name}": (schema, name) for schema, name in tables
-    }
-    chosen = [name for name in names if wanted is None or name.casefold() == wanted.casefold()]
+    tables, views = (
+        {
+            name if schema == "main" else f"{schema}.{name}": (schema, name)
+            for schema, name in connection.execute(
+                f"select schema_name, {kind}_name from duckdb_{kind}s() "
+                "where database_name = 'extract' and not internal order by all"
+            ).fetchall()
+        }
+        for kind in ("table", "view")
+    )
+    names = tables | views
+    chosen = list(tables or views)
+    if wanted is not None:
+        chosen = [name for name in names if name.casefold() == wanted.casefold()]
     if len(chosen) != 1:
         raise InputError(
             f"{file.name}: the tables are {', '.join(names) or 'none'}. Name one with table = "
             '"..." beside its path.'
         )
-    return _typed_table(connection, ".".join(map(identifier, ("extract", *names[chosen[0]]))), None)
+    relation = ".".join(map(identifier, ("extract", *names[chosen[0]])))
+    if chosen[0] in views:
+        _check_view(connection, relation, f"{file.name}: view {chosen[0]}")
+    return _typed_table(connection, relation, None)
 
 
-def _csv_table(text: Text, dialect: Dialect) -> TextTable:
-    columns = ", ".join(f"'c{i}': 'varchar'" for i in range(len(dialect.header)))
-    query = f"""
-        from read_csv(
-            ?, delim = ?, skip = ?, columns = {{{columns}}}, header = false, auto_detect = false,
-            quote = '"', escape = '"', compression = 'none', hive_partitioning = false,
-            max_line_size = {MAX_LINE_BYTES}, store_rejects = true
-        )"""
-    return TextTable(
-        dialect.header,
-        query,
-        [exact_path(text.path), dialect.delimiter, dialect.header_row],
-        csv=(text, dialect),
-        reading={
-            "encoding": text.encoding,
-            "delimiter": dialect.delimiter,
-            "header_row": dialect.header_row,
-        },
-    )
+def _check_view(connection: Connection, relation: str, place: str) -> None:
+    """A rerun goes by the database file's hash, so would miss a change in any other file."""
+    try:
+        plan = connection.execute(f"explain (format json) from {relation}").fetchall()[0][1]
+    except (duckdb.ProgrammingError, duckdb.IOException) as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(f"{place} cannot be read. Store it as a table. ({reason})") from None
+    if re.search(r'"Function":\s*"(READ_|PARQUET_|GLOB)', plan):
+        raise InputError(f"{place} reads other files. Give those as path, or store it as a table.")
 
 
 def _typed_table(connection: Connection, relation: str, path: Path | None) -> TextTable:

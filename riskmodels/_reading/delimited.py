@@ -31,8 +31,7 @@ def detect_dialect(
     skipped = 1 if declared else 0
     candidates = []
     for candidate in delimiter or (declared[1] if declared else DELIMITERS):
-        head = itertools.islice(_rows(text, candidate), skipped, ROWS_SEARCHED)
-        rows = [row for _, row in head]
+        rows = first_rows(text, candidate)[skipped:]
         if any(cell.strip() for row in rows for cell in row):
             index, matches = find_header(rows, wanted)
             # Decimal commas split rows too, but leave the header whole.
@@ -43,6 +42,10 @@ def detect_dialect(
     if not candidates:
         raise InputError(f"{name}: the file is empty. Export it again, with a header row.")
     return max(candidates, key=lambda pair: pair[0])[1]
+
+
+def first_rows(text: Text, delimiter: str) -> list[list[str]]:
+    return [row for _, row in itertools.islice(_rows(text, delimiter), ROWS_SEARCHED)]
 
 
 def _without_spare_end(header: list[str], rows: list[list[str]]) -> list[str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
+from riskmodels._reading.folders import check_is_plain, is_marker, natural_order
 from riskmodels._settings.portfolio import Portfolio, resolve_path, sources_of
 from riskmodels.errors import InputError
 
@@ -69,7 +70,7 @@ def find_inputs(portfolio: Portfolio, scratch: Path) -> Inputs:
 
 
 def _find_files(portfolio: Portfolio, source: str, patterns: list[str]) -> list[InputFile]:
-    """List a source's files in the order given; those of one glob go by name."""
+    """List a source's files in the order given; those of a glob or folder go in natural order."""
     paths: list[Path] = []
     for pattern in patterns:
         matches = _expand(portfolio, pattern)
@@ -100,9 +101,10 @@ def describe(path: Path, base: Path) -> InputFile:
 def _expand(portfolio: Portfolio, pattern: str) -> list[Path]:
     if resolve_path(portfolio, pattern).is_file():
         return [resolve_path(portfolio, pattern)]
-    found = glob.glob(
-        str(Path(pattern).expanduser()), root_dir=resolve_path(portfolio), recursive=True
-    )
-    paths = [resolve_path(portfolio, name) for name in sorted(found)]
-    # Excel leaves a lock file beside every workbook that is open.
-    return [path for path in paths if path.is_file() and not path.name.startswith("~$")]
+    wildcard = str(Path(pattern).expanduser())
+    if resolve_path(portfolio, pattern).is_dir():
+        check_is_plain(resolve_path(portfolio, pattern), pattern)
+        wildcard = f"{glob.escape(wildcard)}/**"
+    found = glob.glob(wildcard, root_dir=resolve_path(portfolio), recursive=True)
+    names = sorted((name for name in found if not is_marker(name)), key=natural_order)
+    return [path for name in names if (path := resolve_path(portfolio, name)).is_file()]

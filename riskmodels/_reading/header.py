@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 from riskmodels._limits import MAX_COLUMNS
+from riskmodels._reading.likeness import are_alike
+from riskmodels._text import counted
 from riskmodels.errors import InputError
 
 ROWS_SEARCHED = 100
@@ -29,6 +31,21 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> tuple
     usual = max(widths, key=lambda count: (widths[count], count), default=0)
     index = next((i for i, count in enumerate(filled) if count >= max(usual, 1)), 0)
     return index, matches[index] if matches else 0
+
+
+def rows_above(
+    name: str, rows: Sequence[Sequence[str]], header: int
+) -> tuple[list[str], list[str]]:
+    """A note of the rows above the header, or else a warning if some look like records."""
+    above = [row for row in rows[:header] if "".join(row).strip()]
+    above = [row for row in above if not row[0].lower().startswith("sep=")]
+    said = f"{name}: not read: {counted(len(above), 'row')} above the header in row {header + 1}."
+    below = rows[header + 1 : header + 6]
+    for row in above:
+        for record in below:
+            if 2 * sum(map(bool, row)) > sum(map(bool, record)) and are_alike(row, record):
+                return [], [f"{said} Some look like records. If so, move the header to the top."]
+    return [said] * bool(above), []
 
 
 def column_names(header: Sequence[str], file_name: str) -> list[str]:

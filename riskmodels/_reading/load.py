@@ -8,8 +8,9 @@ from pathlib import Path
 import duckdb
 
 from riskmodels._database.connection import Connection, first_row, identifier
-from riskmodels._reading.containers import open_table
+from riskmodels._reading.containers import open_tables
 from riskmodels._reading.files import InputFile
+from riskmodels._reading.folders import are_parts, partition_of
 from riskmodels._reading.header import column_key, column_names, malformed_outcome
 from riskmodels._reading.table import TextTable
 from riskmodels._settings.sections import Source
@@ -64,6 +65,25 @@ class Loaded:
         parsed = max(self.rows, self.repeated_rows + (self.rows_after_query or 0))
         return parsed + sum(len(file.malformed) for file in self.files)
 
+    @property
+    def extracts(self) -> list[int]:
+        """For each file, the number of the first file of its extract, which may be in pieces."""
+        numbers: list[int] = []
+        for number, file in enumerate(self.files):
+            numbers.append(numbers[-1] if numbers and file.table.continues else number)
+        return numbers
+
+    def file_number(self, first: int = 0, end: int | None = None) -> str:
+        """SQL for the number of a row's file. It halves the range, as there may be thousands."""
+        end = len(self.files) if end is None else end
+        if end - first == 1:
+            return str(first)
+        middle = (first + end) // 2
+        return (
+            f"if({RECORD} >= {self.files[middle].first_record}, "
+            f"{self.file_number(middle, end)}, {self.file_number(first, middle)})"
+        )
+
     def is_typed(self, number: int, column: str) -> bool:
         """Whether the column held real numbers in that file."""
         files = [self.files[number]] if self.keeps_records else self.files
@@ -82,8 +102,13 @@ def load_source(
     loaded = Loaded(name)
     for number, file in enumerate(files):
         try:
-            table = open_table(connection, file, source, wanted, scratch / f"{name}-{number}")
-            loaded.files.append(_append(connection, loaded, file, table, wanted))
+            for table in open_tables(
+                connection, file, source, wanted, scratch / f"{name}-{number}"
+            ):
+                is_part = number > 0 and are_parts(files[number - 1].path, file.path)
+                whole = replace(_with_partition(table, file), continues=table.continues or is_part)
+                named = replace(file, name=table.name or file.name)
+                loaded.files.append(_append(connection, loaded, named, whole, wanted))
             connection.execute("detach database if exists extract")
         except (duckdb.ProgrammingError, duckdb.DataError) as error:
             reason = str(error).splitlines()[0]
@@ -95,7 +120,7 @@ def load_source(
         raise InputError(
             f"{loaded.place}: there is a header but no rows. Export the records again."
         )
-    if len(files) > 1:
+    if len(loaded.files) > 1:
         _mark_repeats(connection, loaded)
     kept = "".join(
         f" and rowid not between {f.first_record} and {f.first_record + f.rows - 1}"
@@ -110,6 +135,21 @@ def load_source(
             f"create temp view {loaded.table} as select {RECORD} as _row, * from ({view})"
         )
     return loaded
+
+
+def _with_partition(table: TextTable, file: InputFile) -> TextTable:
+    """Add the columns that the file's folders name, unless it has them itself."""
+    own = set(map(column_key, table.header))
+    added = {k: v for k, v in partition_of(file.name).items() if column_key(k) not in own}
+    if not added:
+        return table
+    return replace(
+        table,
+        header=[*table.header, *added],
+        query=f"select *{', ?::varchar' * len(added)} from ({table.query})",
+        parameters=[*added.values(), *table.parameters],
+        reading=table.reading | {"partition": added},
+    )
 
 
 def _append(

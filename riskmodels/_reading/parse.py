@@ -21,7 +21,7 @@ from riskmodels._reading.formats import (
     Formats,
     decide_formats,
 )
-from riskmodels._reading.load import RECORD, Loaded
+from riskmodels._reading.load import Loaded
 from riskmodels._reading.meanings import (
     Column,
     Remarks,
@@ -51,11 +51,14 @@ def parse_source(
     connection: Connection, loaded: Loaded, source: Source, matched: dict[str, str]
 ) -> Parsed:
     """Define `parsed_<source>`, with every standard column typed."""
-    later_files = "".join(
-        f" + coalesce({RECORD} >= {file.first_record}, false)::integer" for file in loaded.files[1:]
-    )
     texts = ", ".join(f"{identifier(name)} as {column}" for column, name in matched.items())
-    rows = f"(select _row as record, 0{later_files} as file_number, {texts} from {loaded.table})"
+    # The pieces of one extract have their own formats, but none restates another.
+    extract = "file_number"
+    if len(set(loaded.extracts)) < len(loaded.files):
+        extract = f"{loaded.extracts}[file_number + 1]"
+    rows = f"""(select *, {extract} as extract_number from (
+        select _row as record, {loaded.file_number()} as file_number, {texts} from {loaded.table}
+    ))"""
     tables = {column: f"{column}_values" for column in matched if column not in IDS}
     plain = {c for c, table in tables.items() if _list_values(connection, table, c, rows)}
     formats, currencies = decide_formats(connection, tables, loaded, source, matched, plain)
@@ -124,7 +127,7 @@ def _birth_before_cover(source: str, matched: dict[str, str]) -> str:
 
 def parse_nothing(connection: Connection, name: str) -> None:
     """Define `parsed_<source>` for a source that the portfolio lacks."""
-    rows = "(select 0::bigint as record, 0 as file_number where false)"
+    rows = "(select 0::bigint as record, 0 as extract_number where false)"
     _create_view(connection, name, rows, {}, {})
 
 
@@ -160,7 +163,8 @@ def _create_view(
         failures += f" when {table}.is_unreadable then '{column}'"
     connection.execute(
         f"""create temp view parsed_{name} as
-        select record, r.file_number, {", ".join(f"{v} as {c}" for c, v in values.items())},
+        select record, r.extract_number as file_number,
+            {", ".join(f"{v} as {c}" for c, v in values.items())},
             case when false then ''{failures} end as unreadable
         from {rows} as r {joins}"""
     )

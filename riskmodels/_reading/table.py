@@ -17,3 +17,7 @@ class TextTable:
     csv: tuple[Text, Dialect] | None = None
     has_serial_dates: bool = False
     reading: dict[str, Any] = field(default_factory=dict)  # for the manifest
+    name: str | None = None  # in place of the file's, where it has several tables
+    continues: bool = False  # it is a further piece of the table before it
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)

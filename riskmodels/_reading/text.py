@@ -63,7 +63,7 @@ def as_utf8(path: Path, name: str, encoding: str | None, copy: Path) -> Text:
     return _scan(copy, name, chosen)[0]
 
 
-def _chunks(path: Path) -> Iterator[bytes]:
+def line_chunks(path: Path) -> Iterator[bytes]:
     """Whole lines at a time, so that no character or line end is split."""
     with path.open("rb") as stream:
         while chunk := stream.read(CHUNK_BYTES):
@@ -74,7 +74,7 @@ def _scan(path: Path, name: str, encoding: str) -> tuple[Text, bool]:
     decoder = codecs.getincrementaldecoder("utf-8")()
     newlines = returns = pairs = 0
     tail = b""
-    for chunk in _chunks(path):
+    for chunk in line_chunks(path):
         if found := CONTROL.search(chunk, 0, 4096) or (b"\0" in chunk and CONTROL.search(chunk)):
             line = newlines + chunk.count(b"\n", 0, found.start()) + 1
             raise InputError(
@@ -101,7 +101,7 @@ def _scan(path: Path, name: str, encoding: str) -> tuple[Text, bool]:
 
 def _has_utf8_letters(path: Path) -> bool:
     """Whether the first non-ASCII text is UTF-8: then the file is damaged, not a code page."""
-    chunk = next((chunk for chunk in _chunks(path) if not chunk.isascii()), b"")
+    chunk = next((chunk for chunk in line_chunks(path) if not chunk.isascii()), b"")
     valid = len(chunk.decode("utf-8", "ignore").encode()) - len(chunk.decode("ascii", "ignore"))
     return valid > len(chunk) - len(chunk.decode("utf-8", "ignore").encode())
 

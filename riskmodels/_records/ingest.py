@@ -22,6 +22,7 @@ from riskmodels._reading.files import Inputs, check_unchanged
 from riskmodels._reading.header import column_key
 from riskmodels._reading.load import Loaded, load_source
 from riskmodels._reading.parse import Parsed, parse_nothing, parse_source
+from riskmodels._reading.remarks import reading_notes, reading_warnings
 from riskmodels._reading.text import GUESSED_ENCODING
 from riskmodels._records.explain import Explanations, explain, worth_of
 from riskmodels._records.filler import set_filler_aside
@@ -171,6 +172,7 @@ def _ingest(
         rejected,
         reading,
         [
+            *(note for s in sources for note in reading_notes(s, settings.sources[s.name])),
             *(note for p in parses.values() for note in p.remarks.notes),
             *_notes(connection, sources),
         ],
@@ -203,7 +205,10 @@ def _find_repeated_claims(
     connection: Connection, settings: ReadingSettings, loaded: Loaded
 ) -> None:
     rule = settings.claims.repeated_claims if settings.claims else "paid_again"
-    has_several = rule != "paid_again" and sum(not file.repeats for file in loaded.files) > 1
+    extracts = {
+        n for n, file in zip(loaded.extracts, loaded.files, strict=True) if not file.repeats
+    }
+    has_several = rule != "paid_again" and len(extracts) > 1
     if has_several and not loaded.keeps_records:
         raise InputError(
             "claims.query: with several files it must keep the column _record, so that a claim "
@@ -254,6 +259,7 @@ def _warnings(
     settings: ReadingSettings, sources: list[Loaded], reconciliation: pl.DataFrame
 ) -> Iterator[str]:
     for loaded in sources:
+        yield from reading_warnings(loaded)
         rows = dict(
             reconciliation.filter(source=loaded.name)
             .group_by("disposition")

@@ -61,11 +61,17 @@ def _check_limits(connection: Connection) -> None:
             f"policies: {segments:,} segments is over the limit of {MAX_SEGMENTS}. Check the "
             "segment column, or group its values in policies.query."
         )
-    crowded = connection.execute(
-        "select policy_id from claims group by all having count(*) > ?", [MAX_CLAIMS_PER_POLICY]
-    ).fetchall()
-    if crowded:
-        raise InputError(
-            f"claims: policy {crowded[0][0]} is over the limit of {MAX_CLAIMS_PER_POLICY:,} "
-            "claims. Check the policy_id column."
-        )
+    for source, count, columns in (
+        ("claims", "count(*)", "policy_id column"),
+        ("policies", "sum(claim_count)", "policy_id and claim_count columns"),
+    ):
+        rows = source if source == "claims" else "(from policies where claim_count > 0)"
+        crowded = connection.execute(
+            f"select policy_id from {rows} group by all having {count} > ? order by all limit 1",
+            [MAX_CLAIMS_PER_POLICY],
+        ).fetchall()
+        if crowded:
+            raise InputError(
+                f"{source}: policy {crowded[0][0]} is over the limit of "
+                f"{MAX_CLAIMS_PER_POLICY:,} claims. Check the {columns}."
+            )

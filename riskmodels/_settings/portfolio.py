@@ -24,6 +24,7 @@ from riskmodels._settings.sections import (
     Scenario,
     Section,
     Source,
+    local_path,
 )
 from riskmodels._settings.toml_file import read_toml
 from riskmodels._text import suggest
@@ -153,6 +154,14 @@ def resolve_path(portfolio: Portfolio, path: str = "") -> Path:
     return portfolio._folder / Path(path).expanduser()
 
 
+def absolute_output(output: Path) -> str:
+    """Once made absolute, a URL would pass for a local folder."""
+    try:
+        return str(Path(local_path(output.as_posix())).absolute())
+    except ValueError as error:
+        raise InputError(f"output: {error}") from None
+
+
 def load_portfolio(
     path: Path,
     *,
@@ -168,7 +177,7 @@ def load_portfolio(
     if valuation_date:
         keys["valuation_date"] = valuation_date
     if output:
-        keys["output"] = str(output.absolute())
+        keys["output"] = absolute_output(output)
     try:
         portfolio = Portfolio(**_with_date_resolved(keys, today or date.today()))
     except InputError as error:

@@ -30,7 +30,9 @@ def explain(problem: Mapping[str, Any], model: type[BaseModel]) -> str:
     # What was given for a database may be its URL, with a password.
     if isinstance(problem["input"], dict) or "database" in problem["loc"]:
         return f"{key}: {message}" if key else message
-    return f"{key} = {problem['input']!r}: {message}"
+    # A URL may hold a password or a token.
+    shown = re.sub(r"(?s)(\w\w:/).*(.)", r"\1/...\2", repr(problem["input"]))
+    return f"{key} = {shown}: {message}"
 
 
 def known_keys(section: type[BaseModel]) -> list[str]:

@@ -57,6 +57,16 @@ def _as_path(value: Any) -> Any:
     return os.fspath(value).replace("\\", "/") if isinstance(value, str | Path) else value
 
 
+def local_path(path: str) -> str:
+    """A path object keeps only one of a URL's slashes. A drive has a single letter."""
+    if url := re.match(r"\s*([A-Za-z][\w+.:-]+):/", path):
+        raise ValueError(
+            f"this is a URL ({url[1]}://), and only local paths are supported; copy the files, or "
+            "mount the storage as a folder"
+        )
+    return path
+
+
 def _as_list(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple) else [value]
 
@@ -89,7 +99,9 @@ def _as_date(value: Any) -> Any:
     return date.fromisoformat(value.strip()) if isinstance(value, str) else value
 
 
-PathText = Annotated[str, BeforeValidator(_as_path), Field(min_length=1)]
+PathText = Annotated[
+    str, BeforeValidator(_as_path), Field(min_length=1), AfterValidator(local_path)
+]
 Date = Annotated[date, BeforeValidator(_as_date), Field(ge=date(1900, 1, 1), lt=date(2200, 1, 1))]
 # A rate of 3 is far more likely a percentage than 300%.
 Rate = Annotated[float, Field(gt=-0.5, lt=1)]
@@ -109,7 +121,7 @@ class Source(Section):
     database: Annotated[str, AfterValidator(_variable_name)] | None = None
     columns: dict[str, str] = {}
     query: str | None = None
-    sheet: str | None = None
+    sheet: str | list[str] | None = None
     member: str | None = None
     table: str | None = None
     date_format: Annotated[str, AfterValidator(_date_pattern)] | None = None
