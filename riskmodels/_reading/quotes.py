@@ -109,17 +109,21 @@ def _stray_lines(
 
 def _swallows(row: str, grammar: _Grammar, width: int, place: str) -> bool:
     """Whether a row of several lines is really several rows."""
-    first, *between, last = (
-        cells if len(cells := grammar.cells(line)) >= width else line.split(grammar.delimiter)
-        for line in row.rstrip("\r\n").split("\n")
-    )
-    is_whole = len(grammar.cells(row)) == width
+    fields, lines = grammar.cells(row), row.rstrip("\r\n").split("\n")
+    is_whole = len(fields) == width
+
+    def cells_of(line: str) -> list[str]:
+        cells = grammar.cells(line)
+        return cells if len(cells) >= width else line.split(grammar.delimiter)
+
+    first, last = cells_of(lines[0]), cells_of(lines[-1])
     if are_alike(first, last) and (not is_whole or min(len(first), len(last)) >= width):
         return True
-    # One real row has its other fields on its first and last lines, and only prose between.
+    # A line that lies wholly within a field of a real row holds only prose.
+    within = [line for field in fields for line in field.split("\n")[1:-1]]
     records = [
         cells
-        for cells in between
+        for cells in map(cells_of, within if is_whole else lines[1:-1])
         if len(cells) >= width - 2
         and sum(bool(kind_of(cell)) for cell in cells) > 1
         and (are_alike(cells, first) or are_alike(cells, last))

@@ -55,20 +55,20 @@ def random_book(seed, extras):
 
 
 def test_with_stray_quotes_every_row_is_accounted_for_or_the_run_stops_at_its_line(load):
-    stops = 0
+    stopped_at = []
     for seed in range(100):
         delimiter, end, names, rows = random_book(seed, ['"', '"', '"'])
         lines = [delimiter.join(row) + end for row in [names, *rows]]
         try:
             loaded, file = load("".join(lines))
         except InputError as error:
-            assert '"' in lines[int(re.search(r"line (\d+)", str(error))[1]) - 1], seed
-            stops += 1
+            stopped_at.append(lines[int(re.search(r"line (\d+)", str(error))[1]) - 1])
             continue
         assert len(loaded) + len(file.malformed) == len(rows), seed
         clean = {tuple(c or None for c in row) for row in rows if not {*"".join(row)} & {*'",;\t|'}}
         assert clean <= set(loaded), seed
-    assert stops <= 5
+    assert len(stopped_at) <= 5
+    assert all('"' in line for line in stopped_at)
 
 
 def test_properly_quoted_notes_load_as_written_whatever_they_hold(load):
