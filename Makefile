@@ -29,6 +29,7 @@ bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python tests/benchmarks/models.py
 	$(BIN)/python tests/benchmarks/peers.py
+	$(BIN)/python tests/benchmarks/open_claims.py peer
 	$(BIN)/python tests/benchmarks/short_cuts.py
 	$(BIN)/python tests/benchmarks/pipeline.py
 	$(BIN)/python tests/benchmarks/pipeline.py --largest
@@ -37,6 +38,7 @@ calibration: $(INSTALLED)
 	$(BIN)/python tests/benchmarks/risk_figures.py real
 	$(BIN)/python tests/benchmarks/risk_figures.py simulated
 	$(BIN)/python tests/benchmarks/renewal_default.py
+	$(BIN)/python tests/benchmarks/open_claims.py calibration
 	$(BIN)/python tests/benchmarks/calibration.py
 
 docs: $(INSTALLED)

@@ -54,4 +54,5 @@ select
     coalesce(sum(amount), 0) as amount,
     coalesce(sum(outstanding), 0) as outstanding
 from changes
+where (amount, outstanding) is distinct from (0, 0)
 group by all

@@ -35,9 +35,10 @@ from riskmodels._settings.stages import CountingSettings, FittingSettings, Readi
 LEVELS = np.array([0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975, 0.995])
 
 
-def forecast(**keys):
+def forecast(claim_inflation=0.0, **keys):
     """A run's stages with default settings, as far as next year's total under its first model."""
-    portfolio = Portfolio(**keys, assumptions={"horizon_years": 1}, engine={"threads": 1})
+    assumptions = {"horizon_years": 1, "claim_inflation": claim_inflation}
+    portfolio = Portfolio(**keys, assumptions=assumptions, engine={"threads": 1})
     with tempfile.TemporaryDirectory() as scratch:
         inputs, reading = find_inputs(portfolio, Path(scratch)), ReadingSettings.of(portfolio)
         with closing(read_records(inputs, reading, portfolio.engine, Path(scratch))) as records:
@@ -48,7 +49,8 @@ def forecast(**keys):
     estimates = estimate(evidence, shape, FittingSettings.of(portfolio))
     basis = base_basis(portfolio.assumptions, estimates, None)
     cells = project_book(estimates, policies_in_force(evidence), basis).cells[:1]
-    return book_totals(estimates, cells, basis, seed=0)[-1], claim_streams(estimates, cells), basis
+    total = book_totals(estimates, cells, basis, seed=0)[-1]
+    return total, claim_streams(estimates, cells), basis, estimates
 
 
 # Real years --------------------------------------------------------------------------------------
@@ -170,7 +172,7 @@ def published(name, seed, premium):
     policies = pl.DataFrame({"policy_id": range(POLICIES)}).with_columns(
         start_date=date(LAST_YEAR + 1 - YEARS, 1, 1), end_date=pl.lit(None, pl.Date)
     )
-    total, streams, basis = forecast(
+    total, streams, basis, _ = forecast(
         valuation_date=date(LAST_YEAR, 12, 31), policies=policies, claims=pl.DataFrame(claims)
     )
     longer = replace(basis, horizon=RUIN_YEARS)
