@@ -17,7 +17,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from open_books import INFLATION, LAST_YEAR, movements_of, next_year_cost, policies_of
 from risk_figures import forecast
-from timing import best_time, report
+from timing import best_time
 
 from riskmodels import Portfolio
 from riskmodels._estimation import Z_95
@@ -99,11 +99,9 @@ def peer():
         published, "accident_year", "year", "amount_to_date", cumulative=True
     )
     np.testing.assert_allclose([answer, mack(loaded)], [found] * 2, rtol=1e-6)
-    report(
-        f"Reserve and Mack's error from {len(payments):,} payments, speed-up on chainladder",
-        theirs / ours,
-        1,
-        f"{ours:.1f} s against {theirs:.1f} s; both give {found[0]:,.0f} +- {found[1]:,.0f}",
+    print(
+        f"From {len(payments):,} payments, both give a reserve of {found[0]:,.0f} +- "
+        f"{found[1]:,.0f}: we take {ours:.1f} s, and chainladder {theirs:.1f} s"
     )
 
 

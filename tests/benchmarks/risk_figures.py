@@ -48,7 +48,8 @@ def forecast(claim_inflation=0.0, **keys):
     evidence = as_floats(history.current)
     estimates = estimate(evidence, shape, FittingSettings.of(portfolio))
     basis = base_basis(portfolio.assumptions, estimates, None)
-    cells = project_book(estimates, policies_in_force(evidence), basis).cells[:1]
+    cells = project_book(estimates, policies_in_force(evidence), basis).cells
+    cells = [part for part in cells if part.model == cells[0].model]
     total = book_totals(estimates, cells, basis, seed=0)[-1]
     return total, claim_streams(estimates, cells), basis, estimates
 
