@@ -15,7 +15,7 @@ from scipy import stats
 from riskmodels._synthetic import draws
 from riskmodels._synthetic.draws import simulate_book
 from riskmodels._synthetic.files import write_book
-from riskmodels._synthetic.laws import SAMPLE_PARAMETERS, BookParameters, Segment
+from riskmodels._synthetic.laws import PAID_SAMPLE_PARAMETERS, BookParameters, Segment
 from riskmodels.errors import InputError
 
 DATA = Path(__file__).parents[1] / "data"
@@ -307,10 +307,35 @@ def test_the_largest_sizes_are_pareto():
     assert amounts.mean() == pytest.approx(laws.mean_cost("only"), rel=0.02)
 
 
+@pytest.mark.parametrize("base_frequency", [0.0, 1.0])
+def test_payments_leave_the_book_as_drawn(monkeypatch, base_frequency):
+    monkeypatch.setattr(draws, "CHUNK_ROWS", 1000)
+    final = replace(DEFAULTS, base_frequency=base_frequency)
+    policies, claims = simulate_book(700, 7, final)
+    same_policies, payments = simulate_book(700, 7, replace(final, instalments_above=3000))
+    totals = payments.group_by(pl.exclude("amount", "transaction_date"), maintain_order=True).agg(
+        pl.col("amount").sum().round(2)
+    )
+    assert_frame_equal(same_policies, policies)
+    assert_frame_equal(totals, claims, check_column_order=False, check_exact=True)
+
+
+def test_larger_claims_settle_later_and_all_within_three_years():
+    payments = simulate_book(10_000, 7, replace(DEFAULTS, instalments_above=3000))[1]
+    delay, amount = days(pl.col("report_date"), pl.col("transaction_date")), pl.col("amount")
+    claims = payments.group_by("claim_id").agg(amount.sum(), first=delay.min(), last=delay.max())
+    assert payments["amount"].min() >= 0
+    assert (claims["first"] == 0).all()
+    assert ((claims["last"] > 0) == (claims["amount"] > 3000)).all()
+    assert 2 * 365 < claims["last"].max() <= 3 * 365
+    middling = claims.filter(amount.is_between(3000, 6000))
+    assert claims.filter(amount > 6000)["last"].mean() > 1.3 * middling["last"].mean()
+
+
 def test_the_sample_is_what_its_stated_command_writes(tmp_path):
-    command = r"riskmodels simulate data/sample --policies (\d+) --seed (\d+)"
+    command = r"riskmodels simulate data/sample --policies (\d+) --seed (\d+) --payments"
     policies, seed = re.search(command, (DATA / "README.md").read_text()).groups()
-    write_book(tmp_path, int(policies), int(seed), SAMPLE_PARAMETERS)
+    write_book(tmp_path, int(policies), int(seed), PAID_SAMPLE_PARAMETERS)
     stale = [
         path.name
         for path in tmp_path.iterdir()

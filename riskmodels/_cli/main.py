@@ -149,6 +149,9 @@ def build_parser() -> argparse.ArgumentParser:
         "--policies", type=int, default=20_000, metavar="N", help="default: 20000"
     )
     simulate.add_argument("--seed", type=int, default=1, metavar="S", help="default: 1")
+    simulate.add_argument(
+        "--payments", action="store_true", help="write dated payments, not final amounts"
+    )
     return parser
 
 

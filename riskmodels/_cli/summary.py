@@ -11,6 +11,7 @@ from riskmodels._records.explain import worth_of
 from riskmodels._results.manifest import read_manifest
 from riskmodels._results.published import (
     HEADLINE_LEVEL,
+    book_reserve,
     book_values,
     describe_assumptions,
     describe_past_years,
@@ -54,6 +55,7 @@ def show_summary(folder: Path, *, is_new: bool) -> None:
         *_backtest_lines(folder),
         *describe_past_years(folder),
         *_ruin_lines(folder),
+        *_reserve_lines(folder),
         *manifest["notes"],
         *describe_skipped(manifest),
     ]:
@@ -123,6 +125,16 @@ def _ruin_lines(folder: Path) -> Iterator[str]:
     if papers := read_table(folder, "ruin_capital").select("capital", "ruin_model").rows():
         needs = ", or ".join(f"{figure(capital)} {RUIN_WORDS[model]}" for capital, model in papers)
         yield f"With independent policies and known laws, the papers' models need {needs}."
+
+
+def _reserve_lines(folder: Path) -> Iterator[str]:
+    if total := book_reserve(folder):
+        error, cases = total["reserve_standard_error"], total["outstanding"]
+        beyond = f" on top of case reserves of {figure(cases)}" if cases else ""
+        yield (
+            f"Reserve for past claims, not in the figures above: {figure(total['reserve'])}"
+            f"{beyond} (standard error {'unknown' if error is None else figure(error)})."
+        )
 
 
 def _chance(share: float) -> str:

@@ -14,6 +14,7 @@ from riskmodels._report import (
     outlook,
     overview,
     pricing,
+    reserves,
     ruin,
     shared_years,
 )
@@ -43,6 +44,7 @@ SECTIONS = {
     "Scenarios": pricing.scenarios,
     "Elapsed time": pricing.elapsed_time,
     "Ruin": ruin.ruin,
+    "Reserve for past claims": reserves.past_claims,
     "Assumptions": overview.assumptions,
 }
 

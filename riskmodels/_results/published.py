@@ -1,6 +1,7 @@
 """Reading a published run, and putting it into words."""
 
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -26,6 +27,16 @@ SKIPPED_NAMES = {
 
 def read_table(folder: Path, name: str) -> pl.DataFrame:
     return pl.read_parquet(folder / f"{name}.parquet", glob=False)
+
+
+def book_reserve(folder: Path) -> dict[str, Any] | None:
+    """The row of claim_reserves for the whole book and all years, if the run has one."""
+    if not (folder / "claim_reserves.parquet").exists():  # older runs lack the table
+        return None
+    totals = read_table(folder, "claim_reserves").filter(
+        pl.col("segment").is_null(), pl.col("accident_year").is_null()
+    )
+    return next(totals.iter_rows(named=True), None)
 
 
 def book_values(folder: Path) -> pl.DataFrame:

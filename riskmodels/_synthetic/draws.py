@@ -15,6 +15,7 @@ from riskmodels._synthetic.laws import (
     BookParameters,
     Floats,
 )
+from riskmodels._synthetic.payments import as_payments
 from riskmodels.errors import InputError
 
 DAYS_PER_YEAR = 365.25
@@ -30,7 +31,7 @@ def simulate_book(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return the policies and claims that `write_book` writes, typed and without the bad rows.
 
-    Claims reported after the valuation date are included; losses after it are not.
+    Reports and payments after the valuation date are included; losses after it are not.
     """
     check_request(policies, seed)
     policy_chunks, claim_chunks = zip(*draw_chunks(policies, seed, parameters), strict=True)
@@ -57,6 +58,8 @@ def draw_chunks(
     policies: int, seed: int, parameters: BookParameters
 ) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
     rng = np.random.default_rng(seed)
+    # A stream of their own, so that the book is the same with payments and without.
+    payments_rng = np.random.default_rng([seed, 2])
     # Where claims outnumber policies, they decide how many policies fit in memory.
     claims_per_policy = parameters.base_frequency * parameters.entry_years / 2
     size = math.ceil(CHUNK_ROWS / max(1, claims_per_policy))
@@ -64,10 +67,10 @@ def draw_chunks(
     for policies_so_far in range(0, policies, size):
         cover = _draw_cover(rng, min(size, policies - policies_so_far), parameters)
         claims = _draw_claims(rng, cover, parameters, *parameters.year_factors(seed))
-        yield (
-            _policy_rows(cover, policies_so_far, parameters),
-            _claim_rows(claims, policies_so_far, claims_so_far),
-        )
+        rows = _claim_rows(claims, policies_so_far, claims_so_far)
+        if parameters.instalments_above is not None:
+            rows = as_payments(rows, parameters.instalments_above, payments_rng)
+        yield _policy_rows(cover, policies_so_far, parameters), rows
         claims_so_far += claims.height
 
 

@@ -77,13 +77,13 @@ def _write_records(
             good_rows["claims"] += claim_rows.height
 
         files = {"policies": policies_file, "claims": claims_file}
-        for source, line in _bad_rows(policy_rows.head(1), parameters.bad_rows):
+        for source, line in _bad_rows(policy_rows.head(1), parameters):
             good_rows[source] -= GOOD_ROWS_PER_BAD_ROW
             if good_rows[source] >= 0:
                 files[source].write(f"{line}\n".encode())
 
 
-def _bad_rows(policy: pl.DataFrame, count: int) -> Iterator[tuple[str, str]]:
+def _bad_rows(policy: pl.DataFrame, parameters: BookParameters) -> Iterator[tuple[str, str]]:
     """Yield a source and a line with one fault, otherwise modelled on the given policy.
 
     Their ids are their own, so that rejecting them changes no good policy or claim.
@@ -100,8 +100,9 @@ def _bad_rows(policy: pl.DataFrame, count: int) -> Iterator[tuple[str, str]]:
         ("policies", f",{start},,{rest}"),  # no id
         ("claims", f"{policy_id},CX#,,{start},410.00,damage,EX#"),  # no loss date
     ]
-    for number, (source, line) in enumerate(islice(cycle(kinds), count), start=1):
-        yield source, line.replace("X#", f"X{number:07}")
+    paid_on = "" if parameters.instalments_above is None else f",{start}"
+    for number, (source, line) in enumerate(islice(cycle(kinds), parameters.bad_rows), start=1):
+        yield source, line.replace("X#", f"X{number:07}") + (paid_on if source == "claims" else "")
 
 
 def _portfolio_text(policies: int, seed: int, parameters: BookParameters) -> str:
@@ -124,6 +125,7 @@ def _portfolio_text(policies: int, seed: int, parameters: BookParameters) -> str
 and each driver's risk level is gamma with mean 1.
 # Gaps are Weibull (shape 1 is Poisson). Sizes are lognormal, with means in valuation-date money,
 # but the top tail_share of them are Pareto. Each calendar year has a shock that all policies share.
+# If instalments_above is set, larger claims are paid over up to three years, and the rest at once.
 # Any bad rows are deliberate, and stand at the end of each file.
 
 valuation_date = {parameters.valuation_date}  # the last day observed

@@ -14,10 +14,13 @@ lognormal with mean 1, and new each year. Frequency may also follow a trend.
 A main claim may bring one by-claim in the other class. Every claim, whatever its class, is nil or
 has its segment's lognormal size, whose top share may be Pareto instead, and is reported after a
 geometric number of days.
+
+Amounts are final, unless `instalments_above` is set. Then a claim is paid when it is reported, or if
+it is above that amount, in instalments from that day on. The larger it is, the later it settles.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
@@ -29,6 +32,8 @@ from riskmodels.errors import InputError
 
 YOUNGEST_AGE = 18
 AGE_DECAY_YEARS = 6
+INSTALMENTS = 3
+LONGEST_SETTLEMENT_DAYS = 3 * 365  # from the report
 
 Floats = NDArray[np.float64]
 
@@ -78,6 +83,7 @@ class BookParameters:
     frequency_trend: float = 0.0  # a year, reaching 1 in the year of the valuation date
     tail_share: float = 0.0  # the largest claims that are not nil, whose law is Pareto
     tail_index: float = 2.5
+    instalments_above: float | None = None  # None gives final amounts, with no payment dates
     loss_ratio: float = 0.65
     bad_rows: int = 7  # added by `write_book` alone
 
@@ -97,6 +103,9 @@ class BookParameters:
                 min(self.base_frequency, self.age_effect, self.report_lag_days, self.bad_rows) >= 0
             ),
             "risk_shape must be positive or None": self.risk_shape is None or self.risk_shape > 0,
+            "instalments_above must be positive or None": (
+                self.instalments_above is None or self.instalments_above > 0
+            ),
             "shocks cannot be negative": min(self.frequency_shock, self.severity_shock) >= 0,
             "tail_index must be above 1": self.tail_index > 1,
             "lapse_rate must be at least 0 and under 1": 0 <= self.lapse_rate < 1,
@@ -159,3 +168,5 @@ DEFAULT_PARAMETERS = BookParameters()
 SAMPLE_PARAMETERS = BookParameters(
     frequency_shock=0.06, severity_shock=0.04, tail_share=0.05, tail_index=1.8
 )
+# And with --payments.
+PAID_SAMPLE_PARAMETERS = replace(SAMPLE_PARAMETERS, instalments_above=5000.0)

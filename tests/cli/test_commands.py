@@ -6,7 +6,7 @@ from riskmodels._results.published import read_table
 
 def test_simulate_check_run_and_query(cli, tmp_path):
     path = tmp_path / "book/portfolio.toml"
-    assert cli("simulate", path.parent, "--policies", 600, "--seed", 4).status == 0
+    assert cli("simulate", path.parent, "--policies", 600, "--seed", 4, "--payments").status == 0
 
     checked = cli("check", path)
     assert checked.status == 0
@@ -16,6 +16,7 @@ def test_simulate_check_run_and_query(cli, tmp_path):
     ran = cli("run", path, "--direct", "--valuation-date", "2023-12-31")
     assert ran.status == 0
     assert "Valuation at 2023-12-31" in ran.out
+    assert "Reserve for past claims" in ran.out
     assert "Gather evidence" in ran.err
 
     in_force = len(read_table(path.parent / "out/latest", "policy_values"))

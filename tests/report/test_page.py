@@ -64,6 +64,7 @@ def test_the_sample_shows_its_figures_and_none_of_its_records(sample):
     assert [title for title, body in sections.items() if "<svg" in body] == [
         *("Claim frequency", "Transitions", "Gaps between claims", "Claim sizes"),
         *("Shared years", "Past years", "Back-test", "Projections", "Loss distribution", "Ruin"),
+        "Reserve for past claims",
     ]
 
     risk = read_table(sample, "portfolio_risk").filter(pl.col("segment").is_null(), level=0.995)

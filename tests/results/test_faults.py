@@ -16,7 +16,7 @@ from riskmodels._pipeline.run import run_portfolio
 from riskmodels._pipeline.runner import Runner
 from riskmodels._records import ingest
 from riskmodels._results import warehouse
-from riskmodels._results.audit import audit_warehouse
+from riskmodels._results.audit import audit_queries, audit_warehouse
 from riskmodels._results.manifest import file_digests, read_manifest
 from riskmodels._results.store import list_runs
 from riskmodels._settings.portfolio import load_portfolio
@@ -184,6 +184,7 @@ def test_each_audit_finds_its_fault(sample_run, tmp_path):
         "claims_are_counted_once": (
             "update transition_counts set to_state = to_state + 1 where rowid = 0"
         ),
+        "reserves_add_up": "update claim_reserves set reserve = reserve + 1 where rowid = 0",
         "policies_add_up": "delete from policy_values where rowid = 0",
         "quantiles_are_ordered": "update portfolio_risk set value_at_risk = 0 where level = 0.99",
         "claim_rates: keys are unique": "insert into claim_rates from claim_rates limit 1",
@@ -195,3 +196,11 @@ def test_each_audit_finds_its_fault(sample_run, tmp_path):
         with pytest.raises(AuditError) as failure:
             audit_warehouse(copy, reading, has_policy_data=True)
     assert [name for name in faults if name not in str(failure.value)] == []
+
+
+def test_the_reserves_must_hold_the_accepted_amounts(sample_run, tmp_path):
+    with duckdb.connect(shutil.copy(sample_run / "warehouse.duckdb", tmp_path)) as copy:
+        # The segments still add up to the book.
+        copy.execute("update claim_reserves set amount_to_date = 1.000001 * amount_to_date")
+        found = copy.execute(audit_queries()["reserves_add_up"]).fetchall()
+    assert [row[0] for row in found] == ["accepted claims"]
