@@ -15,8 +15,8 @@ A main claim may bring one by-claim in the other class. Every claim, whatever it
 has its segment's lognormal size, whose top share may be Pareto instead, and is reported after a
 geometric number of days.
 
-Amounts are final, unless `instalments_above` is set. Then a claim is paid when it is reported, or if
-it is above that amount, in instalments from that day on. The larger it is, the later it settles.
+Amounts are final, unless `instalments_above` is set. Then a claim is paid when it is reported, or
+if it is above that amount, in instalments from that day on. The larger it is, the later it settles.
 """
 
 import math

@@ -71,13 +71,13 @@ def test_the_report_and_the_summary_give_the_published_figures(sample_run, capsy
 
 def test_case_reserves_and_an_unknown_error(sample, capsys):
     read_table(sample, "claim_reserves").with_columns(
-        outstanding=500.0, reserve=-200.0, reserve_standard_error=pl.lit(None, pl.Float64)
+        outstanding=5e3, reserve=-2e3, reserve_standard_error=pl.lit(None, pl.Float64)
     ).write_parquet(sample / "claim_reserves.parquet")
     cards, by_year, *_ = blocks_of(sample, Cards | Table)
-    assert [card[1] for card in cards.cards] == ["-200", "-", "300"]
-    assert by_year.rows[0][by_year.headers.index("Of which case reserves")] == 500
+    assert [card[1] for card in cards.cards] == ["-2,000", "-", "3,000"]
+    assert by_year.rows[0][by_year.headers.index("Of which case reserves")] == 5000
     summary = summary_of(sample, capsys)
-    assert "-200 on top of case reserves of 500 (standard error unknown)." in summary
+    assert "-2,000 on top of case reserves of 5,000 (standard error unknown)." in summary
 
 
 @pytest.mark.parametrize("has_files", [True, False])

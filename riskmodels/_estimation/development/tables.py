@@ -10,6 +10,7 @@ from riskmodels._estimation.development.chain_ladder import reserve_errors
 from riskmodels._estimation.development.ultimate import Development
 from riskmodels._evidence.counting import Evidence
 from riskmodels._evidence.triangles import comparable_years, steps, to_ultimate, triangle
+from riskmodels._numerics.arrays import Floats
 
 # Growth in the last step seen, above which more is to be expected.
 UNSETTLED_GROWTH = 0.02
@@ -69,7 +70,12 @@ def _factors(development: Development) -> Iterator[Row]:
 def _reserves(development: Development, evidence: Evidence, latest_year: int) -> Iterator[Row]:
     """The book's amounts are its segments' added up, and its errors those of its own triangle."""
     tail = development.settings.tail_factor
-    latest = {s: np.diag(triangle(evidence, "amount", s)) for s in development.ladders}
+    segments = [name for name in development.ladders if name is not None]
+    latest: dict[str | None, Floats] = {
+        segment: np.diag(triangle(evidence, "amount", segment)) for segment in segments
+    }
+    # Added in the same order as the ultimates, so that a settled year's reserve is exactly zero.
+    latest[None] = np.sum(list(latest.values()), axis=0)
     ultimates = {
         segment: latest[segment] * to_ultimate(ladder.factors) * tail
         for segment, ladder in development.ladders.items()
