@@ -15,7 +15,7 @@ def as_payments(claims: pl.DataFrame, threshold: float, rng: np.random.Generator
     is_large = amount > threshold
     slowness = 1 - 0.75 * threshold / np.maximum(amount, threshold)
     settlement_days = LONGEST_SETTLEMENT_DAYS * slowness * rng.uniform(0.2, 1, len(amount))
-    days = np.outer(settlement_days, np.linspace(0, 1, INSTALMENTS)).astype(np.int64)
+    days = np.outer(settlement_days, np.linspace(0, 1, INSTALMENTS)).astype("timedelta64[D]")
 
     paid_shares = rng.dirichlet(np.full(INSTALMENTS, 8), len(amount)).cumsum(axis=1)
     paid_shares[~is_large] = 1
@@ -25,5 +25,5 @@ def as_payments(claims: pl.DataFrame, threshold: float, rng: np.random.Generator
     claim, number = np.nonzero(is_large[:, None] | (np.arange(INSTALMENTS) == 0))
     return claims[claim].with_columns(
         amount=pl.Series(payments[claim, number]),
-        transaction_date=pl.col("report_date") + pl.duration(days=pl.Series(days[claim, number])),
+        transaction_date=pl.Series(claims["report_date"].to_numpy()[claim] + days[claim, number]),
     )
