@@ -38,7 +38,7 @@ def a_year_before(day: date) -> date:
 
 
 def count_whole_book(connection: Connection, shape: Shape, valuation_date: date) -> WholeBook:
-    """Report lags, triangles and the days of events. They cannot be found from a shard of the policies."""
+    """Report lags, triangles and the days of events, which no shard of the policies can show."""
     found = {}
     for as_of in (a_year_before(valuation_date), valuation_date):
         set_variables(connection, {"as_of": as_of, "year_end": year_end(shape, as_of)})

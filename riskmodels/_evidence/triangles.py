@@ -48,9 +48,11 @@ def steps(totals: Floats) -> tuple[Floats, Floats]:
 def link_ratios(totals: Floats) -> Floats:
     """The volume-weighted chain ladder's factor for each step; 1 where nothing shows one."""
     before, after = (part.sum(axis=0) for part in steps(totals))
-    return np.divide(after, before, out=np.ones(len(before)), where=(before > 0) & (after > 0))
+    ratios = np.ones(len(before))
+    np.divide(after, before, out=ratios, where=(before > 0) & (after > 0))
+    return ratios
 
 
 def to_ultimate(ratios: Floats) -> Floats:
     """By years since the accident year, the product of the steps that are still to come."""
-    return np.r_[ratios[::-1].cumprod()[::-1], 1]
+    return np.append(ratios[::-1].cumprod()[::-1], 1)

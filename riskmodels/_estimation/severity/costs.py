@@ -109,7 +109,7 @@ def fit_costs(
     has_tail = any(selected.splice for _, selected in laws.fits.values())
     rewards = fit_rewards(costs, segments, dispersion, of_charged if has_tail else dispersion)
     claims = floats(costs, pl.col("periods") * pl.col("claims_in_year"))
-    shares = np.bincount(integers(costs, "years_ago"), claims / claims.sum())
+    shares = np.bincount(integers(costs, "years_ago"), claims / claims.sum()).astype(float)
     rewards = rewards.widened(development.variance_of(shares))
 
     guess: SizeFit | None = None

@@ -74,6 +74,6 @@ def estimate_inflation(
     mean = mean_cost(force)
     squares = floats(table, "cost_squared") / mean**2 - 2 * count * cost / mean + periods * count**2
     dispersion = max((squares / count).sum(), 0) / max(periods.sum() - segment.max() - 2, 1)
-    leverage = np.bincount(integers(table, "years_ago"), claims * years / spread)
+    leverage = np.bincount(integers(table, "years_ago"), claims * years / spread).astype(float)
     variance = dispersion / spread + (variance_of(leverage) if variance_of else 0)
     return Inflation(float(force), float(np.sqrt(variance)))
