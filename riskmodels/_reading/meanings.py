@@ -65,6 +65,9 @@ def mend_dates(column: Column, *, has_short_years: bool) -> None:
     """Move local midnights to their own day, and blank the placeholders."""
     _mend_midnights(column)
     placeholder = "is_placeholder_date(text, value)"
+    if column.name == "birth_date":
+        # Rejecting those born "in 1900" would lose their cover and claims. They are flagged.
+        placeholder = f"({placeholder} and coalesce(year(value) not in (1899, 1900), true))"
     if days := _lonely_days(column, has_short_years=has_short_years):
         placeholder = f"({placeholder} or value::varchar in {days})"
     meaning = "an open end" if column.name == "end_date" else "blank, being a stand-in for no date"

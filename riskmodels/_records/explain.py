@@ -97,6 +97,8 @@ def _advice_on_value(
 ) -> str | None:
     """A setting is advised only if it could make the value readable."""
     text = texts[column].strip()
+    if text.startswith("#"):
+        return "The cell holds an error, or no value of its own. Recalculate or unmerge it."
     if column in DATES:
         if re.fullmatch(r"\d{5}([.,]\d+)?", text):
             return 'If these are a spreadsheet\'s serial numbers, set date_format = "excel".'

@@ -20,6 +20,11 @@ SUSPICIONS = {
         "with an age under 16 or over 105",
         "Check for placeholder birth dates.",
     ),
+    "born_in_1900": (
+        "policies",
+        "with a birth date that stands for none, such as 1900-01-01",
+        "They are kept, as an age group of their own at over 100. Correct them.",
+    ),
     "born_on_day_zero": (
         "policies",
         "with the birth date 1970-01-01, which is too many to be chance",

@@ -47,7 +47,7 @@ def test_placeholder_ends_are_open(tmp_path):
 def test_placeholders_are_no_starts_births_losses_or_reports(tmp_path):
     policies = """policy_id,start_date,end_date,birth_date
 A,2020-01-01,,1970-01-01\nB,1900-01-01,,1980-01-01\nC,1970-01-01,,1950-01-01
-D,2020-01-01,,1900-01-01\n"""
+D,2020-01-01,,0001-01-01\n"""
     claims = """policy_id,loss_date,report_date,amount
 A,2022-01-01,9999-12-31,1\nA,2022-01-02,1900-01-01,2\nA,9999-12-31,2022-01-05,7\n"""
     found, said = read(tmp_path, "select amount, report_date from claims", policies, claims)
@@ -59,6 +59,13 @@ A,2022-01-01,9999-12-31,1\nA,2022-01-02,1900-01-01,2\nA,9999-12-31,2022-01-05,7\
 def test_day_zero_is_real_among_its_neighbours(tmp_path):
     policies = POLICY + "B,1970-01-01,\nC,1972-05-01,\n"
     assert read(tmp_path, "select count(*) from policies", policies) == ([(3,)], "")
+
+
+def test_cover_is_kept_and_flagged_where_the_birth_date_is_1900(tmp_path):
+    policies = "policy_id,start_date,end_date,birth_date\nA,2020-01-01,,1900-01-01\n"
+    found, said = read(tmp_path, "select count(*) from policies", policies)
+    assert found == [(1,)]
+    assert "a birth date that stands for none" in said
 
 
 def test_a_crowd_born_on_day_zero_is_flagged(tmp_path):
