@@ -7,6 +7,7 @@ from pathlib import Path
 from riskmodels._database.connection import Connection, first_row, identifier
 from riskmodels._guessing.links import Link, find_links
 from riskmodels._guessing.mapping import Mapping, best_mapping, map_columns
+from riskmodels._guessing.open_claims import with_history, with_reserve
 from riskmodels._guessing.profiles import DATE_READINGS, SHORT_YEARS, Column, Extract, profile
 from riskmodels._reading.files import InputFile
 from riskmodels._reading.header import column_key
@@ -51,8 +52,9 @@ def guess_book(
     )
     used, reasons = _choose(mappings, links)
     guesses = []
-    for mapping in (next((u for u in used if u.extract is m.extract), m) for m in mappings):
-        alike = layouts[mapping.extract]
+    for chosen in (next((u for u in used if u.extract is m.extract), m) for m in mappings):
+        alike, is_claims = layouts[chosen.extract], chosen.source == "claims"
+        mapping = with_history(connection, alike, with_reserve(chosen)) if is_claims else chosen
         days = [day for extract in alike for day in _date_range(connection, extract, mapping)]
         guesses.append(
             Guess(
@@ -146,7 +148,14 @@ def _twin(extract: Extract, column: Column) -> Column:
 def _date_range(connection: Connection, extract: Extract, mapping: Mapping) -> list[date]:
     """The first and last days on which each kind of thing happened, in all of a file's rows."""
     days, table = [], extract.loaded.table
-    for role in mapping.columns.keys() & {"report_date", "loss_date", "start_date", "year"}:
+    roles = {"report_date", "loss_date", "start_date", "year"}
+    if mapping.source == "claims":
+        roles.add("as_at_date")
+    for role in mapping.columns.keys() & roles:
+        if all(
+            column_key(c.name) != column_key(mapping.columns[role].name) for c in extract.columns
+        ):
+            continue
         column = _twin(extract, mapping.columns[role])
         if column.date_reading:
             first = last = DATE_READINGS[column.date_reading]

@@ -40,6 +40,8 @@ IDEAS = {
     "expense": "expense* exp alae ulae lae dcc fee fees legal* frais gasto* commission* defen*",
     "not_cost": "reserv* outstanding* os recover* recours* salvage* subro* deduct* excess* limit* "
     "insured* franchise* income* salary* wage* wages payroll* retention* lag delay* days",
+    "reserve": "reserv* outstanding* os osr ocr unpaid* provision* ruckstellung*",
+    "first": "initial* orig* first opening",
     "average": "avg average* mean per rate ratio pct percent* moyen* max min",
     "flag": "flag indicator* status method*",
     "past": "prior* prev* past hist* old free ncd ncb since",

@@ -131,6 +131,13 @@ def parse_nothing(connection: Connection, name: str) -> None:
     _create_view(connection, name, rows, {}, {})
 
 
+def forget_source(connection: Connection, name: str, matched: dict[str, str]) -> None:
+    """Undo `parse_source`, so that the source can be parsed with other columns."""
+    connection.execute(f"drop view parsed_{name}")
+    for column in matched:
+        connection.execute(f"drop table if exists {value_table(name, column)}")
+
+
 def value_table(source: str, column: str) -> str:
     """It has the column's distinct texts as `raw`, and what each was read as, as `value`."""
     return f"{source}_{column}_values"

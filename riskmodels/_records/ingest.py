@@ -25,9 +25,12 @@ from riskmodels._reading.remarks import reading_notes, reading_warnings
 from riskmodels._reading.text import GUESSED_ENCODING
 from riskmodels._records.explain import Explanations, explain, worth_of
 from riskmodels._records.filler import set_filler_aside
+from riskmodels._records.history import Remarks
 from riskmodels._records.layout import choose_columns, column_notes, guessed_risk_column
+from riskmodels._records.loss_runs import unmapped_snapshots
+from riskmodels._records.namesakes import parse_claims
 from riskmodels._records.observation import observation_warnings, set_observation
-from riskmodels._records.open_claims import HISTORY_COLUMNS, set_claim_history
+from riskmodels._records.open_claims import HISTORY_COLUMNS, report_gaps, set_claim_history
 from riskmodels._records.outcomes import ROW_TABLES
 from riskmodels._records.period import period_warnings
 from riskmodels._records.reconcile import (
@@ -116,6 +119,7 @@ def _ingest(
     reading: dict[str, Any] = {}
     filled: set[str] = set()
     parses: dict[str, Parsed] = {}
+    kept_as = Remarks()
     for name in matched:
         if name not in settings.sources:
             parse_nothing(connection, name)
@@ -123,7 +127,11 @@ def _ingest(
         source = settings.sources[name]
         loaded = load_source(connection, name, source, files[name], scratch, STANDARD_COLUMNS[name])
         matched[name] = choose_columns(connection, settings, loaded, matched["policies"])
-        parsed = parses[name] = parse_source(connection, loaded, source, matched[name])
+        parsed = parses[name] = (
+            parse_claims(connection, loaded, source, matched[name], kept_as)
+            if name == "claims"
+            else parse_source(connection, loaded, source, matched[name])
+        )
         # The policies' history goes by their own columns of these names.
         filled |= parsed.filled - HISTORY_COLUMNS if name == "claims" else parsed.filled
         reading[name] = {
@@ -149,7 +157,7 @@ def _ingest(
     )
     moved_dates = set_observation(connection, settings, shape, filled)
     of_claims = parses["claims"].filled if settings.claims else set()
-    kept_as = set_claim_history(connection, settings.valuation_date, of_claims)
+    set_claim_history(connection, settings.valuation_date, of_claims, kept_as)
     _find_repeated_claims(connection, settings, sources[-1])
     remarks = validate(
         connection,
@@ -166,6 +174,11 @@ def _ingest(
             else "premium"
         )
         set_filler_aside(connection, loaded, ROW_TABLES[loaded.name], amount)
+    if settings.claims:
+        report_gaps(connection, kept_as)
+        kept_as.warnings.extend(
+            unmapped_snapshots(connection, sources[-1], matched["claims"], settings.valuation_date)
+        )
     reconciliation = reconcile(connection, sources)
     suspicions = find_suspicions(
         connection, sources, has_row_counts=shape.has_row_counts, is_thorough=is_thorough

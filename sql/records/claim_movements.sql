@@ -11,6 +11,7 @@ with dated as (
     where
         getvariable('claims_dated_by') is not null
         and amount is not null
+        and recorded_on is not null
         and (
             outcome = 'accepted'
             or (outcome = 'superseded' and getvariable('claims_dated_by') = 'as_at_date')

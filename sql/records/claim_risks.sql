@@ -11,7 +11,11 @@ with named as (
         -- One payment may name the risk for the rest of its claim.
         coalesce(
             risk_id,
-            if(claim_id is null, null, min(risk_id) over (partition by policy_id, claim_id))
+            if(
+                claim_id is null,
+                null,
+                min(risk_id) over (partition by policy_id, claim_id, is_known_later)
+            )
         ) as named_risk
     from typed_claims
     where getvariable('has_risks')

@@ -57,9 +57,13 @@ select
     ) as amount,
     versions.claim_number,
     case getvariable('claims_dated_by')
-        when 'as_at_date' then as_at_date
+        when 'as_at_date' then if(is_superseded and lacks_as_at_date, null, as_at_date)
         when 'transaction_date' then greatest(transaction_date, report_date, earliest_day)
     end as recorded_on,
+    typed.as_at_date,
+    lacks_as_at_date
+    or (getvariable('claims_dated_by') = 'transaction_date' and transaction_date is null)
+        as lacks_history_date,
     typed.claim_class,
     typed.event_id,
     earliest_day is not null as is_dated,

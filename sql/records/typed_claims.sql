@@ -11,7 +11,7 @@ with reused as (
 
 select
     * exclude (policy_id, claim_id, as_at_date),
-    -- A snapshot with no date is the latest.
+    getvariable('has_claim_snapshots') and parsed_claims.as_at_date is null as lacks_as_at_date,
     if(
         getvariable('has_claim_snapshots'),
         coalesce(as_at_date, getvariable('last_claim_snapshot')),
