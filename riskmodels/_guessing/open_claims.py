@@ -138,7 +138,8 @@ def _rows(
         f"""with cells as ({" union all ".join(selects)}),
         losses as (select raw as loss, {lost} as lost from {texts.format("loss")}),
         days as (select raw as stamp, {day} as day from {texts.format("stamp")})
-        select lost, day, coalesce(any_number(paid), 0) + coalesce(any_number(reserve), 0) as amount,
+        select lost, day,
+            coalesce(any_number(paid), 0) + coalesce(any_number(reserve), 0) as amount,
             hash(policy, coalesce(id, record::varchar)) as named,
             hash(policy, coalesce(id, concat(
                 loss, ' ', row_number() over (partition by policy, id, loss, day order by record)

@@ -128,8 +128,8 @@ def _ingest(
         loaded = load_source(connection, name, source, files[name], scratch, STANDARD_COLUMNS[name])
         matched[name] = choose_columns(connection, settings, loaded, matched["policies"])
         parsed = parses[name] = (
-            parse_claims(connection, loaded, source, matched[name], kept_as)
-            if name == "claims"
+            parse_claims(connection, loaded, settings.claims, matched[name], kept_as)
+            if name == "claims" and settings.claims
             else parse_source(connection, loaded, source, matched[name])
         )
         # The policies' history goes by their own columns of these names.

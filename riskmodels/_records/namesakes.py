@@ -8,7 +8,7 @@ from riskmodels._reading.header import column_key
 from riskmodels._reading.load import Loaded
 from riskmodels._reading.parse import Parsed, forget_source, parse_source
 from riskmodels._records.history import Remarks
-from riskmodels._settings.sections import Source
+from riskmodels._settings.sections import ClaimSource
 
 INCURRED_NAME = re.compile("incur|ultimate|aufwand|^charge")
 PAID_NAME = re.compile("paid|pay|zahl|pag[ao]")
@@ -18,7 +18,11 @@ MOST_LOAD_DAYS = 31
 
 
 def parse_claims(
-    connection: Connection, loaded: Loaded, source: Source, matched: dict[str, str], said: Remarks
+    connection: Connection,
+    loaded: Loaded,
+    source: ClaimSource,
+    matched: dict[str, str],
+    said: Remarks,
 ) -> Parsed:
     """Define `parsed_claims`. Namesakes are taken out of `matched`, and `said` is told why."""
     if "outstanding" in matched and (reason := _why_not_added(connection, loaded, matched)):
@@ -35,7 +39,7 @@ def parse_claims(
                 f'with columns = {{ outstanding = "" }}, or map it and a paid amount.'
             )
     parsed = parse_source(connection, loaded, source, matched)
-    if "transaction_date" not in parsed.filled or not _is_load_stamp(connection):
+    if "transaction_date" not in parsed.filled or not _is_load_stamp(connection, source):
         return parsed
     forget_source(connection, loaded.name, matched)
     (said.warnings if "transaction_date" in source.columns else said.notes).append(
@@ -55,10 +59,15 @@ def are_load_days(days: int, claims: int, rows: int, share_lost_before: float) -
     return is_few and ((is_one_each and (days <= 3 or share_lost_before > 2 / 3)) or days == 1)
 
 
-def _is_load_stamp(connection: Connection) -> bool:
+def _is_load_stamp(connection: Connection, source: ClaimSource) -> bool:
+    """Files that restate each other are each an extract, with days of its own."""
     days, first = first_row(
         connection,
-        "select count(distinct transaction_date), min(transaction_date) from parsed_claims",
+        """select max(days), min(first_day) from (
+            select count(distinct transaction_date) as days, min(transaction_date) as first_day
+            from parsed_claims group by if(?, file_number, 0)
+        )""",
+        [source.repeated_claims == "restated"],
     )
     query = """select count(distinct (policy_id, claim_id, if(claim_id is null, record, null))),
         count(*), count(*) filter (loss_date <= $day or year <= year($day)) / count(*)
@@ -90,7 +99,8 @@ def _why_not_added(connection: Connection, loaded: Loaded, matched: Mapping[str,
         from (
             select {"".join(f"{identifier(c)}, " for c in paid)}
                 clean_amount({identifier(reserve)}) as written,
-                any_number({identifier(amount)}) as amount, any_number({identifier(reserve)}) as reserve
+                any_number({identifier(amount)}) as amount,
+                any_number({identifier(reserve)}) as reserve
             from (from {loaded.table} where hash(_row) % {loaded.rows // ROWS_SAMPLED + 1} = 0)
         )""",
     )

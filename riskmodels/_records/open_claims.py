@@ -29,6 +29,12 @@ def set_claim_history(
                 f"claims: the last snapshot by the valuation date is of {snapshot}, so the cover "
                 "since then has no claims, and costs are too low. Set valuation_date to that day."
             )
+        if lost := _only_known_later(connection, snapshot):
+            remarks.warnings.append(
+                f"claims: no claim has two snapshots, yet {counted(lost, 'row')} of earlier losses "
+                "had an as_at_date after the valuation date, and so went unused. If it is only the "
+                'day of an update, set columns = { as_at_date = "" }.'
+            )
     if "transaction_date" in filled:
         dated_by = "transaction_date"
         if "outstanding" in filled:
@@ -98,6 +104,13 @@ def _last_snapshot(connection: Connection, valuation_date: date) -> date:
     # An extract that took several days is one snapshot.
     day: date = known or (first if _has_later_snapshots(connection, last) else last)
     return day
+
+
+def _only_known_later(connection: Connection, snapshot: date) -> int:
+    """The rows that are set aside for their as_at_date in a book of one row per claim."""
+    query = "select count(*) from parsed_claims where as_at_date > ? and loss_date <= ?"
+    (rows,) = first_row(connection, query, [snapshot, snapshot])
+    return 0 if not rows or _has_later_snapshots(connection, date.max) else int(rows)
 
 
 def _balance_habits(connection: Connection, valuation_date: date) -> tuple[bool, bool]:

@@ -131,7 +131,8 @@ def test_a_loss_run_with_terms_and_short_years_holds_claims(init, rng):
     assert keys["claims"]["columns"] == {
         "loss_date": "DOI",
         "report_date": "Rptd",
-        "amount": "Total Inc",
+        "amount": "Paid to Date",
+        "outstanding": "Reserve",
     }
     assert f"{ROWS} accepted" in out
 

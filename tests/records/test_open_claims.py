@@ -5,10 +5,10 @@ from datetime import date
 
 import polars as pl
 import pytest
-
-from riskmodels._cli.main import main
 from open_books import movements_of, snapshots_of
 from support import ingested, write_portfolio
+
+from riskmodels._cli.main import main
 
 TODAY = date(2024, 12, 31)
 MOVEMENTS = movements_of(100, seed=1)
@@ -146,6 +146,20 @@ def test_reserves_as_balances_or_changes(tmp_path, reserves, order):
 )
 def test_a_reserve_counts_once(tmp_path, claims, settings):
     assert read(tmp_path, claims, settings)[1] == pytest.approx(RESERVED["incurred"].sum())
+
+
+def test_extracts_that_restate_each_other_are_no_history(tmp_path):
+    for year in (2023, 2024):
+        CLAIMS.with_columns(transaction_date=date(year, 12, 31)).write_csv(
+            tmp_path / f"r{year}.csv"
+        )
+    found = read(tmp_path, "", 'path = "r*.csv"\nrepeated_claims = "restated"')
+    assert found[:3] == (len(CLAIMS), pytest.approx(CLAIMS["amount"].sum()), False)
+
+
+def test_rows_lost_to_an_update_stamp_are_named(tmp_path):
+    rows = "P,A,2023-03-01,2024-12-31,100\nP,B,2023-04-01,2025-01-02,7\n"
+    assert "1 row of earlier losses" in read(tmp_path, HEAD + rows)[3]
 
 
 def stamped(year):
