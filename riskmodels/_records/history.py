@@ -5,11 +5,11 @@ plain terms pays for no join, and all that follows, shards too, sees only plain 
 """
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 from riskmodels._database.connection import Connection, fetch, first_row
 from riskmodels._database.graph import build, drop, relations
+from riskmodels._reading.meanings import Remarks
 from riskmodels._text import counted, figure
 
 COVER = (
@@ -33,12 +33,6 @@ REMEDY = (
     "Under [policies], map risk_id if such rows are separate vehicles or sites, as_at_date if they "
     "are snapshots, or transaction_date if they are movements."
 )
-
-
-@dataclass(frozen=True)
-class Remarks:
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 def settle_terms(connection: Connection, stored: Collection[str], remarks: Remarks) -> None:

@@ -1,6 +1,5 @@
 """Reading, validating and reconciling a portfolio's records."""
 
-from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,21 +10,18 @@ import polars as pl
 from riskmodels._database.connection import (
     Connection,
     connect,
-    first_row,
     plain_faults,
     set_variables,
 )
-from riskmodels._database.graph import build, keep_only
+from riskmodels._database.graph import keep_only
 from riskmodels._reading.currencies import check_sources_agree
 from riskmodels._reading.files import Inputs, check_unchanged
-from riskmodels._reading.header import column_key
-from riskmodels._reading.load import Loaded, load_source
+from riskmodels._reading.load import load_source
+from riskmodels._reading.meanings import Remarks
 from riskmodels._reading.parse import Parsed, parse_nothing, parse_source
-from riskmodels._reading.remarks import reading_notes, reading_warnings
-from riskmodels._reading.text import GUESSED_ENCODING
-from riskmodels._records.explain import Explanations, explain, worth_of
+from riskmodels._reading.remarks import reading_notes
+from riskmodels._records.explain import Explanations, explain
 from riskmodels._records.filler import set_filler_aside
-from riskmodels._records.history import Remarks
 from riskmodels._records.layout import choose_columns, column_notes, guessed_risk_column
 from riskmodels._records.loss_runs import unmapped_snapshots
 from riskmodels._records.namesakes import parse_claims
@@ -34,20 +30,18 @@ from riskmodels._records.open_claims import HISTORY_COLUMNS, report_gaps, set_cl
 from riskmodels._records.outcomes import ROW_TABLES
 from riskmodels._records.period import period_warnings
 from riskmodels._records.reconcile import (
-    located_rows,
     reconcile,
     refusal,
     rejected_rows,
 )
+from riskmodels._records.repeats import find_repeated_claims
 from riskmodels._records.shape import Shape, find_shape, set_context
+from riskmodels._records.source_remarks import source_notes, source_warnings
 from riskmodels._records.suspicions import Suspicion, find_suspicions
 from riskmodels._records.validate import validate
 from riskmodels._settings.sections import STANDARD_COLUMNS, Engine
 from riskmodels._settings.stages import ReadingSettings
-from riskmodels._text import counted
 from riskmodels.errors import InputError
-
-NOTABLE_REJECTED_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -158,7 +152,7 @@ def _ingest(
     moved_dates = set_observation(connection, settings, shape, filled)
     of_claims = parses["claims"].filled if settings.claims else set()
     set_claim_history(connection, settings.valuation_date, of_claims, kept_as)
-    _find_repeated_claims(connection, settings, sources[-1])
+    find_repeated_claims(connection, settings, sources[-1])
     remarks = validate(
         connection,
         filled,
@@ -198,7 +192,7 @@ def _ingest(
             *column_notes(settings, matched),
             *remarks.notes,
             *kept_as.notes,
-            *_notes(connection, settings, sources),
+            *source_notes(connection, settings, sources),
         ],
         [
             *(warning for p in parses.values() for warning in p.remarks.warnings),
@@ -207,7 +201,7 @@ def _ingest(
             *remarks.warnings,
             *kept_as.warnings,
             *observation_warnings(connection, settings, shape),
-            *_warnings(settings, sources, reconciliation),
+            *source_warnings(settings, sources, reconciliation),
             *(s.message for s in suspicions if not is_thorough),
         ],
         suspicions,
@@ -227,102 +221,3 @@ def _release_text(connection: Connection) -> None:
             f"drop table if exists {name}_read; drop table if exists {name}_reshaped"
         )
     keep_only(connection, "policies", "claims", "claim_movements", "cover")
-
-
-def _find_repeated_claims(
-    connection: Connection, settings: ReadingSettings, loaded: Loaded
-) -> None:
-    rule = settings.claims.repeated_claims if settings.claims else "paid_again"
-    extracts = {
-        n for n, file in zip(loaded.extracts, loaded.files, strict=True) if not file.repeats
-    }
-    has_several = rule != "paid_again" and len(extracts) > 1
-    if has_several and not loaded.keeps_records:
-        raise InputError(
-            "claims.query: with several files it must keep the column _record, so that a claim "
-            "that "
-            'is in more than one can be found. Or set repeated_claims = "paid_again" to count '
-            "every row."
-        )
-    set_variables(
-        connection,
-        {"has_several_claim_files": has_several, "files_restate_claims": rule == "restated"},
-    )
-    build(connection, "repeated_claims")
-    if rule is None and (
-        rows := connection.execute("from repeated_claims order by record limit 1").fetchall()
-    ):
-        (found,) = rows
-        row = located_rows(connection, loaded, f"select {found[0]} as record, '' as reason").row(
-            0, named=True
-        )
-        raise InputError(
-            f"{row['file']} line {row['line']}: this claim comes again in "
-            f"{loaded.files[found[2]].file.name}. "
-            'Under [claims], set repeated_claims = "restated" if the later file replaces it, or '
-            '"paid_again" if it is a further payment.'
-        )
-
-
-def _notes(connection: Connection, settings: ReadingSettings, sources: list[Loaded]) -> list[str]:
-    nil, total = first_row(
-        connection,
-        """select sum(claims), sum(amount) from (
-            select 1 as claims, amount from claims where amount <= 0 union all
-            select claim_count, claim_amount from policies where claim_amount <= 0
-        )""",
-    )
-    notes = []
-    if total and settings.negative_claims == "net":
-        notes.append(
-            f"{counted(nil, 'claim')} of zero or less, {total:,.2f} in all, taken off the cost of "
-            "the others in their segments."
-        )
-    elif nil:
-        remedy = '. For a net basis, set estimation.negative_claims = "net"'
-        left_out = f", which leaves out {total:,.2f}{remedy}" if total else ""
-        notes.append(
-            f"{counted(nil, 'claim')} of zero or less counted as costing nothing{left_out}."
-        )
-    files = [file for loaded in sources for file in loaded.files]
-    return notes + [
-        f"{file.file.name} has the same rows as {file.repeats}, and is not counted again."
-        for file in files
-        if file.repeats
-    ]
-
-
-def _warnings(
-    settings: ReadingSettings, sources: list[Loaded], reconciliation: pl.DataFrame
-) -> Iterator[str]:
-    for loaded in sources:
-        yield from reading_warnings(loaded)
-        rows = dict(
-            reconciliation.filter(source=loaded.name)
-            .group_by("disposition")
-            .agg(pl.col("row_count").sum())
-            .rows()
-        )
-        if (share := rows.get("rejected", 0) / max(sum(rows.values()), 1)) > NOTABLE_REJECTED_SHARE:
-            money = worth_of(reconciliation.filter(source=loaded.name, disposition="rejected"))
-            yield (
-                f"{share:.1%} of the rows of {loaded.name}{money} are rejected, and play no part "
-                "in the figures. riskmodels check shows why."
-            )
-        guessed = [
-            f.file.name for f in loaded.files if f.table.reading.get("encoding") == GUESSED_ENCODING
-        ]
-        if guessed and not settings.sources[loaded.name].encoding:
-            yield (
-                f"{guessed[0]} is not UTF-8, and was read as {GUESSED_ENCODING}. Set "
-                f"{loaded.name}.encoding to confirm or correct that."
-            )
-        if (
-            settings.claims
-            and loaded.name == "policies"
-            and "claimcount" in map(column_key, loaded.columns)
-        ):
-            yield (
-                "The claim_count column of the policies is not used, since there is a [claims] "
-                "source."
-            )

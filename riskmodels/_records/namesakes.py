@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from riskmodels._database.connection import Connection, first_row, identifier
 from riskmodels._reading.header import column_key
 from riskmodels._reading.load import Loaded
+from riskmodels._reading.meanings import Remarks
 from riskmodels._reading.parse import Parsed, forget_source, parse_source
-from riskmodels._records.history import Remarks
 from riskmodels._settings.sections import ClaimSource
 
 INCURRED_NAME = re.compile("incur|ultimate|aufwand|^charge")

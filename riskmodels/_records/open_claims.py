@@ -4,7 +4,7 @@ from collections.abc import Collection
 from datetime import date
 
 from riskmodels._database.connection import Connection, first_row, set_variables
-from riskmodels._records.history import Remarks
+from riskmodels._reading.meanings import Remarks
 from riskmodels._text import counted
 
 HISTORY_COLUMNS = {"as_at_date", "transaction_date"}

@@ -5,8 +5,9 @@ from collections.abc import Collection
 from riskmodels._database.connection import Connection, first_row, literal
 from riskmodels._database.graph import build, drop, relations
 from riskmodels._limits import MAX_CLAIMS_PER_POLICY, MAX_SEGMENTS
+from riskmodels._reading.meanings import Remarks
 from riskmodels._reading.parse import value_table
-from riskmodels._records.history import Remarks, settle_terms
+from riskmodels._records.history import settle_terms
 from riskmodels._records.layout import keep_risks_of_fleets
 from riskmodels._records.outcomes import OUTCOMES
 from riskmodels.errors import InputError
