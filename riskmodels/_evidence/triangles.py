@@ -18,6 +18,12 @@ def comparable_years(snapshot_ages: pl.DataFrame) -> set[int]:
     return {year for year, age in ages.items() if abs(age - latest) <= SNAPSHOT_SLACK_DAYS}
 
 
+def first_year_recorded(claim_development: pl.DataFrame) -> int:
+    """How many years ago the first amount was recorded."""
+    moved = claim_development.filter(pl.col("amount") != 0)
+    return int((moved["years_ago"] - moved["years_since"]).to_numpy().max(initial=0))
+
+
 def triangle(
     evidence: Mapping[str, pl.DataFrame], column: str, segment: str | None = None
 ) -> Floats:
@@ -32,7 +38,9 @@ def triangle(
     cells = rows["years_ago"].to_numpy(), rows["years_since"].to_numpy()
     np.add.at(added, cells, rows[column].cast(pl.Float64).to_numpy())
     seen_ago = np.subtract.outer(np.arange(years), np.arange(years))
-    is_known = seen_ago >= 0
+    # An accident year that is older than every movement has lost its early ones.
+    is_whole = np.arange(years)[:, None] <= first_year_recorded(book)
+    is_known = (seen_ago == 0) | ((seen_ago > 0) & is_whole)
     if not (ages := evidence["snapshot_ages"]).is_empty():
         is_known = np.isin(seen_ago, [0, *comparable_years(ages)])
     return np.where(is_known, added.cumsum(axis=1), np.nan)

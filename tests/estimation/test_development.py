@@ -118,6 +118,13 @@ def test_snapshots_that_begin_late_show_only_the_steps_between_them(fit, develop
     assert factors == pytest.approx(developed[0].development.ladders[None].factors, rel=0.05)
 
 
+def test_years_from_before_the_first_movement_give_no_factors(fit, developed, movements):
+    estimates, _, findings = fit(movements.filter(pl.col("transaction_date").dt.year() >= 2019))
+    whole = developed[0].development.ladders[None].factors
+    assert estimates.development.ladders[None].factors == pytest.approx(whole, rel=0.05)
+    assert "ended before the first movement" in " ".join(findings.warnings)
+
+
 def test_snapshots_that_are_not_years_apart_show_no_development(fit, movements):
     days = [date(2022, 6, 30), date(2023, 6, 30), YEAR_END]
     estimates, _, findings = fit(snapshots_of(movements, days))

@@ -8,12 +8,21 @@ import polars as pl
 
 from riskmodels._estimation.development.chain_ladder import reserve_errors
 from riskmodels._estimation.development.ultimate import Development
+from riskmodels._estimation.fitting.columns import floats
 from riskmodels._evidence.counting import Evidence
-from riskmodels._evidence.triangles import comparable_years, steps, to_ultimate, triangle
+from riskmodels._evidence.triangles import (
+    comparable_years,
+    first_year_recorded,
+    steps,
+    to_ultimate,
+    triangle,
+)
 from riskmodels._numerics.arrays import Floats
 
 # Growth in the last step seen, above which more is to be expected.
 UNSETTLED_GROWTH = 0.02
+# The share of claims from before the first movement, above which the extract looks cut off.
+EARLY_SHARE = 0.02
 Row = dict[str, Any]
 
 
@@ -114,6 +123,16 @@ def development_warnings(development: Development, evidence: Evidence) -> Iterat
             f"In {unused} of the {len(ages)} years with snapshots of the claims, the last is not a "
             "whole number of years before the latest, so it cannot show development. Value the "
             "book on a day on which snapshots are taken every year."
+        )
+    moved = evidence["claim_development"]
+    is_early = pl.col("years_ago") > first_year_recorded(moved)
+    early, claims = floats(moved.filter(is_early), "claims").sum(), floats(moved, "claims").sum()
+    if ages.is_empty() and early > EARLY_SHARE * claims:
+        yield (
+            f"{early / claims:.0%} of the claims are of accident years that ended before the first "
+            "movement. Those years lack their early payments and their settled claims. They give "
+            "no development factors, but do lower the frequency and costs: leave them out with "
+            "observation_start and, without policies, claims.query."
         )
     if not (book := development.ladders.get(None)):
         return
