@@ -68,7 +68,7 @@ def test_a_segment_with_no_claim_one_claim_or_one_age_gets_finite_figures(
     policies, claims = (table.filter(pl.col("policy_id") < "P00000900") for table in book)
     extra = pl.DataFrame(
         {
-            "policy_id": ["none", "one"],
+            "policy_id": ["quiet", "one"],
             "segment": ["none", "one"],
             "start_date": date(2024, 6, 1),
             "birth_date": date(1980, 1, 1),
@@ -87,7 +87,7 @@ def test_a_segment_with_no_claim_one_claim_or_one_age_gets_finite_figures(
             estimation=f'transitions = "{transitions}"',
         )
     )
-    values = read_table(folder, "policy_values").filter(pl.col("policy_id").is_in(["none", "one"]))
+    values = read_table(folder, "policy_values").filter(pl.col("policy_id").is_in(["quiet", "one"]))
     assert (
         values.select(pl.col("^.*_(cost|claims)$").is_between(0, 1e5).all()).row(0) == (True,) * 6
     )
