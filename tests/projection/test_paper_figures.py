@@ -20,7 +20,7 @@ from riskmodels._projection.renewal import project_renewal
 from riskmodels.interest import Flat
 from riskmodels.sizes import ClaimSize
 
-NOTHING = Estimates(["all"], None, None, None, {}, {}, [])
+NOTHING = Estimates(["all"], None, None, None, {}, {}, [], development=None)
 ONE_POLICY = {"segment": "all", "age": 40, "policies": 1, "priced_policies": 0, "premium": 0.0}
 
 
