@@ -17,6 +17,7 @@ def book():
     return simulate_book(20_000, 2, PLAIN)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [11, 12])
 def test_a_sound_book_draws_no_warning(tmp_path, seed):
     manifest = read_manifest(
@@ -61,6 +62,7 @@ def test_ages_that_do_not_advance(tmp_path):
     assert "Ages do not advance between 100%" in warnings_of(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transitions", ["credibility", "empirical"])
 def test_a_segment_with_no_claim_one_claim_or_one_age_gets_finite_figures(
     tmp_path, book, transitions

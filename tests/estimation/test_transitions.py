@@ -7,6 +7,7 @@ from support import PLAIN, estimates_of, run_of, synthetic, tables_of, write_por
 from riskmodels._results.published import read_table
 
 
+@pytest.mark.slow
 def test_policies_get_the_bayes_rate_of_the_true_parameters(tmp_path):
     folder = run_of(synthetic(tmp_path, 60_000, horizon=1))
     with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as warehouse:
@@ -29,6 +30,7 @@ def test_policies_get_the_bayes_rate_of_the_true_parameters(tmp_path):
     assert (values["markov_expected_claims"] / bayes - 1).abs().mean() < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("frequency", "policies"), [(0.02, 40_000), (200, 150)])
 def test_rare_and_very_frequent_claims(tmp_path, frequency, policies):
     folder = run_of(

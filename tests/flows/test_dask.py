@@ -55,6 +55,7 @@ def book(tmp_path):
     return path, run_of(path, output=tmp_path / "alone")
 
 
+@pytest.mark.slow
 def test_shards_in_one_process_change_nothing(book):
     path, alone = book
     path.write_text(path.read_text() + "[engine]\nshards = 3\n")

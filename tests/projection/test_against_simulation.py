@@ -74,6 +74,7 @@ def assert_agrees(folder, model, totals):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_random", [False, True])
 def test_the_markov_model(tmp_path, is_random):
     folder, policies = run_book(tmp_path, BOOK, RANDOM if is_random else FIXED)
@@ -100,6 +101,7 @@ def test_the_markov_model(tmp_path, is_random):
     assert_agrees(folder, "markov", totals)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_random", [False, True])
 def test_the_renewal_model(tmp_path, is_random):
     parameters = replace(BOOK, gap_shape=0.7, age_effect=0, risk_shape=None)

@@ -8,6 +8,7 @@ from support import run_of, synthetic
 from riskmodels._results.published import read_table
 
 
+@pytest.mark.slow
 def test_the_backtest_scores_what_a_run_a_year_earlier_published(tmp_path):
     path = synthetic(
         tmp_path,

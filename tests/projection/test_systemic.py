@@ -134,6 +134,7 @@ def headline(published, horizon=1):
     )
 
 
+@pytest.mark.slow
 def test_a_book_is_projected_from_todays_level_with_a_growing_spread(tmp_path):
     counts = np.round(1000 * 1.06 ** np.arange(8)).astype(int)
     claims = claims_alone(counts)

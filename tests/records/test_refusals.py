@@ -191,6 +191,7 @@ for path in sys.argv[1:]:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
 def test_broken_and_oversized_files_exit_2_under_a_cap_on_memory_and_time(tmp_path):
     paths = [

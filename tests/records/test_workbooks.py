@@ -139,6 +139,7 @@ for path in sys.argv[1:]:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
 def test_oversized_files_are_refused_under_a_cap_on_memory(tmp_path):
     def far(column):

@@ -63,6 +63,7 @@ def test_a_kill_at_any_moment(tmp_path, moments, kind):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_full_disk(tmp_path):
     path, disk = write_portfolio(tmp_path, QUIET, None), tmp_path / "disk"
     first = run_of(path)
@@ -100,6 +101,7 @@ def test_a_full_disk(tmp_path):
     assert list((tmp_path / "after/.staging").iterdir()) == []
 
 
+@pytest.mark.slow
 def test_two_runs_at_once(tmp_path):
     path = write_portfolio(tmp_path, QUIET, None)
     runs = [subprocess.Popen([*RUN, path], stdout=subprocess.DEVNULL) for _ in range(2)]

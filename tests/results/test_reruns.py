@@ -55,6 +55,7 @@ def warehouse_of(folder):
         return [warehouse.sql(f"{query} order by all").fetchall() for query in queries]
 
 
+@pytest.mark.slow
 def test_new_assumptions_read_no_row_and_give_the_figures_of_a_fresh_run(
     path, tmp_path, monkeypatch
 ):
@@ -93,6 +94,7 @@ def test_nothing_changed_says_so_but_new_content_is_noticed(cli, path):
     )
 
 
+@pytest.mark.slow
 def test_past_dates_do_not_move_latest_and_can_be_compared(cli, path):
     first = latest(path)
     assert cli("run", path, "--direct", "--valuation-date", "2023-12-31,2022-12-31").status == 0
@@ -124,6 +126,7 @@ def test_past_dates_do_not_move_latest_and_can_be_compared(cli, path):
     assert read_manifest(latest(path))["valuation_date"] == "2022-12-31"
 
 
+@pytest.mark.slow
 def test_a_large_move_can_block(cli, path):
     first = latest(path)
     edit(
@@ -138,6 +141,7 @@ def test_a_large_move_can_block(cli, path):
     assert latest(path) != first
 
 
+@pytest.mark.slow
 def test_retention_spares_latest_and_history_and_policy_data_can_be_left_out(path):
     first = latest(path)
     path.write_text(path.read_text() + "[publishing]\nkeep_runs = 1\npolicy_data = false\n")

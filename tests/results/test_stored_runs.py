@@ -23,6 +23,7 @@ def stored(request, tmp_path):
     return tmp_path / "portfolio.toml"
 
 
+@pytest.mark.slow
 def test_a_stored_run_opens_whole_and_can_be_followed(cli, stored, tmp_path):
     old = find_run(tmp_path / "out")
     assert old.name in cli("runs", stored).out

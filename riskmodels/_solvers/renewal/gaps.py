@@ -14,6 +14,8 @@ from riskmodels._numerics.quadrature import cell_means
 from riskmodels._numerics.size_quadrature import SizeQuadrature
 from riskmodels.errors import ModelError
 
+LOG_TAIL = -4
+
 
 def log_survival(law: Law, times: Floats) -> Floats:
     """log P(gap > time), from the density where scipy's figure underflows or is 1 - cdf."""
@@ -150,8 +152,12 @@ class StationaryGap:
 
     def _log_between(self, left: Floats, right: Floats, power: int) -> Floats:
         points, widths = gauss_points(left, right, 8)
-        with np.errstate(divide="ignore"):
-            logs = power * log_survival(self.gaps, points) + np.log(widths)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # Short of the tail the cdf is as exact, and for a gamma law several times as quick.
+            survivals = np.log1p(-self.gaps.cdf(points))
+            in_tail = ~(survivals > LOG_TAIL)
+            survivals[in_tail] = log_survival(self.gaps, points[in_tail])
+            logs = power * survivals + np.log(widths)
         return np.asarray(np.logaddexp.reduce(logs, axis=-1))
 
     def log_area(self, times: Floats, power: int) -> Floats:
