@@ -66,12 +66,20 @@ def test_spanish_motor(run):
     assert models_of(folder) == {"markov"}
 
 
-def test_danish_fire_totals(run):
+def test_danish_fire_totals(run, public):
+    def claims(folder):
+        return read_table(folder, "portfolio_values")["expected_claims"][0]
+
     folder = run("danish_fire_totals")
     assert models_of(folder) == {"renewal"}
-    assert read_table(folder, "portfolio_values")["expected_claims"][0] == pytest.approx(
-        2167 / 11, rel=0.01
-    )
+    # Today's level is among those of the last five years, which had 210 to 238 losses.
+    assert 210 < claims(folder) < 238
+
+    text = (public / "danish_fire_totals.toml").read_text("utf-8")
+    alike = text.replace("[estimation]", '[estimation]\ncalendar_effects = "none"')
+    (public / "alike.toml").write_text(alike, "utf-8")
+    all_years_alike = run_of(public / "alike.toml", output=public / "alike")
+    assert claims(all_years_alike) == pytest.approx(2167 / 11, rel=0.01)
 
 
 def test_french_panel_is_predicted_as_well_as_textbook_credibility(run, public):

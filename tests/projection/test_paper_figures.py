@@ -66,7 +66,7 @@ def test_markov_costs_from_the_counts_of_table_1():
 def test_renewal_means_and_second_moments_of_table_1():
     gaps = SimpleNamespace(
         selected=GapFit("gamma", Maximum(np.log([0.5, 2]), 0, np.eye(2), "converged")),
-        histogram=SimpleNamespace(is_stationary=False),
+        has_stationary_wait=False,
         pace=None,
         is_from_counts=False,
     )
