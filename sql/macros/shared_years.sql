@@ -1,11 +1,13 @@
--- The years that the whole book shares: blocks of twelve months, of which the last ends on year_end.
+-- The years that the whole book shares: blocks of twelve months, the last ending on year_end.
 
 create or replace temp macro years_ago(day) as
 (date_digits(cast(getvariable('year_end') as date)) - date_digits(day)) // 10000;
 
 -- How far into each of a policy's years the book's next year begins: above 0, and at most 1.
 create or replace temp macro turn_of_year(first_day) as
-policy_years(first_day, 0, anniversary(cast(getvariable('year_end') as date) + 1, -years_ago(first_day)));
+policy_years(
+    first_day, 0, anniversary(cast(getvariable('year_end') as date) + 1, -years_ago(first_day))
+);
 
 create or replace temp macro is_event_day(day) as
 list_contains(getvariable('event_days'), day);
