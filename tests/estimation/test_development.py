@@ -12,7 +12,7 @@ from riskmodels.errors import InputError
 
 POLICIES, YEAR_END = 20_000, date(2024, 12, 31)
 ESTIMATE = 'claim_inflation = "estimate"'
-# Taylor and Ashe (1983), "Second moments of estimates of outstanding claims": yearly payments.
+# The yearly payments in the triangle of Taylor and Ashe (1983).
 TAYLOR_ASHE = """
 357848 766940 610542 482940 527326 574398 146342 139950 227229 67948
 352118 884021 933894 1183289 445745 320996 527804 266172 425046
