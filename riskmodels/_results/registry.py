@@ -36,20 +36,22 @@ class Table:
     may_repeat: bool = False  # a query can make several rows of one line
 
 
+def _columns(described: dict[str, list[str]]) -> dict[str, Column]:
+    return {name: Column(name, SQL_TYPES[kind], text) for name, (kind, text) in described.items()}
+
+
 def _read_registry() -> dict[str, Table]:
     text = (
         resources.files("riskmodels._results").joinpath("tables.toml").read_text(encoding="utf-8")
     )
     registry = tomllib.loads(text)
-    columns = {
-        name: Column(name, SQL_TYPES[kind], meaning)
-        for name, (kind, meaning) in registry["columns"].items()
-    }
+    columns = _columns(registry["columns"])
     tables = {}
     for name, entry in registry["tables"].items():
         key = tuple(entry.pop("key", ()))
         names = (*(() if entry.get("is_record") else STAMP), *key, *entry.pop("values"))
-        tables[name] = Table(name, key=key, columns=tuple(columns[c] for c in names), **entry)
+        known = columns | _columns(entry.pop("own_columns", {}))
+        tables[name] = Table(name, key=key, columns=tuple(known[c] for c in names), **entry)
     return tables
 
 

@@ -155,6 +155,7 @@ class Source(Section):
 
 class PolicySource(Source):
     end_date_covered: bool = True
+    factors: dict[str, Literal["category", "number"]] = {}
 
 
 class ClaimSource(Source):
