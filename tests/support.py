@@ -54,7 +54,10 @@ def write_portfolio(folder, policies=POLICIES, claims=CLAIMS, *, top="", **secti
 
 
 def synthetic(folder, policies, seed=1, *, extra="", horizon=None, base=PLAIN, **changes):
-    """A simulated book; `extra` is added to the end of its portfolio file, in [assumptions]."""
+    """A simulated book; `extra` is added to the end of its portfolio file, in [assumptions].
+
+    `changes` are `BookParameters`, such as `factors=many_factors(10)` and `mean_units=3`.
+    """
     path = write_book(folder, policies, seed, replace(base, **changes), with_analyses=False)
     text = path.read_text(encoding="utf-8")
     if horizon:

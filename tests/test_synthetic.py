@@ -14,8 +14,9 @@ from scipy import stats
 
 from riskmodels._synthetic import draws
 from riskmodels._synthetic.draws import simulate_book
+from riskmodels._synthetic.factors import POWER, REGION, Category, Number, many_factors
 from riskmodels._synthetic.files import write_book
-from riskmodels._synthetic.laws import PAID_SAMPLE_PARAMETERS, BookParameters, Segment
+from riskmodels._synthetic.laws import BookParameters, Segment
 from riskmodels.errors import InputError
 
 DATA = Path(__file__).parents[1] / "data"
@@ -332,10 +333,55 @@ def test_larger_claims_settle_later_and_all_within_three_years():
     assert claims.filter(amount > 6000)["last"].mean() > 1.3 * middling["last"].mean()
 
 
-def test_the_sample_is_what_its_stated_command_writes(tmp_path):
-    command = r"riskmodels simulate data/sample --policies (\d+) --seed (\d+) --payments"
-    policies, seed = re.search(command, (DATA / "README.md").read_text()).groups()
-    write_book(tmp_path, int(policies), int(seed), PAID_SAMPLE_PARAMETERS)
+def test_claims_follow_each_factors_relativities_and_the_units():
+    factors = (REGION, POWER, *many_factors(2), *many_factors(2, are_noise=True))
+    laws = replace(POISSON, factors=factors, mean_units=3.0, claim_inflation=0.0, nil_share=0.0)
+    policies, claims = simulate_book(60_000, 1, laws)
+    totals = claims.group_by("policy_id").agg(pl.len(), pl.col("amount").sum())
+    book = policies.join(totals, on="policy_id", how="left").with_columns(
+        pl.col("len", "amount").fill_null(0), expected=0.12 * COVERED_YEARS * pl.col("units")
+    )
+    book = book.with_columns(size=1000.0)
+    for factor in factors:
+        truth = factor.truth().rename({"value": factor.name})
+        assert truth["share"].dot(truth["frequency"]) == pytest.approx(1)
+        book = book.join(truth, on=factor.name).with_columns(
+            pl.col("expected") * pl.col("frequency"), pl.col("size") * pl.col("severity")
+        )
+        book = book.drop("share", "frequency", "severity")
+    assert book["units"].mean() == pytest.approx(3, abs=0.04)
+    assert (book["region"] == "D").mean() == pytest.approx(0.1, abs=0.005)
+    for name in [*(factor.name for factor in factors), "units"]:
+        band = pl.col(name) > pl.col(name).median() if book[name].dtype.is_numeric() else name
+        for _, rows in book.group_by(band):
+            expected, count = rows["expected"].sum(), rows["len"].sum()
+            assert count == pytest.approx(expected, abs=4 * np.sqrt(expected))
+            mean_size = (rows["amount"] / rows["size"]).sum() / count
+            assert mean_size == pytest.approx(1, abs=4 * np.sqrt((np.e - 1) / count))
+    earned = policies.select((pl.col("premium") * COVERED_YEARS).sum()).item()
+    assert claims["amount"].sum() / earned == pytest.approx(0.65, abs=0.02)
+
+
+def test_relativities_by_hand():
+    truth = Category("use", ("a", "b"), shares=(3, 1), frequency=(1, 5)).truth()
+    assert truth.rows() == [("a", 0.75, 0.5, 1.0), ("b", 0.25, 2.5, 1.0)]
+    curve = Number("size", 1, 4, frequency_exponent=-1, severity_exponent=0.5).truth()
+    assert curve["frequency"][3] / curve["frequency"][0] == pytest.approx(0.25)
+    assert curve["severity"][3] / curve["severity"][0] == pytest.approx(2)
+
+
+def test_factors_of_noise_leave_the_book_as_drawn(monkeypatch):
+    monkeypatch.setattr(draws, "CHUNK_ROWS", 300)
+    policies, claims = simulate_book(700, 7)
+    noisy = simulate_book(700, 7, replace(DEFAULTS, factors=many_factors(10, are_noise=True)))
+    assert_frame_equal(noisy[0].select(policies.columns), policies)
+    assert_frame_equal(noisy[1], claims)
+    assert noisy[0].width == policies.width + 10
+
+
+def test_the_sample_is_what_its_stated_command_writes(cli, tmp_path):
+    options = re.search("riskmodels simulate data/sample (.*)", (DATA / "README.md").read_text())
+    assert cli("simulate", tmp_path, *options[1].split()).status == 0
     stale = [
         path.name
         for path in tmp_path.iterdir()

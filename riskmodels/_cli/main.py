@@ -152,6 +152,9 @@ def build_parser() -> argparse.ArgumentParser:
     simulate.add_argument(
         "--payments", action="store_true", help="write dated payments, not final amounts"
     )
+    simulate.add_argument(
+        "--factors", action="store_true", help="give the policies two rating factors"
+    )
     return parser
 
 

@@ -2,14 +2,19 @@
 
 import shlex
 from argparse import Namespace
+from dataclasses import replace
 
 from riskmodels._cli.terminal import say
 from riskmodels._synthetic.files import write_book
-from riskmodels._synthetic.laws import PAID_SAMPLE_PARAMETERS, SAMPLE_PARAMETERS
+from riskmodels._synthetic.laws import SAMPLE_FACTORS, SAMPLE_INSTALMENTS_ABOVE, SAMPLE_PARAMETERS
 
 
 def simulate(options: Namespace) -> None:
-    parameters = PAID_SAMPLE_PARAMETERS if options.payments else SAMPLE_PARAMETERS
+    parameters = replace(
+        SAMPLE_PARAMETERS,
+        instalments_above=SAMPLE_INSTALMENTS_ABOVE if options.payments else None,
+        factors=SAMPLE_FACTORS if options.factors else (),
+    )
     portfolio = write_book(options.folder, options.policies, options.seed, parameters)
     say(f"Wrote a synthetic book of {options.policies:,} policies. To value it:")
     say(f"  riskmodels run {shlex.quote(str(portfolio))}")

@@ -9,12 +9,8 @@ import polars as pl
 from numpy.typing import NDArray
 from scipy import special
 
-from riskmodels._synthetic.laws import (
-    DEFAULT_PARAMETERS,
-    YOUNGEST_AGE,
-    BookParameters,
-    Floats,
-)
+from riskmodels._synthetic.factors import Floats, Rating, draw_rating
+from riskmodels._synthetic.laws import DEFAULT_PARAMETERS, YOUNGEST_AGE, BookParameters
 from riskmodels._synthetic.payments import as_payments
 from riskmodels.errors import InputError
 
@@ -52,20 +48,23 @@ class _Cover(NamedTuple):
     last_day: Dates  # the last day covered and observed
     birth: Dates
     segment: Integers  # position in `BookParameters.segments`
+    rating: Rating
 
 
 def draw_chunks(
     policies: int, seed: int, parameters: BookParameters
 ) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
     rng = np.random.default_rng(seed)
-    # A stream of their own, so that the book is the same with payments and without.
-    payments_rng = np.random.default_rng([seed, 2])
+    # Streams of their own, so that asking for payments or factors uses up no other draws.
+    payments_rng, rating_rng = (np.random.default_rng([seed, stream]) for stream in (2, 3))
     # Where claims outnumber policies, they decide how many policies fit in memory.
     claims_per_policy = parameters.base_frequency * parameters.entry_years / 2
-    size = math.ceil(CHUNK_ROWS / max(1, claims_per_policy))
+    size = math.ceil(CHUNK_ROWS / max(1, claims_per_policy * (parameters.mean_units or 1)))
     claims_so_far = 0
     for policies_so_far in range(0, policies, size):
-        cover = _draw_cover(rng, min(size, policies - policies_so_far), parameters)
+        count = min(size, policies - policies_so_far)
+        rating = draw_rating(rating_rng, count, parameters.factors, parameters.mean_units)
+        cover = _draw_cover(rng, rating, parameters)
         claims = _draw_claims(rng, cover, parameters, *parameters.year_factors(seed))
         rows = _claim_rows(claims, policies_so_far, claims_so_far)
         if parameters.instalments_above is not None:
@@ -74,7 +73,8 @@ def draw_chunks(
         claims_so_far += claims.height
 
 
-def _draw_cover(rng: np.random.Generator, count: int, parameters: BookParameters) -> _Cover:
+def _draw_cover(rng: np.random.Generator, rating: Rating, parameters: BookParameters) -> _Cover:
+    count = len(rating.frequency)
     entry_days = math.ceil(parameters.entry_years * DAYS_PER_YEAR)
     days_to_valuation = rng.integers(entry_days, size=count)
     start = np.datetime64(parameters.valuation_date) - _days(days_to_valuation)
@@ -91,6 +91,7 @@ def _draw_cover(rng: np.random.Generator, count: int, parameters: BookParameters
         last_day=start + _days(np.minimum(days_to_lapse, days_to_valuation)),
         birth=start - _days(np.ceil(entry_age * DAYS_PER_YEAR)),
         segment=rng.choice(len(shares), size=count, p=shares / shares.sum()),
+        rating=rating,
     )
 
 
@@ -101,6 +102,7 @@ def _draw_main_claims(
     count = len(cover.start)
     relativities = np.array([segment.relativity for segment in parameters.segments])
     level = factor * parameters.base_frequency * relativities[cover.segment]
+    level *= cover.rating.frequency
     if parameters.risk_shape is not None:
         level *= rng.gamma(parameters.risk_shape, 1 / parameters.risk_shape, count)
 
@@ -162,6 +164,7 @@ def _draw_claims(
     laws = np.array([parameters.size_law(segment.name) for segment in parameters.segments])
     mu, sigma = laws[cover.segment[owner]].T
     amount = _with_tail(rng.lognormal(mu, sigma), mu, sigma, parameters)
+    amount *= cover.rating.severity[owner]
     amount *= (
         _price_level(loss_date, parameters) * size_factors[_years_before(loss_date, parameters)]
     )
@@ -197,7 +200,7 @@ def _years_before(days: Dates, parameters: BookParameters) -> Integers:
 
 def _policy_rows(cover: _Cover, policies_so_far: int, parameters: BookParameters) -> pl.DataFrame:
     segments = parameters.segments
-    # The insurer prices on the last day observed, knowing segment and age but not the risk level.
+    # The insurer prices on the last day observed, knowing all but the risk level.
     event_costs = np.array([s.relativity * parameters.mean_cost(s.name) for s in segments])
     annual_cost = (
         parameters.base_frequency
@@ -205,6 +208,8 @@ def _policy_rows(cover: _Cover, policies_so_far: int, parameters: BookParameters
         * event_costs[cover.segment]
         * parameters.age_curve(_age_on(cover.last_day, cover.birth))
         * _price_level(cover.last_day, parameters)
+        * cover.rating.frequency
+        * cover.rating.severity
     )
     last_day = pl.lit(pl.Series(cover.last_day))
     return pl.select(
@@ -214,7 +219,7 @@ def _policy_rows(cover: _Cover, policies_so_far: int, parameters: BookParameters
         birth_date=pl.Series(cover.birth),
         segment=pl.Series([segment.name for segment in segments]).gather(cover.segment),
         premium=pl.Series((annual_cost / parameters.loss_ratio).round(2)),
-    )
+    ).with_columns(cover.rating.columns)
 
 
 def _claim_rows(claims: pl.DataFrame, policies_so_far: int, claims_so_far: int) -> pl.DataFrame:

@@ -19,6 +19,9 @@ from riskmodels.errors import InputError
 
 # However small the book, its bad rows stay well under the share that stops a run.
 GOOD_ROWS_PER_BAD_ROW = 100
+RATING_NOTE = (
+    "# Factors multiply a policy's claims a year and their sizes. Any units multiply the first.\n"
+)
 
 
 def write_book(
@@ -88,9 +91,9 @@ def _bad_rows(policy: pl.DataFrame, parameters: BookParameters) -> Iterator[tupl
 
     Their ids are their own, so that rejecting them changes no good policy or claim.
     """
-    policy_id, start, _, birth, segment, premium = policy.row(0)
+    policy_id, start, _, birth, segment, premium, *rating = policy.row(0)
     before = start - timedelta(days=30)
-    rest = f"{birth},{segment},{premium:.2f}"
+    rest = ",".join(map(str, [birth, segment, f"{premium:.2f}", *rating]))
     kinds = [
         ("claims", f"P00000000,CX#,{start},{start},1250.00,damage,EX#"),  # no such policy
         ("policies", f"PX#,{start.year}-02-30,,{rest}"),  # no such date
@@ -109,10 +112,13 @@ def _portfolio_text(policies: int, seed: int, parameters: BookParameters) -> str
     stated = [
         f"{field.name} = {getattr(parameters, field.name)}"
         for field in fields(parameters)
-        if field.name != "segments"
+        if field.name not in ("segments", "factors", "mean_units")
     ]
     for segment in parameters.segments:
         stated.append("segment: " + ", ".join(f"{k} = {v}" for k, v in asdict(segment).items()))
+    stated += [f"factor: {line}" for factor in parameters.factors for line in factor.stated()]
+    if parameters.mean_units is not None:
+        stated.append(f"mean_units = {parameters.mean_units}")
     listing = "\n".join(f"#   {line}" for line in stated)
     return f"""\
 # This book is synthetic: no policy, driver or claim in it is real.
@@ -126,6 +132,7 @@ and each driver's risk level is gamma with mean 1.
 # Gaps are Weibull (shape 1 is Poisson). Sizes are lognormal, with means in valuation-date money,
 # but the top tail_share of them are Pareto. Each calendar year has a shock that all policies share.
 # If instalments_above is set, larger claims are paid over up to three years, and the rest at once.
+{RATING_NOTE if _rating_lines(parameters) else ""}\
 # Any bad rows are deliberate, and stand at the end of each file.
 
 valuation_date = {parameters.valuation_date}  # the last day observed
@@ -133,7 +140,7 @@ output = "out"               # paths are relative to this file
 
 [policies]
 path = "policies.csv"
-
+{_rating_lines(parameters)}
 [claims]
 path = "claims.csv"
 
@@ -142,6 +149,12 @@ horizon_years = 10
 interest_rate = 0.03    # annual effective
 claim_inflation = {parameters.claim_inflation}  # the rate that the claims were simulated with
 """
+
+
+def _rating_lines(parameters: BookParameters) -> str:
+    kinds = ", ".join(f'{factor.name} = "{factor.kind}"' for factor in parameters.factors)
+    lines = f"factors = {{ {kinds} }}\n" if kinds else ""
+    return lines + ('columns = { units = "units" }\n' if parameters.mean_units else "")
 
 
 def _analyses_text(policies_path: Path, parameters: BookParameters) -> str:

@@ -8,6 +8,9 @@ policy year that starts at age a, a policy in segment s with risk level L has ma
 spread evenly over that year's days. The integral of this rate is the policy's operational time, in
 which main claims are an ordinary renewal process with Weibull gaps of mean 1: for shape 1, Poisson.
 
+Rating factors, if there are any, multiply that rate and the size of every claim by the policy's
+relativities. Its units, if it has any, multiply the rate alone.
+
 The whole book shares each calendar year: a factor on its frequency, and one on its sizes. Both are
 lognormal with mean 1, and new each year. Frequency may also follow a trend.
 
@@ -20,22 +23,21 @@ if it is above that amount, in instalments from that day on. The larger it is, t
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
+from riskmodels._synthetic.factors import POWER, REGION, Factor, Floats
 from riskmodels.errors import InputError
 
 YOUNGEST_AGE = 18
 AGE_DECAY_YEARS = 6
 INSTALMENTS = 3
 LONGEST_SETTLEMENT_DAYS = 3 * 365  # from the report
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,8 @@ class BookParameters:
     instalments_above: float | None = None  # None gives final amounts, with no payment dates
     loss_ratio: float = 0.65
     bad_rows: int = 7  # added by `write_book` alone
+    factors: tuple[Factor, ...] = ()
+    mean_units: float | None = None  # of a geometric number from 1 up; None gives no such column
 
     def __post_init__(self) -> None:
         shares = (
@@ -112,6 +116,12 @@ class BookParameters:
             "by_claim_delay_days must be at least 1": self.by_claim_delay_days >= 1,
             "shares and probabilities must be from 0 to 1": all(0 <= p <= 1 for p in shares),
             "there must be at least one segment": bool(self.segments),
+            "mean_units must be at least 1 or None": (
+                self.mean_units is None or self.mean_units >= 1
+            ),
+            "factors need names of their own": (
+                len({factor.name for factor in self.factors}) == len(self.factors)
+            ),
         }
         for rule, holds in rules.items():
             if not holds:
@@ -168,5 +178,6 @@ DEFAULT_PARAMETERS = BookParameters()
 SAMPLE_PARAMETERS = BookParameters(
     frequency_shock=0.06, severity_shock=0.04, tail_share=0.05, tail_index=1.8
 )
-# And with --payments.
-PAID_SAMPLE_PARAMETERS = replace(SAMPLE_PARAMETERS, instalments_above=5000.0)
+# What --payments and --factors add to it.
+SAMPLE_INSTALMENTS_ABOVE = 5000.0
+SAMPLE_FACTORS = (REGION, POWER)
