@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from riskmodels._database.connection import Connection, first_row
 from riskmodels._reading.currencies import as_code, could_be_one
+from riskmodels._reading.factors import is_factor
 from riskmodels._reading.load import Loaded
 from riskmodels._settings.sections import Source
 from riskmodels.errors import InputError
@@ -32,6 +33,7 @@ NUMBERS = (
     "year",
     "prior_claims",
     "claim_count",
+    "units",
     *SMALL_NUMBERS,
 )
 MONEY = ("premium", "claim_amount", "amount", "outstanding")
@@ -51,6 +53,10 @@ class Survey:
     currencies: frozenset[str] = frozenset()
 
 
+def is_number(column: str) -> bool:
+    return column in NUMBERS or is_factor(column, "number")
+
+
 def decide_formats(
     connection: Connection,
     tables: dict[str, str],
@@ -68,14 +74,18 @@ def decide_formats(
     numbers = {
         (n, c): survey
         for c in matched
-        if c in NUMBERS
+        if is_number(c)
         for n, survey in (
             _survey_plain(connection, tables[c])
             if c in plain
             else _survey(connection, tables[c], c)
         ).items()
     }
-    currencies = _check_currencies(connection, loaded, numbers, tables.get("currency"))
+    # A factor, such as a sum insured, need not be in the currency of the claims.
+    for factor in filter(is_factor, matched):
+        _check_currencies(connection, loaded, [s for (_, c), s in numbers.items() if c == factor])
+    amounts = [survey for (_, c), survey in numbers.items() if not is_factor(c)]
+    currencies = _check_currencies(connection, loaded, amounts, tables.get("currency"))
     written = {
         (n, c): survey for (n, c), survey in numbers.items() if not loaded.is_typed(n, matched[c])
     }
@@ -89,7 +99,7 @@ def decide_formats(
             for n, survey in _survey(connection, tables[c], c).items()
         }
     )
-    for column in (column for column in matched if column in DATES + NUMBERS):
+    for column in (column for column in matched if column in DATES or is_number(column)):
         formats[column] = []
         for number, file in enumerate(loaded.files):
             place = f"{loaded.place if source.query else file.file.name}: column {matched[column]}"
@@ -170,12 +180,9 @@ def _decide(
 
 
 def _check_currencies(
-    connection: Connection,
-    loaded: Loaded,
-    numbers: dict[tuple[int, str], Survey],
-    table: str | None,
+    connection: Connection, loaded: Loaded, surveys: list[Survey], table: str | None = None
 ) -> set[str]:
-    groups = [{currency for survey in numbers.values() for currency in survey.currencies}]
+    groups = [{currency for survey in surveys for currency in survey.currencies}]
     if table:
         query = f"select list(distinct upper(text)) from {table} where not means_nothing(text)"
         groups.append(set(first_row(connection, query)[0] or ()))

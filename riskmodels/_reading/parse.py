@@ -5,21 +5,23 @@ its own, and joined back to the rows.
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
 
 import duckdb
 
 from riskmodels._database.connection import Connection, first_row, identifier, literal
+from riskmodels._reading.factors import is_factor
 from riskmodels._reading.formats import (
     DATES,
     DAY_FIRST,
     MONEY,
-    NUMBERS,
     SERIAL,
     UNAMBIGUOUS,
     Formats,
     decide_formats,
+    is_number,
 )
 from riskmodels._reading.load import Loaded
 from riskmodels._reading.meanings import (
@@ -50,7 +52,7 @@ class Parsed:
 def parse_source(
     connection: Connection, loaded: Loaded, source: Source, matched: dict[str, str]
 ) -> Parsed:
-    """Define `parsed_<source>`, with every standard column typed."""
+    """Define `parsed_<source>`, with every standard column and any factors typed."""
     texts = ", ".join(f"{identifier(name)} as {column}" for column, name in matched.items())
     # The pieces of one extract have their own formats, but none restates another.
     extract = "file_number"
@@ -65,11 +67,14 @@ def parse_source(
     try:
         for column, table in tables.items():
             value = _parsed(column, formats.get(column), is_plain=column in plain)
+            is_direct = "false"
+            if is_factor(column, "number"):
+                is_direct = _by_file(formats[column], _is_bare_number)
             connection.execute(
                 f"""create temp table {value_table(loaded.name, column)} as
                 select file_number, raw, text, {value} as value,
                     text is not null and value is null as is_unreadable
-                from {table}; drop table {table}"""
+                from {table} where not coalesce({is_direct}, false); drop table {table}"""
             )
     except (duckdb.InvalidInputException, duckdb.BinderException) as error:
         raise InputError(
@@ -89,7 +94,7 @@ def parse_source(
             mend_dates(values, has_short_years=has_short_years)
         elif name in DASHED:
             mend_amounts(values)
-        elif name not in NUMBERS:
+        elif not is_number(name):
             mend_labels(values)
     if has_short_years and "birth_date" in matched:
         readers["birth_date"] = _birth_before_cover(loaded.name, matched)
@@ -107,7 +112,7 @@ def parse_source(
         )
         return bool(first_row(connection, f"select exists (from {values} where value notnull)")[0])
 
-    filled = frozenset(filter(is_filled, matched))
+    filled = frozenset(column for column in matched if not is_factor(column) and is_filled(column))
     return Parsed(formats, filled, currencies if filled & set(MONEY) else set(), remarks)
 
 
@@ -145,7 +150,7 @@ def value_table(source: str, column: str) -> str:
 
 def _blank(column: str) -> str:
     """The value of a standard column that the source lacks."""
-    kind = "decimal(28, 10)" if column in NUMBERS else "date" if column in DATES else "varchar"
+    kind = "decimal(28, 10)" if is_number(column) else "date" if column in DATES else "varchar"
     return f"null::{kind}"
 
 
@@ -158,16 +163,28 @@ def _create_view(
     """
     values = {column: _blank(column) for column in STANDARD_COLUMNS[name]}
     joins = failures = ""
+    codes = []
     for column in matched:
         if column in IDS:
             values[column] = readers[column]
             continue
         table = value_table(name, column)
-        values[column] = readers.get(column, f"{table}.value")
+        value, lookup = readers.get(column, f"{table}.value"), table
+        if is_factor(column, "number"):
+            bare = f"try_cast(replace(r.{column}, ',', '.') as double)"
+            value = f"if({table}.raw is null, {bare}, {value}::varchar::double)"
+            codes.append(value)
+        elif is_factor(column):
+            # DuckDB's own hash of text is too weak to stand for it.
+            lookup = f"(select *, md5_number_lower(value) as code from {table}) as {table}"
+            codes.append(f"{table}.code")
+        values[f"factor_{len(codes) - 1}" if is_factor(column) else column] = value
         joins += f"""
-            left join {table} on r.{column} is not distinct from {table}.raw
+            left join {lookup} on r.{column} is not distinct from {table}.raw
                 and r.file_number = {table}.file_number"""
         failures += f" when {table}.is_unreadable then '{column}'"
+    if name == "policies":
+        values["profile"] = f"hash({', '.join(codes)})" if codes else "null::ubigint"
     connection.execute(
         f"""create temp view parsed_{name} as
         select record, r.extract_number as file_number,
@@ -186,7 +203,7 @@ def _list_values(connection: Connection, table: str, column: str, rows: str) -> 
         f"""create temp table {table} as select *, raw as text
         from (select distinct file_number, {column} as raw from {rows})"""
     )
-    kind = "date" if column in DATES else "number" if column in NUMBERS else "label"
+    kind = "date" if column in DATES else "number" if is_number(column) else "label"
     query = f"select not exists (from {table} where not is_plain_{kind}(raw))"
     if not (is_plain := first_row(connection, query)[0]):
         connection.execute(f"update {table} set text = {_cleaner(column)}(raw)")
@@ -196,7 +213,7 @@ def _list_values(connection: Connection, table: str, column: str, rows: str) -> 
 def _cleaner(column: str) -> str:
     if column in DASHED:
         return "clean_amount"
-    return "clean_value" if column in DATES + NUMBERS else "clean_id"
+    return "clean_value" if column in DATES or is_number(column) else "clean_id"
 
 
 def _parsed(column: str, by_file: list[str] | None, *, is_plain: bool) -> str:
@@ -206,10 +223,19 @@ def _parsed(column: str, by_file: list[str] | None, *, is_plain: bool) -> str:
         return "cast(text as decimal(28, 10))"
     if is_plain and set(by_file) == {UNAMBIGUOUS}:
         return "try_cast(text as date)"
+    return _by_file(by_file, _parser)
+
+
+def _is_bare_number(mark: str) -> str:
+    """A factor's values may never repeat, so those that need only a cast stay out of its table."""
+    return rf"regexp_full_match(raw, '-?\d{{1,15}}([{mark}]\d+)?')"
+
+
+def _by_file(by_file: list[str], sql_for: Callable[[str], str]) -> str:
     if len(set(by_file)) == 1:
-        return _parser(by_file[0])
+        return sql_for(by_file[0])
     runs = groupby(range(len(by_file)), by_file.__getitem__)
-    cases = (f"when file_number <= {max(run)} then {_parser(form)}" for form, run in runs)
+    cases = (f"when file_number <= {max(run)} then {sql_for(form)}" for form, run in runs)
     return f"case {' '.join(cases)} end"
 
 

@@ -60,7 +60,7 @@ class Account:
 
 @dataclass(frozen=True)
 class Records:
-    """A database that holds `policies`, `claims` and `cover`. Its taker must close it."""
+    """A database that holds `policies`, `claims`, `cover` and `profiles`. Its taker closes it."""
 
     connection: Connection
     account: Account
@@ -220,4 +220,4 @@ def _release_text(connection: Connection) -> None:
         connection.execute(
             f"drop table if exists {name}_read; drop table if exists {name}_reshaped"
         )
-    keep_only(connection, "policies", "claims", "claim_movements", "cover")
+    keep_only(connection, "policies", "claims", "claim_movements", "cover", "profiles")

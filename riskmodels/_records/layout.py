@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from riskmodels._database.connection import Connection, first_row, identifier
 from riskmodels._database.graph import build
 from riskmodels._reading.columns import NEWER_COLUMNS, find_columns, match_columns
+from riskmodels._reading.factors import match_factors
 from riskmodels._reading.header import column_key
 from riskmodels._reading.load import Loaded
 from riskmodels._settings.stages import ReadingSettings
@@ -49,6 +50,8 @@ def choose_columns(
             risks = _risk_columns(connection, loaded, matched, spare)
         if risks:
             matched["risk_id"] = risks[0]
+    if loaded.name == "policies" and settings.policies:
+        matched |= match_factors(settings.policies, loaded, found)
     return matched
 
 

@@ -33,6 +33,10 @@ REJECTED = {
     "missing_year": "Fill in the year.",
     "missing_loss_date": "Fill in the date of loss.",
     "missing_exposure": "Fill in the exposure: 1 for a whole year.",
+    "missing_units": "Fill in the units: 1 for a single risk.",
+    "invalid_factor": (
+        'A number factor holds text. Correct it, leave it blank, or make the factor a "category".'
+    ),
     "missing_age": (
         'Fill in the birth date or age, or switch ages off: columns = { birth_date = "", age = '
         '"" }.'

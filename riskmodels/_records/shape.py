@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from datetime import date
 
 from riskmodels._database.connection import Connection, join_as_written, set_variables
+from riskmodels._reading.factors import is_factor
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Shape:
     has_classes: bool
     has_events: bool
     has_risks: bool = False
+    has_units: bool = False  # whether any cover has other than one unit
+    has_factors: bool = False
 
     @property
     def has_gaps(self) -> bool:
@@ -46,6 +49,8 @@ def find_shape(policies: dict[str, str], claims: dict[str, str], filled: set[str
         has_classes="claim_class" in filled,
         has_events="event_id" in filled,
         has_risks="risk_id" in filled,
+        has_units="units" in policies,
+        has_factors=any(map(is_factor, policies)),
     )
 
 

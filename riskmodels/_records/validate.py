@@ -24,6 +24,7 @@ OPTIONAL_COLUMNS = {
     "risk_id",
     "as_at_date",
     "transaction_date",
+    "units",
 }
 
 
@@ -49,7 +50,7 @@ def validate(
     if guessed_risk:
         remarks.warnings.extend(keep_risks_of_fleets(connection, guessed_risk))
     settle_terms(connection, stored, remarks)
-    build(connection, "claim_rows", "claim_movements", "claims")
+    build(connection, "claim_rows", "claim_movements", "claims", "profiles")
     drop(connection, [relations()["typed_claims"]])
     _check_limits(connection)
     return remarks
@@ -59,10 +60,13 @@ def _blank_columns(
     connection: Connection, filled: Collection[str], has_several_files: bool
 ) -> set[str]:
     """The columns of policy_rows that can hold nothing in this book."""
-    (is_yearly,) = first_row(connection, "select getvariable('is_yearly')")
+    is_yearly, has_factors = first_row(
+        connection, "select getvariable('is_yearly'), getvariable('has_factors')"
+    )
     refunds = f"select min(value) <= 0 from {value_table('policies', 'premium')}"
     is_needed = {
         "exposure": is_yearly,
+        "profile": has_factors,
         "file_number": has_several_files,
         "cancelled_from": "cancellation_date" in filled,
         "added_premium": "premium" in filled

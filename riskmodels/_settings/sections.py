@@ -37,6 +37,7 @@ PolicyColumn = Literal[
     "as_at_date",
     "transaction_date",
     "cancellation_date",
+    "units",
 ]
 ClaimColumn = Literal[
     "policy_id",

@@ -10,6 +10,8 @@ select
     age,
     exposure,
     segment,
+    coalesce(units, 1) as units,
+    profile,
     if(added_premium is null, premium, coalesce(premium, 0) + added_premium) as premium,
     coalesce(prior_claims, 0) as prior_claims,
     coalesce(prior_years, 0) as prior_years,

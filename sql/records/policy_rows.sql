@@ -50,6 +50,8 @@ select
     coalesce(cast(exposure as double), dated_exposure) as exposure,
     cast(coalesce(segment, if(getvariable('has_segments'), '(blank)', 'all')) as segment)
         as segment,
+    cast(units as double) as units,
+    profile,
     premium,
     cast(null as decimal(28, 10)) as added_premium,
     whole_number(prior_claims, 0, 1000000) as prior_claims,
@@ -60,6 +62,7 @@ select
     cast(
         case
             when policy_id is null then 'missing_policy_id'
+            when starts_with(unreadable, 'number_') then 'invalid_factor'
             when unreadable is not null then 'invalid_' || unreadable
             when year is not null and calendar_year is null then 'invalid_year'
             when
@@ -77,10 +80,12 @@ select
                 getvariable('is_yearly') and dated_exposure <= 0
                 then if(claim_count > 0, 'no_covered_day', 'cancelled')
             when last_day < first_day - 1 then 'ends_before_start'
-            when last_day < first_day or exposure = 0 then 'no_covered_day'
+            when last_day < first_day or exposure = 0 or units = 0 then 'no_covered_day'
             -- 366/365 is a leap year; much more means days or months.
             when exposure not between 0 and 1.01 then 'invalid_exposure'
             when getvariable('has_exposures') and exposure is null then 'missing_exposure'
+            when units < 0 then 'invalid_units'
+            when getvariable('has_units') and units is null then 'missing_units'
             when age is not null and stated_age is null then 'impossible_age'
             when
                 first_day

@@ -9,6 +9,8 @@ select
     max(end_date) as end_date,
     min(birth_date) as birth_date,
     min(segment) as segment,
+    min(units) as units,
+    min(profile) as profile,
     arg_max_null(premium, start_date) filter (where start_date <= getvariable('valuation_date'))
         as premium,
     min(prior_claims) as prior_claims,
@@ -19,6 +21,8 @@ group by policy_key
 having
     sum(terms.end_date - terms.start_date + 1) = max(terms.end_date) - min(terms.start_date) + 1
     and min(terms.segment) = max(terms.segment)
+    and min(terms.units) = max(terms.units)
+    and min(terms.profile) is not distinct from max(terms.profile)
     and (
         (count(terms.birth_date) = count(*) and min(terms.birth_date) = max(terms.birth_date))
         or not getvariable('has_ages')

@@ -10,6 +10,8 @@ select
     birth_date,
     age,
     segment,
+    units,
+    profile,
     premium,
     prior_claims,
     prior_years

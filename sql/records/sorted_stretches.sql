@@ -12,6 +12,13 @@ with merged_years as (
         min(birth_date) as birth_date,
         min(age) as age,
         min(segment) as segment,
+        if(
+            getvariable('has_units'),
+            sum(exact(coalesce(policies.exposure, 1)) * units)
+            / sum(exact(coalesce(policies.exposure, 1))),
+            1
+        ) as units,
+        min(profile) as profile,
         cast(avg(premium) as decimal(28, 10)) as premium,
         max(prior_claims) as prior_claims,
         max(prior_years) as prior_years,
@@ -43,6 +50,8 @@ terms as (
         birth_date,
         age,
         segment,
+        units,
+        profile,
         premium,
         prior_claims,
         prior_years,
@@ -74,7 +83,9 @@ ordered as (
             age asc,
             premium asc,
             prior_claims asc,
-            prior_years asc
+            prior_years asc,
+            units desc,
+            profile asc
     )
 )
 
@@ -90,6 +101,8 @@ select
     birth_date,
     age,
     segment,
+    units,
+    profile,
     premium,
     prior_claims,
     prior_years
