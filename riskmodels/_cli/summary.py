@@ -8,6 +8,7 @@ import polars as pl
 
 from riskmodels._cli.terminal import say, show_table
 from riskmodels._records.explain import worth_of
+from riskmodels._results.lift import mean_deviance, read_lift
 from riskmodels._results.manifest import read_manifest
 from riskmodels._results.published import (
     HEADLINE_LEVEL,
@@ -53,6 +54,7 @@ def show_summary(folder: Path, *, is_new: bool) -> None:
         _show_answer(folder, values)
     for line in [
         *_backtest_lines(folder),
+        *_rating_lines(folder),
         *describe_past_years(folder),
         *_ruin_lines(folder),
         *_reserve_lines(folder),
@@ -111,6 +113,17 @@ def _backtest_lines(folder: Path) -> Iterator[str]:
         yield (
             "Last year's claims over expected: "
             f"{', '.join(f'{model} {ratio:.0%}' for model, ratio in ratios)}."
+        )
+
+
+def _rating_lines(folder: Path) -> Iterator[str]:
+    if (lift := read_lift(folder)).is_empty():
+        return
+    rated, plain = (mean_deviance(lift.filter(has_factors=has)) for has in (True, False))
+    if rated is not None and plain is not None:
+        yield (
+            f"Last year's deviance (lower is better): {rated:.4f} with the rating factors, "
+            f"{plain:.4f} without."
         )
 
 

@@ -67,20 +67,24 @@ class Canvas:
         self.rows = math.ceil(panels / self.columns)
         self.height = height if panels > 1 else max(height, 210)
         self.figure = Figure(figsize=(WIDTH / 72, self.rows * self.height / 72), frameon=False)
-        self.titles: list[str] = []
+        self.texts: list[str] = []
+
+    def stand_in(self, text: str, room: int) -> str:
+        """What to give matplotlib for text from the records, so that it never looks for glyphs."""
+        self.texts.append(_shortened(printable(text), room))
+        return f"@{len(self.texts) - 1}@"
 
     def panel(self, title: str, x_label: str, y_label: str, *, left: float = LEFT) -> Axes:
-        row, column = divmod(len(self.titles), self.columns)
+        row, column = divmod(len(self.figure.axes), self.columns)
         width, whole_height = WIDTH / self.columns, self.rows * self.height
         x, y = column * width + left, (self.rows - 1 - row) * self.height + BOTTOM
         across, up = width - left - RIGHT, self.height - TOP - BOTTOM
         axes = self.figure.add_axes(
             (x / WIDTH, y / whole_height, across / WIDTH, up / whole_height)
         )
-        # A title may come from the records, so matplotlib sees only a stand-in, and never looks
-        # for its glyphs. With y given, it does not measure every tick to place the title.
-        axes.set_title(f"@{len(self.titles)}@", loc="left", y=1, size=9.5, weight="bold")
-        self.titles.append(_shortened(printable(title), int(across / 6)))
+        # With y given, matplotlib does not measure every tick to place the title.
+        title = self.stand_in(title, int(across / 6))
+        axes.set_title(title, loc="left", y=1, size=9.5, weight="bold")
         axes.set_xlabel(x_label)
         axes.set_ylabel(y_label)
         axes.xaxis.set_label_coords(0.5, -19 / up)
@@ -103,7 +107,7 @@ class Canvas:
         body = re.sub(r'( id="|href="#|url\(#)', rf"\1{self.name}-", body)
         body = re.sub(r"\s+", " ", re.sub(r"(\.\d\d)\d{3,}", r"\1", body))
         # Last of all, so that nothing above rewrites text from the records.
-        body = re.sub(r"@(\d+)@", lambda found: escape(self.titles[int(found[1])]), body)
+        body = re.sub(r"@(\d+)@", lambda found: escape(self.texts[int(found[1])]), body)
         opening = Markup('<svg viewBox="0 0 {} {}" role="img" aria-label="{}">').format(
             WIDTH, self.rows * self.height, printable(title)
         )
