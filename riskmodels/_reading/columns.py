@@ -8,9 +8,10 @@ from riskmodels._text import suggest
 from riskmodels.errors import InputError
 
 # A portfolio may have had columns of these names before they meant anything.
-NEWER_COLUMNS = ("risk_id", "as_at_date", "transaction_date", "cancellation_date", "outstanding")
+HISTORY_DATES = ("as_at_date", "transaction_date", "cancellation_date")
+NEWER_COLUMNS = ("risk_id", *HISTORY_DATES, "outstanding", "units")
 # Older files may lack these, since a blank has a meaning of its own.
-MAY_BE_ABSENT = {"policies": NEWER_COLUMNS[1:], "claims": NEWER_COLUMNS}
+MAY_BE_ABSENT = {"policies": HISTORY_DATES, "claims": NEWER_COLUMNS}
 
 
 def match_columns(
@@ -77,6 +78,12 @@ def _check_required(settings: ReadingSettings, loaded: Loaded, matched: dict[str
     if loaded.name == "policies":
         needed = [("policy_id",), ("start_date", "year"), ("end_date", "year")]
         if not settings.claims:
+            named = settings.sources["policies"].columns
+            has_size = "exposure" in matched or named.get("units")
+            if has_size and not matched.keys() & {"start_date", "end_date", "year"}:
+                needed = []  # a pricing table
+            elif named.get("policy_id") == "":
+                needed.remove(("policy_id",))
             needed.append(("claim_count",))
     elif settings.policies:
         needed = [("policy_id",), ("loss_date", "year"), ("amount",)]

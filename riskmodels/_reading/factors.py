@@ -24,6 +24,11 @@ def is_factor(column: str, kind: str = "number|category") -> bool:
     return bool(re.fullmatch(rf"({kind})_\d+", column))
 
 
+def value_column(factor: str) -> str:
+    """The column of `profiles` that has the factor's values."""
+    return f"factor_{factor.partition('_')[2]}"
+
+
 def match_factors(source: PolicySource, loaded: Loaded, found: Mapping[str, str]) -> dict[str, str]:
     """The source's own name for each factor. `found` has those of the standard columns."""
     by_key = {column_key(column): column for column in loaded.columns}

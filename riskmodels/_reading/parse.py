@@ -12,7 +12,7 @@ from itertools import groupby
 import duckdb
 
 from riskmodels._database.connection import Connection, first_row, identifier, literal
-from riskmodels._reading.factors import is_factor
+from riskmodels._reading.factors import is_factor, value_column
 from riskmodels._reading.formats import (
     DATES,
     DAY_FIRST,
@@ -102,6 +102,12 @@ def parse_source(
             f"{loaded.name}, column {matched['birth_date']}: a two-digit year is read in the "
             "1900s if the birth would otherwise follow the start of cover."
         )
+    if loaded.name == "policies" and "policy_id" not in matched:
+        readers["policy_id"] = "(r.record + 1)::varchar"
+        remarks.notes.append(
+            "policies: there is no policy_id, so each row is a policy, numbered from 1 in the "
+            "order read."
+        )
     _create_view(connection, loaded.name, rows, matched, readers)
 
     def is_filled(column: str) -> bool:
@@ -119,11 +125,12 @@ def parse_source(
 def _birth_before_cover(source: str, matched: dict[str, str]) -> str:
     """The SQL for a birth date whose century may have been guessed."""
     birth = value_table(source, "birth_date")
-    start = (
-        f"{value_table(source, 'start_date')}.value"
-        if "start_date" in matched
-        else f"make_date(whole_number({value_table(source, 'year')}.value, 1850, 2200), 12, 31)"
-    )
+    if "start_date" in matched:
+        start = f"{value_table(source, 'start_date')}.value"
+    elif "year" in matched:
+        start = f"make_date(whole_number({value_table(source, 'year')}.value, 1850, 2200), 12, 31)"
+    else:
+        start = "getvariable('valuation_date')"
     return f"""if(
         {birth}.value > {start} and not contains({birth}.text, year({birth}.value)::varchar),
         ({birth}.value - interval 100 years)::date, {birth}.value
@@ -161,12 +168,11 @@ def _create_view(
 
     `readers` has the SQL for each column that is not simply looked up in its table of values.
     """
-    values = {column: _blank(column) for column in STANDARD_COLUMNS[name]}
+    values = {column: readers.get(column, _blank(column)) for column in STANDARD_COLUMNS[name]}
     joins = failures = ""
     codes = []
     for column in matched:
         if column in IDS:
-            values[column] = readers[column]
             continue
         table = value_table(name, column)
         value, lookup = readers.get(column, f"{table}.value"), table
@@ -178,7 +184,7 @@ def _create_view(
             # DuckDB's own hash of text is too weak to stand for it.
             lookup = f"(select *, md5_number_lower(value) as code from {table}) as {table}"
             codes.append(f"{table}.code")
-        values[f"factor_{len(codes) - 1}" if is_factor(column) else column] = value
+        values[value_column(column) if is_factor(column) else column] = value
         joins += f"""
             left join {lookup} on r.{column} is not distinct from {table}.raw
                 and r.file_number = {table}.file_number"""

@@ -8,7 +8,8 @@ from typing import Any
 import polars as pl
 
 from riskmodels._database.connection import Connection, fetch, first_row, identifier, literal
-from riskmodels._reading.formats import DATES, NUMBERS
+from riskmodels._reading.factors import is_factor
+from riskmodels._reading.formats import DATES, is_number
 from riskmodels._reading.load import Loaded
 from riskmodels._records.outcomes import REJECTED, ROW_TABLES
 
@@ -17,6 +18,7 @@ TERM = ("start_date", "end_date", "year", "exposure")
 SHOWN = {
     "ends_before_start": TERM,
     "no_covered_day": TERM,
+    "claims_without_exposure": ("exposure", "units", "claim_count", "claim_amount"),
     "impossible_age": ("birth_date", "age", "start_date", "year"),
     "missing_age": ("birth_date", "age"),
     "amount_without_claim": ("claim_count", "claim_amount"),
@@ -71,9 +73,10 @@ def explain(
     )
     for record in firsts.keys() & read.keys():
         reason, text, values = firsts[record], written[record], read[record]
-        columns = [c for c in SHOWN.get(reason, [reason.partition("_")[2]]) if text.get(c)]
+        named = values["unreadable"] if reason == "invalid_factor" else reason.partition("_")[2]
+        columns = [c for c in SHOWN.get(reason, [named]) if text.get(c)]
         parts = [
-            _reading(matched[c], text[c], values[c], values["unreadable"] == c) for c in columns
+            _reading(matched[c], text[c], values.get(c), values["unreadable"] == c) for c in columns
         ]
         advice = REJECTED[reason]
         if reason.startswith("invalid_") and columns:
@@ -110,14 +113,15 @@ def _advice_on_value(
         if len(re.findall(r"\d", text)) < 5 or re.fullmatch(r"\d+(\W\d+\W\d+)", text):
             return "There is no such date. Correct it."
         return "The value is not a date in a form that is read. Correct it, or set date_format."
-    if column not in NUMBERS or column == "exposure":
+    if not is_number(column) or column == "exposure":
         return None
     if values["unreadable"] != column:
-        return "The number is out of range for this column, or is not whole. Correct it."
+        out_of_range = "The number is out of range for this column, or is not whole. Correct it."
+        return None if column == "units" else out_of_range
     query = "select coalesce(parse_number($1, '.'), parse_number($1, ',')) is not null"
     if first_row(connection, query, [text])[0]:
         return "The number has the other decimal mark. Correct it, or decimal_mark."
-    return "The value is not a number in range. Correct it."
+    return None if is_factor(column) else "The value is not a number in range. Correct it."
 
 
 def _cover_of(connection: Connection, policy_id: str | None) -> list[str]:

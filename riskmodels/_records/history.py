@@ -29,6 +29,8 @@ REVISIONS = {
     "ended": "ended early, at a cancellation or where another row takes over in mid-term",
     "adjusted": "added to the annual premium or took from it, being too small to replace it",
 }
+# A row with no units may end an earlier one in mid-term, so it is set aside only after that.
+IDLE = "policy_rows where units = 0 and outcome = 'accepted'"
 REMEDY = (
     "Under [policies], map risk_id if such rows are separate vehicles or sites, as_at_date if they "
     "are snapshots, or transaction_date if they are movements."
@@ -41,11 +43,18 @@ def settle_terms(connection: Connection, stored: Collection[str], remarks: Remar
         connection,
         "select getvariable('has_policies') and getvariable('observation_start') notnull",
     )[0]
-    if not is_cut and not {"as_at_date", "transaction_date", "cancelled_from"} & set(stored):
+    has_idle_rows = "units" in stored and first_row(connection, f"select exists (from {IDLE})")[0]
+    is_revised = {"as_at_date", "transaction_date", "cancelled_from"} & set(stored)
+    if not (is_cut or has_idle_rows or is_revised):
         build(connection, "policies", "cover")
         if not _has_overlaps(connection) and not _has_empty_terms(connection):
             return
     has_changed = _revise(connection, stored, remarks)
+    if has_idle_rows:
+        connection.execute(
+            "update policy_rows set outcome = 'no_exposure' "
+            f"where record in (select record from {IDLE})"
+        )
     if is_cut:
         _cut_to_observation(connection, stored, remarks)
     if has_changed:
@@ -64,7 +73,8 @@ def _has_overlaps(connection: Connection) -> bool:
 
 def _has_empty_terms(connection: Connection) -> bool:
     query = """select exists (
-        from policy_rows where file_number > 0 and outcome in ('no_covered_day', 'cancelled')
+        from policy_rows where file_number > 0
+            and outcome in ('no_covered_day', 'cancelled', 'no_exposure', 'claims_without_exposure')
     )"""
     return bool(first_row(connection, query)[0])
 
@@ -130,7 +140,12 @@ def _cut_to_observation(connection: Connection, stored: Collection[str], remarks
 
 
 def _report_overlaps(connection: Connection, remarks: Remarks) -> None:
-    (is_yearly,) = first_row(connection, "select getvariable('is_yearly')")
+    is_yearly, has_factors = first_row(
+        connection, "select getvariable('is_yearly'), getvariable('has_factors')"
+    )
+    factors = " The rating factors are those of the largest row in that segment." * (
+        is_yearly and has_factors
+    )
     taken = (
         "Each policy year has an exposure of at most 1, the mean premium, the first segment by "
         "name and all the claims"
@@ -138,12 +153,20 @@ def _report_overlaps(connection: Connection, remarks: Remarks) -> None:
         else "Each day goes to the term that began first; of those that began together, to the "
         "longest, then the first segment by name, then the lowest premium"
     )
-    for row in sorted(_rows(connection, "remaining_overlaps"), key=lambda row: row["is_conflict"]):
+    found = _rows(connection, "remaining_overlaps")
+    for row in sorted(found, key=lambda row: (row["is_conflict"], row["is_kept"])):
         rows = counted(row["row_count"], "row")
-        if row["is_conflict"]:
+        if row["is_kept"]:
+            remarks.warnings.append(
+                f"policies: {rows} merged with another of the same policy and year, where their "
+                "exposures add to over 1. The policy year keeps all the claims, and all the "
+                f"exposure as units: {figure(row['years'])} years beyond the first, as in "
+                f"policy {row['example']}. It has the first segment by name.{factors} {REMEDY}"
+            )
+        elif row["is_conflict"]:
             remarks.warnings.append(
                 f"policies: {rows} overlapping another of the same policy, and nothing says which "
-                f"holds. {taken}. That leaves out {_extent(row)}. {REMEDY}"
+                f"holds. {taken}. That leaves out {_extent(row)}.{factors} {REMEDY}"
             )
         else:
             remarks.notes.append(

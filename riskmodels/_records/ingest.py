@@ -1,7 +1,7 @@
 """Reading, validating and reconciling a portfolio's records."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,18 @@ from riskmodels._database.connection import (
 from riskmodels._database.graph import keep_only
 from riskmodels._reading.currencies import check_sources_agree
 from riskmodels._reading.files import Inputs, check_unchanged
+from riskmodels._reading.header import column_key
 from riskmodels._reading.load import load_source
 from riskmodels._reading.meanings import Remarks
 from riskmodels._reading.parse import Parsed, parse_nothing, parse_source
 from riskmodels._reading.remarks import reading_notes
 from riskmodels._records.explain import Explanations, explain
+from riskmodels._records.exposures import (
+    check_unasked_units,
+    has_units,
+    read_exposures,
+    unexposed_claims,
+)
 from riskmodels._records.filler import set_filler_aside
 from riskmodels._records.layout import choose_columns, column_notes, guessed_risk_column
 from riskmodels._records.loss_runs import unmapped_snapshots
@@ -39,7 +46,7 @@ from riskmodels._records.shape import Shape, find_shape, set_context
 from riskmodels._records.source_remarks import source_notes, source_warnings
 from riskmodels._records.suspicions import Suspicion, find_suspicions
 from riskmodels._records.validate import validate
-from riskmodels._settings.sections import STANDARD_COLUMNS, Engine
+from riskmodels._settings.sections import STANDARD_COLUMNS, Engine, PolicySource, Source
 from riskmodels._settings.stages import ReadingSettings
 from riskmodels.errors import InputError
 
@@ -86,10 +93,42 @@ def read_records(
     is_thorough: bool = False,
 ) -> Records:
     """Read the inputs into a new database. `is_thorough` adds checks that change no figure."""
+    unasked: list[str] = []
+    try:
+        return _read(inputs, settings, engine, scratch, unasked, is_thorough=is_thorough)
+    except InputError as error:
+        if not (unasked and settings.policies):
+            raise
+        reason = str(error).splitlines()[0]
+    # A column that merely has the name of units must not stop a portfolio that runs without it.
+    columns = settings.policies.columns | {"units": ""}
+    policies = settings.policies.model_copy(update={"columns": columns})
+    settings = settings.model_copy(update={"policies": policies})
+    (scratch := scratch / "without-units").mkdir(exist_ok=True)
+    records = _read(inputs, settings, engine, scratch, [], is_thorough=is_thorough)
+    records.account.warnings.append(
+        f"policies: column {unasked[0]} is not used as units. If it is the size of the risk, set "
+        f'columns = {{ units = "{unasked[0]}" }}, and if not, set it to "". The reason: {reason}'
+    )
+    return records
+
+
+def _read(
+    inputs: Inputs,
+    settings: ReadingSettings,
+    engine: Engine,
+    scratch: Path,
+    unasked: list[str],
+    *,
+    is_thorough: bool,
+) -> Records:
+    """Any column that is taken as units by its name alone is added to `unasked`."""
     with ExitStack() as on_failure, plain_faults():
         connection = on_failure.enter_context(connect(engine, scratch / "spill"))
         try:
-            account = _ingest(connection, inputs, settings, scratch, is_thorough=is_thorough)
+            account = _ingest(
+                connection, inputs, settings, scratch, unasked, is_thorough=is_thorough
+            )
         except InputError:
             # A file that is still being written looks like bad data, but is worth another try.
             check_unchanged(inputs)
@@ -105,6 +144,7 @@ def _ingest(
     files: Inputs,
     settings: ReadingSettings,
     scratch: Path,
+    unasked: list[str],
     *,
     is_thorough: bool,
 ) -> Account:
@@ -119,7 +159,10 @@ def _ingest(
             parse_nothing(connection, name)
             continue
         source = settings.sources[name]
-        loaded = load_source(connection, name, source, files[name], scratch, STANDARD_COLUMNS[name])
+        loaded = load_source(connection, name, source, files[name], scratch, _wanted(name, source))
+        if name == "policies" and "units" not in source.columns:
+            taken = set(map(column_key, source.columns.values()))
+            unasked += [c for c in loaded.columns if column_key(c) in {"units"} - taken]
         matched[name] = choose_columns(connection, settings, loaded, matched["policies"])
         parsed = parses[name] = (
             parse_claims(connection, loaded, settings.claims, matched[name], kept_as)
@@ -143,6 +186,8 @@ def _ingest(
         }
         sources.append(loaded)
     check_sources_agree({name: parsed.currencies for name, parsed in parses.items()})
+    if unasked:
+        check_unasked_units(connection, settings.max_rejected_share)
     shape = find_shape(matched["policies"], matched["claims"], filled)
     set_context(connection, shape, settings.valuation_date)
     set_variables(
@@ -153,12 +198,15 @@ def _ingest(
     of_claims = parses["claims"].filled if settings.claims else set()
     set_claim_history(connection, settings.valuation_date, of_claims, kept_as)
     find_repeated_claims(connection, settings, sources[-1])
+    exposures = read_exposures(connection, sources[0], matched["policies"], shape)
     remarks = validate(
         connection,
         filled,
         has_several_files=len(sources[0].files) > 1,
         guessed_risk=guessed_risk_column(settings, matched["policies"]),
     )
+    shape = replace(shape, has_units=has_units(connection, shape))
+    set_context(connection, shape, settings.valuation_date)
     for loaded in sources:
         amount = (
             "amount"
@@ -175,7 +223,11 @@ def _ingest(
         )
     reconciliation = reconcile(connection, sources)
     suspicions = find_suspicions(
-        connection, sources, has_row_counts=shape.has_row_counts, is_thorough=is_thorough
+        connection,
+        sources,
+        matched["policies"],
+        has_row_counts=shape.has_row_counts,
+        is_thorough=is_thorough,
     )
     rejected = pl.concat(rejected_rows(connection, loaded, reconciliation) for loaded in sources)
     explanations: Explanations = {}
@@ -190,6 +242,7 @@ def _ingest(
             *(note for s in sources for note in reading_notes(s, settings.sources[s.name])),
             *(note for p in parses.values() for note in p.remarks.notes),
             *column_notes(settings, matched),
+            *exposures.notes,
             *remarks.notes,
             *kept_as.notes,
             *source_notes(connection, settings, sources),
@@ -198,6 +251,8 @@ def _ingest(
             *(warning for p in parses.values() for warning in p.remarks.warnings),
             *period_warnings(connection, settings, shape),
             *moved_dates,
+            *exposures.warnings,
+            *unexposed_claims(connection, reconciliation),
             *remarks.warnings,
             *kept_as.warnings,
             *observation_warnings(connection, settings, shape),
@@ -212,6 +267,12 @@ def _ingest(
     ):
         raise TooManyRejected(reason, account)
     return account
+
+
+def _wanted(name: str, source: Source) -> list[str]:
+    """The columns by which the header is known, and which it must not have twice."""
+    standard = [c for c in STANDARD_COLUMNS[name] if c != "units" or c in source.columns]
+    return [*standard, *(source.factors if isinstance(source, PolicySource) else ())]
 
 
 def _release_text(connection: Connection) -> None:

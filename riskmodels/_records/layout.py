@@ -25,6 +25,7 @@ MEANINGS = {
     "transaction_date": "movements after the valuation date are set aside",
     "cancellation_date": "it ends the term early",
     "outstanding": "it is added to the amount, which must be what has been paid",
+    "units": "it is the size of the risk, and claims are in proportion to it",
 }
 
 
@@ -34,6 +35,8 @@ def choose_columns(
     """The source's name for each standard column. `policies` has theirs, once they are read."""
     found, source = find_columns(settings, loaded), settings.sources[loaded.name]
     by_year = loaded.name == "policies" and _are_years_of_terms(connection, settings, loaded, found)
+    policy_source = settings.policies if loaded.name == "policies" else None
+    factors = match_factors(policy_source, loaded, found) if policy_source else {}
     matched = match_columns(settings, loaded, by_year=by_year)
     if loaded.name == "claims" and "risk_id" not in policies:
         matched.pop("risk_id", None)
@@ -50,9 +53,7 @@ def choose_columns(
             risks = _risk_columns(connection, loaded, matched, spare)
         if risks:
             matched["risk_id"] = risks[0]
-    if loaded.name == "policies" and settings.policies:
-        matched |= match_factors(settings.policies, loaded, found)
-    return matched
+    return matched | factors
 
 
 def _are_years_of_terms(
@@ -74,13 +75,16 @@ def _risk_columns(
     connection: Connection, loaded: Loaded, matched: Mapping[str, str], spare: list[str]
 ) -> list[str]:
     """Those named like a risk that tell apart rows of one policy and start, the best first."""
-    start = matched.get("year") or matched["start_date"]
+    if "policy_id" not in matched:
+        return []
+    start = matched.get("year") or matched.get("start_date")
+    term = ", ".join(identifier(column) for column in (matched["policy_id"], start) if column)
     told_apart = {
         column: first_row(
             connection,
             f"""select count(*) from (
                 select 1 from {loaded.table}
-                group by {identifier(matched["policy_id"])}, {identifier(start)}
+                group by {term}
                 having min({identifier(column)}) < max({identifier(column)})
             )""",
         )[0]
@@ -122,5 +126,10 @@ def column_notes(
                     f"{name}: column {column} is used as {standard}, by its name: "
                     f'{MEANINGS[standard]}. To do without, set columns = {{ {standard} = "" }}.'
                 )
+    if matched["policies"] and not {"year", "start_date"} & matched["policies"].keys():
+        yield (
+            "policies: there is no year or start_date, so every row is taken as observed in the "
+            f"year up to {settings.valuation_date}. If the rows have dates, name them in columns."
+        )
     if {"year", "start_date"} <= matched["policies"].keys():
         yield "policies: terms have a row for each year, so each row covers only its own year."

@@ -24,6 +24,13 @@ def set_observation(
     """Tell the SQL the first day observed and the last snapshot to use. Return any warnings."""
     start, snapshot, warnings = settings.observation_start, settings.valuation_date, []
     is_by_year = shape.is_yearly or not (shape.has_loss_dates or shape.has_row_counts)
+    if shape.is_undated and start:
+        if (settings.valuation_date - start).days < 364:
+            raise InputError(
+                "observation_start: rows with no date are observed for the whole year up to "
+                f"{settings.valuation_date}, and cannot be split at {start}. Remove the setting."
+            )
+        start = None
     if shape.has_policies and is_by_year and start and (start.month, start.day) != (1, 1):
         start = date(start.year + 1, 1, 1)
         if start > settings.valuation_date:

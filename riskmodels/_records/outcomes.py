@@ -17,6 +17,7 @@ SET_ASIDE = {
     "reversed": "The row and another, with the opposite premium, undo each other.",
     "cancellation": "The row is no cover, but ends that of another row.",
     "cancelled": "The cover was ended before the row's first day.",
+    "no_exposure": "The exposure or the units are zero, and the row counts no claim.",
     "repeated_file": "An earlier file has just the same rows.",
     "blank_row": "The row is empty.",
     "totals_row": "The row is a total of the others.",
@@ -50,6 +51,9 @@ REJECTED = {
     "no_covered_day": (
         "The term covers no day. Check end_date_covered, or remove the row with query."
     ),
+    "claims_without_exposure": (
+        "The row has claims, but its exposure or units are zero. Correct one of them."
+    ),
     "impossible_age": "The age is below 0 or above 130. Check the birth date and its century.",
     "amount_without_claim": "The row has an amount but counts no claim. Correct one of them.",
     "conflicting_loss_dates": (
@@ -69,8 +73,10 @@ REJECTED = {
         for c in NUMBERS
     },
     "invalid_exposure": (
-        "Exposure is the covered share of the year, from 0 to 1. Convert days or months."
+        "Exposure is in years, from 0 up. Convert days or months. If these are the years of "
+        'several risks, map the column as units, and set exposure = "".'
     ),
+    "invalid_units": "Units are the size of the risk: a number that is not negative. Correct it.",
 }
 
 OUTCOMES = [ACCEPTED, *SET_ASIDE, *REJECTED]

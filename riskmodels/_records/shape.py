@@ -26,6 +26,7 @@ class Shape:
     has_risks: bool = False
     has_units: bool = False  # whether any cover has other than one unit
     has_factors: bool = False
+    is_undated: bool = False  # year rows that are all for the year up to the valuation date
 
     @property
     def has_gaps(self) -> bool:
@@ -34,10 +35,14 @@ class Shape:
 
 
 def find_shape(policies: dict[str, str], claims: dict[str, str], filled: set[str]) -> Shape:
-    """From the columns that each source has, and those that hold any value."""
+    """From the columns that each source has, and those that hold any value.
+
+    Until the cover is known, `has_units` says only that there may be some.
+    """
+    is_undated = bool(policies) and not policies.keys() & {"year", "start_date"}
     return Shape(
         has_policies=bool(policies),
-        is_yearly="year" in policies,
+        is_yearly="year" in policies or is_undated,
         has_exposures="exposure" in policies,
         has_segments="segment" in filled,
         has_ages="birth_date" in filled or "age" in filled,
@@ -49,15 +54,16 @@ def find_shape(policies: dict[str, str], claims: dict[str, str], filled: set[str
         has_classes="claim_class" in filled,
         has_events="event_id" in filled,
         has_risks="risk_id" in filled,
-        has_units="units" in policies,
+        has_units="units" in policies or "exposure" in policies,
         has_factors=any(map(is_factor, policies)),
+        is_undated=is_undated,
     )
 
 
 def year_end(shape: Shape, as_of: date) -> date:
     """The last day of the book's latest year: the as-of date, unless claims have only a year."""
     is_dated = shape.has_loss_dates or (shape.has_row_counts and not shape.is_yearly)
-    return as_of if is_dated else date(as_of.year, 12, 31)
+    return as_of if is_dated or shape.is_undated else date(as_of.year, 12, 31)
 
 
 def set_context(connection: Connection, shape: Shape, valuation_date: date) -> None:

@@ -1,12 +1,15 @@
 """Rows that are used as they stand, but look wrong."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import polars as pl
 
 from riskmodels._database.connection import Connection, first_row, identifier
 from riskmodels._database.graph import relations
+from riskmodels._reading.factors import is_factor, value_column
 from riskmodels._reading.load import Loaded
+from riskmodels._reading.parse import value_table
 from riskmodels._records.outcomes import ROW_TABLES
 from riskmodels._records.reconcile import located_rows
 from riskmodels._text import counted
@@ -86,7 +89,12 @@ class Suspicion:
 
 
 def find_suspicions(
-    connection: Connection, sources: list[Loaded], *, has_row_counts: bool, is_thorough: bool
+    connection: Connection,
+    sources: list[Loaded],
+    policy_columns: Mapping[str, str],
+    *,
+    has_row_counts: bool,
+    is_thorough: bool,
 ) -> list[Suspicion]:
     """A run leaves out the checks on policy rows that cannot change its figures."""
     found = []
@@ -96,7 +104,12 @@ def find_suspicions(
             for name, (source, *words) in SUSPICIONS.items()
             if source == loaded.name and (is_thorough or name != "improbable_age")
         }
-        if (is_counted := loaded.name == "claims" or has_row_counts) or is_thorough:
+        if loaded.name == "policies":
+            queries |= _similar_levels(connection, policy_columns)
+        # Without ids, like rows are simply like policies.
+        has_ids = loaded.name == "claims" or "policy_id" in policy_columns
+        is_counted = loaded.name == "claims" or has_row_counts
+        if has_ids and (is_counted or is_thorough):
             effect = (
                 "Their claims count again. Remove any that are slips."
                 if is_counted
@@ -117,6 +130,32 @@ def find_suspicions(
                     )
                 )
     return found
+
+
+def _similar_levels(connection: Connection, columns: Mapping[str, str]) -> dict[str, list[str]]:
+    """As similar_segments, for each category. Only one that has such levels costs a pass."""
+    queries = {}
+    spelling = "rtrim(lower(strip_accents(value)), '.')"
+    for factor, name in columns.items():
+        if not is_factor(factor, "category") or name == columns.get("segment"):
+            continue
+        are_alike = f"count(distinct value) > count(distinct {spelling})"
+        if first_row(connection, f"select {are_alike} from {value_table('policies', factor)}")[0]:
+            query = f"""
+                with levels as not materialized (
+                    select record, {value_column(factor)} as value
+                    from policy_rows inner join profiles using (profile) where outcome = 'accepted'
+                )
+                select record from levels where value in (
+                    select value from levels group by value qualify
+                    row_number() over (partition by {spelling} order by count(*) desc, value) > 1
+                )"""
+            queries[query] = [
+                f"with a level of {name} that differs from a larger one only in case, accents or "
+                "a full stop",
+                "They form a level of their own.",
+            ]
+    return queries
 
 
 def _duplicates(loaded: Loaded) -> str:

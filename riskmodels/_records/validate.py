@@ -24,7 +24,6 @@ OPTIONAL_COLUMNS = {
     "risk_id",
     "as_at_date",
     "transaction_date",
-    "units",
 }
 
 
@@ -60,12 +59,15 @@ def _blank_columns(
     connection: Connection, filled: Collection[str], has_several_files: bool
 ) -> set[str]:
     """The columns of policy_rows that can hold nothing in this book."""
-    is_yearly, has_factors = first_row(
-        connection, "select getvariable('is_yearly'), getvariable('has_factors')"
+    is_yearly, has_factors, has_large_exposures = first_row(
+        connection,
+        """select getvariable('is_yearly'), getvariable('has_factors'),
+            getvariable('has_large_exposures')""",
     )
     refunds = f"select min(value) <= 0 from {value_table('policies', 'premium')}"
     is_needed = {
         "exposure": is_yearly,
+        "units": "units" in filled or has_large_exposures,
         "profile": has_factors,
         "file_number": has_several_files,
         "cancelled_from": "cancellation_date" in filled,

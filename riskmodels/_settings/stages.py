@@ -6,6 +6,8 @@ So they are its cache key too, and a setting that a stage uses cannot be missing
 from datetime import date
 from typing import Literal, Self
 
+from pydantic import computed_field
+
 from riskmodels._settings.portfolio import Portfolio
 from riskmodels._settings.sections import ClaimSource, Estimation, PolicySource, Section, Source
 
@@ -27,6 +29,11 @@ class ReadingSettings(StageSettings):
     negative_claims: Literal["nil", "net"]
     policies: PolicySource | None
     claims: ClaimSource | None
+
+    @computed_field
+    def factor_order(self) -> list[str]:
+        """Factors are numbered as they are listed, and a key ignores the order of a table."""
+        return list(self.policies.factors) if self.policies else []
 
     @property
     def sources(self) -> dict[str, Source]:

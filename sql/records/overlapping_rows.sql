@@ -13,13 +13,18 @@ with terms as (
         as_at_date,
         file_number,
         segment,
+        units,
+        profile,
         premium,
         exposure,
         coalesce(claim_count, 0) > 0 as has_claims,
         outcome = 'accepted' as is_cover
     from policy_rows
     -- A term with no day left still says what became of the one that it restates.
-    where outcome in ('accepted', 'no_covered_day', 'cancelled')
+    where
+        outcome in (
+            'accepted', 'no_covered_day', 'cancelled', 'no_exposure', 'claims_without_exposure'
+        )
 ),
 
 marked as (

@@ -5,8 +5,17 @@ with typed as (
     select
         *,
         whole_number(year, 1850, 2200) as calendar_year,
-        case when getvariable('is_yearly') then make_date(calendar_year, 1, 1) else start_date end
-            as first_day,
+        case
+            -- The later of the two keeps a year that ends in February within one policy year.
+            when getvariable('is_undated')
+                then
+                    greatest(
+                        cast(getvariable('valuation_date') - interval 1 year as date) + 1,
+                        cast(getvariable('valuation_date') + 1 - interval 1 year as date)
+                    )
+            when getvariable('is_yearly') then make_date(calendar_year, 1, 1)
+            else start_date
+        end as first_day,
         case
             -- An end in the year 9999 is how policy systems say "still in force".
             when
@@ -20,7 +29,14 @@ with typed as (
                 cancellation_date < date '9999-01-01'
                 then cancellation_date + cast(getvariable('end_date_covered') as integer)
         end as cancelled_from,
-        make_date(calendar_year, 12, 31) as year_end,
+        if(
+            getvariable('is_undated'),
+            getvariable('valuation_date'),
+            make_date(calendar_year, 12, 31)
+        ) as year_end,
+        -- 366/365 is a leap year. More is a full year of several units, or else days or months.
+        if(getvariable('has_large_exposures') and exposure > 1.01, cast(exposure as double), 1)
+            as multiple,
         if(getvariable('is_yearly'), least(year_end, stated_end, cancelled_from - 1), stated_end)
             as last_day,
         -- The share of the year that a year row's dates cover, for want of an exposure.
@@ -47,10 +63,10 @@ select
     last_day as end_date,
     birth_date,
     stated_age as age,
-    coalesce(cast(exposure as double), dated_exposure) as exposure,
+    coalesce(cast(exposure as double) / multiple, dated_exposure) as exposure,
     cast(coalesce(segment, if(getvariable('has_segments'), '(blank)', 'all')) as segment)
         as segment,
-    cast(units as double) as units,
+    coalesce(cast(units as double), 1) * multiple as units,
     profile,
     premium,
     cast(null as decimal(28, 10)) as added_premium,
@@ -58,9 +74,12 @@ select
     cast(prior_years as double) as prior_years,
     whole_number(claim_count, 0, 1000000) as claim_count,
     claim_amount,
-    first_day is not null as is_dated,
+    first_day is not null and not getvariable('is_undated') as is_dated,
     cast(
         case
+            when
+                getvariable('is_undated') and list_contains(getvariable('totals_rows'), record)
+                then 'totals_row'
             when policy_id is null then 'missing_policy_id'
             when starts_with(unreadable, 'number_') then 'invalid_factor'
             when unreadable is not null then 'invalid_' || unreadable
@@ -80,12 +99,15 @@ select
                 getvariable('is_yearly') and dated_exposure <= 0
                 then if(claim_count > 0, 'no_covered_day', 'cancelled')
             when last_day < first_day - 1 then 'ends_before_start'
-            when last_day < first_day or exposure = 0 or units = 0 then 'no_covered_day'
-            -- 366/365 is a leap year; much more means days or months.
-            when exposure not between 0 and 1.01 then 'invalid_exposure'
+            when last_day < first_day then 'no_covered_day'
+            when
+                (exposure = 0 or units = 0) and (claim_count > 0 or claim_amount <> 0)
+                then 'claims_without_exposure'
+            when exposure = 0 then 'no_exposure'
+            when exposure < 0 or (exposure > 1.01 and multiple = 1) then 'invalid_exposure'
             when getvariable('has_exposures') and exposure is null then 'missing_exposure'
-            when units < 0 then 'invalid_units'
-            when getvariable('has_units') and units is null then 'missing_units'
+            when units * multiple not between 0 and 1e15 then 'invalid_units'
+            when getvariable('states_units') and units is null then 'missing_units'
             when age is not null and stated_age is null then 'impossible_age'
             when
                 first_day

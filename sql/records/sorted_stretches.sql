@@ -2,35 +2,50 @@
 -- overlap, the day belongs to the term that began first. Ties are broken on content, never on row
 -- order.
 -- stored as: table
-with merged_years as (
+with year_rows as (
+    select
+        *,
+        exact(coalesce(exposure, 1)) as years,
+        cast(coalesce(exposure, 1) * units as decimal(38, 12)) as unit_years
+    from policies
+    where getvariable('is_yearly')
+),
+
+merged_years as (
     select
         policy_id,
         risk_id,
         start_date,
+        -- The claims on such rows are all kept, so their exposure must be too.
+        getvariable('has_exposures') and getvariable('has_row_counts') and sum(years) > 1.01
+            as is_fleet,
         min(record) as record,
         max(end_date) as end_date,
         min(birth_date) as birth_date,
         min(age) as age,
         min(segment) as segment,
-        if(
-            getvariable('has_units'),
-            sum(exact(coalesce(policies.exposure, 1)) * units)
-            / sum(exact(coalesce(policies.exposure, 1))),
-            1
-        ) as units,
-        min(profile) as profile,
-        cast(avg(premium) as decimal(28, 10)) as premium,
+        case
+            when not getvariable('has_units') then 1
+            when is_fleet then sum(unit_years)
+            when min(units) = max(units) then min(units)
+            else sum(unit_years) / sum(years)
+        end as units,
+        if(getvariable('has_factors'), arg_min(profile, (segment, -unit_years, profile)), null)
+            as profile,
+        cast(
+            if(is_fleet, sum(cast(premium * cast(years as double) as decimal(28, 4))), avg(premium))
+            as decimal(28, 10)
+        ) as premium,
         max(prior_claims) as prior_claims,
         max(prior_years) as prior_years,
-        sum(exact(coalesce(exposure, 1))) as exposure
-    from policies
-    where getvariable('is_yearly')
+        sum(years) as exposure
+    from year_rows
     group by policy_id, risk_id, start_date
 ),
 
 terms as (
     select
-        * exclude (exposure),
+        * exclude (exposure, is_fleet),
         -- Which days of a part-year were covered is unknown, so each day carries a share.
         -- A row that has ended keeps its stated exposure, even if that was rounded up.
         least(

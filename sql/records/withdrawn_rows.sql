@@ -36,7 +36,8 @@ signed as (
     select
         record,
         row_number() over (
-            partition by risk_key, start_date, end_date, segment, premium order by known, record
+            partition by risk_key, start_date, end_date, segment, units, profile, premium
+            order by known, record
         ) as turn,
         least(
             count(*) filter (where premium > 0) over alike,
@@ -49,7 +50,9 @@ signed as (
         -- A refund in full that names a later day is a cancellation from that day.
         and not (premium < 0 and coalesce(cancelled_from > start_date, false))
         and record not in (select r.record from restated as r)
-    window alike as (partition by risk_key, start_date, end_date, segment, abs(premium))
+    window alike as (
+        partition by risk_key, start_date, end_date, segment, units, profile, abs(premium)
+    )
 )
 
 select

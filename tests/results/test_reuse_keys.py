@@ -58,6 +58,7 @@ CHANGES = {
     "claims.database": "BOOK_URL",
     "policies.columns": {"premium": "other"},
     "claims.columns": {"amount": "other"},
+    "policies.factors": {"other": "number"},
     "policies.end_date_covered": False,
     "claims.repeated_claims": "restated",
     "assumptions.horizon_years": 2,
