@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import tempfile
 import textwrap
@@ -14,7 +15,7 @@ from pathlib import Path
 
 from riskmodels._cli.terminal import say
 from riskmodels._database.connection import connect, plain_faults
-from riskmodels._guessing.book import Guess, guess_book
+from riskmodels._guessing.book import Guess, guess_book, is_pricing_table
 from riskmodels._guessing.mapping import Choice
 from riskmodels._guessing.trial import Trial, try_reading
 from riskmodels._reading.files import describe
@@ -51,20 +52,27 @@ def init(options: Namespace) -> None:
         closing(connect(Engine(), Path(scratch) / "spill")) as connection,
     ):
         guesses = guess_book(connection, files, options.sheet, Path(scratch))
+    valuation_date = options.valuation_date or _nominal_date(guesses)
     text = "\n".join(_lines(guesses, options.valuation_date, options.sheet))
     target.write_text(text + "\n" + ASSUMPTIONS, encoding="utf-8")
     for guess in guesses:
         _show_guess(guess)
-    _try(target, guesses, options.valuation_date or _last_date(guesses))
+    _try(target, guesses, valuation_date or _last_date(guesses))
     say(
         f"Wrote {target}. Check each line marked "
-        f"GUESS{'' if options.valuation_date else ', and set valuation_date'}. Then:"
+        f"GUESS{'' if valuation_date else ', and set valuation_date'}. Then:"
     )
     say(f"  riskmodels check {shlex.quote(str(target))}")
 
 
 def _last_date(guesses: list[Guess]) -> date | None:
     return max((g.last_date for g in guesses if g.last_date and not g.left_out), default=None)
+
+
+def _nominal_date(guesses: list[Guess]) -> date | None:
+    """A pricing table states its own exposure, so no choice of year can add cover to it."""
+    used = [guess.mapping for guess in guesses if not guess.left_out]
+    return date(date.today().year - 1, 12, 31) if all(map(is_pricing_table, used)) else None
 
 
 def _show_guess(guess: Guess) -> None:
@@ -74,6 +82,8 @@ def _show_guess(guess: Guess) -> None:
     if not guess.left_out:
         for line in _column_lines(guess):
             say(f"  {line}")
+        if guess.factors:
+            say(f"  Likely rating factors, for you to switch on: {', '.join(guess.factors)}")
 
 
 def _try(target: Path, guesses: list[Guess], valuation_date: date | None) -> None:
@@ -117,6 +127,10 @@ def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
+def _key(name: str) -> str:
+    return name if re.fullmatch("[A-Za-z0-9_-]+", name) else _quoted(name)
+
+
 def _comment(text: str) -> Iterator[str]:
     return (f"# {line}" for line in textwrap.wrap(printable(text), 96))
 
@@ -127,12 +141,17 @@ def _lines(guesses: list[Guess], valuation_date: date | None, sheet: str | None)
         "file."
     )
     yield ""
-    yield (
-        "# The last day observed. Too late a date adds cover with no claims, so it is never "
-        "inferred."
-    )
+    if nominal := _nominal_date(guesses):
+        yield "# The table has no dates, so its rows are taken to be of the year that ends here."
+    else:
+        yield (
+            "# The last day observed. Too late a date adds cover with no claims, so it is never "
+            "inferred."
+        )
     if valuation_date:
         yield f"valuation_date = {valuation_date}"
+    elif nominal:
+        yield f"valuation_date = {nominal}  # GUESS"
     else:
         yield (
             f"# valuation_date = {_last_date(guesses) or 'YYYY-MM-DD'}  # GUESS: the latest in "
@@ -179,6 +198,11 @@ def _source_lines(guess: Guess, sheet: str | None) -> Iterator[str]:
         yield f"date_format = {_quoted(guess.date_format)}  # GUESS"
     else:
         yield '# date_format = "%d/%m/%Y"  # needed only where the dates are ambiguous'
+    if guess.factors:
+        yield "# These columns could be rating factors. Keep those that you may use, and that are"
+        yield "# known when a term starts. Check their kinds, and remove the first #."
+        kinds = (f'{_key(name)} = "{kind}"' for name, kind in guess.factors.items())
+        yield f"# factors = {{ {', '.join(kinds)} }}"
     yield ""
     yield f"[{source}.columns]"
     yield from _column_lines(guess)

@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from riskmodels._database.connection import Connection, first_row, identifier
+import polars as pl
+
+from riskmodels._database.connection import Connection, fetch, first_row, identifier
+from riskmodels._guessing.factors import likely_factors
 from riskmodels._guessing.links import Link, find_links
 from riskmodels._guessing.mapping import Mapping, best_mapping, map_columns
 from riskmodels._guessing.open_claims import with_history, with_reserve
@@ -32,6 +35,7 @@ class Guess:
     first_date: date | None
     last_date: date | None
     left_out: str | None  # why these files cannot be used with the others
+    factors: dict[str, str]  # the kind of each column that could be a rating factor
 
 
 def guess_book(
@@ -51,8 +55,11 @@ def guess_book(
         key=lambda m: (m.source != "policies", len(_missing(m, [])), -m.extract.loaded.rows),
     )
     used, reasons = _choose(mappings, links)
+    claims = next((m for m in used if m.source == "claims" and "policy_id" in m.columns), None)
+    claimants = _policy_ids(connection, layouts[claims.extract], claims) if claims else None
     guesses = []
-    for chosen in (next((u for u in used if u.extract is m.extract), m) for m in mappings):
+    for alone in mappings:
+        chosen = next((u for u in used if u.extract is alone.extract), alone)
         alike, is_claims = layouts[chosen.extract], chosen.source == "claims"
         mapping = with_history(connection, alike, with_reserve(chosen)) if is_claims else chosen
         days = [day for extract in alike for day in _date_range(connection, extract, mapping)]
@@ -66,6 +73,7 @@ def guess_book(
                 min(days, default=None),
                 max(days, default=None),
                 reasons.get(mapping.extract),
+                {} if is_claims else likely_factors(alone, claimants),
             )
         )
     return guesses
@@ -122,8 +130,17 @@ def _choose(mappings: list[Mapping], links: list[Link]) -> tuple[list[Mapping], 
     return [mapping for mapping in (policies, claims) if mapping], reasons
 
 
+def is_pricing_table(mapping: Mapping) -> bool:
+    """Whether its rows have their exposure and claims but no dates, and so need no id or year."""
+    roles = mapping.choices.keys()
+    has_size, has_dates = roles & {"exposure", "units"}, roles & {"start_date", "end_date", "year"}
+    return bool(has_size) and "claim_count" in roles and not has_dates
+
+
 def _missing(mapping: Mapping, book: list[Mapping]) -> list[tuple[str, ...]]:
     sources, needed = {other.source for other in book}, REQUIRED[mapping.source].copy()
+    if is_pricing_table(mapping) and "claims" not in sources:
+        return []
     if mapping.source == "claims" and "policies" in sources:
         needed.append(("policy_id",))
     if mapping.source == "policies" and "claims" not in sources:
@@ -143,6 +160,20 @@ def _date_format(mapping: Mapping) -> str | None:
 
 def _twin(extract: Extract, column: Column) -> Column:
     return next(c for c in extract.columns if column_key(c.name) == column_key(column.name))
+
+
+def _policy_ids(connection: Connection, extracts: list[Extract], mapping: Mapping) -> pl.Series:
+    """Those in all the rows of these files, written as a column's `texts` are."""
+    key = column_key(mapping.columns["policy_id"].name)
+    selects = (
+        f"select distinct {identifier(column.name)} as raw from {extract.loaded.table}"
+        for extract in extracts
+        for column in extract.columns
+        if column_key(column.name) == key
+    )
+    return fetch(
+        connection, f"select clean_value(raw) from ({' union '.join(selects)})"
+    ).to_series()
 
 
 def _date_range(connection: Connection, extract: Extract, mapping: Mapping) -> list[date]:

@@ -51,6 +51,14 @@ IDEAS = {
     "product": "product* lob line tarif* segment* branch*",
     "peril": "guarantee* garantie* peril* cover coverage* cause*",
     "text": "name desc* note notes comment* phone* zip* post* address*",
+    "remark": "note notes comment* remark* memo phone* email* address*",
+    "place": "zip* postcode* postal* plz region* zone* area district* territor* county dept "
+    "departe* commune* municipal* province* canton*",
+    "measure": "power* weight* capacit* densit* popul* mileage* km floor* length* score* price* "
+    "insured* income* salary* payroll* turnover* limit* deduct* excess*",
+    "bonus": "bonus* malus* discount* ncd ncb",
+    "cost": "cost* cout kost sev severity*",
+    "result": "outcome* renewed* churn*",
 }
 WORDS = {word.rstrip("*") for words in IDEAS.values() for word in words.split()} | {"s", "of"}
 QUALIFIERS = ("incl", "including", "excl", "excluding", "plus", "and", "less", "before", "net")

@@ -47,6 +47,10 @@ def _number(column: Column) -> bool:
     return column.is_number
 
 
+def _positive(column: Column) -> bool:
+    return column.positive_share > 0.95
+
+
 def _whole(column: Column) -> bool:
     return column.is_whole
 
@@ -77,6 +81,7 @@ NO_TERM = "birth|loss|claim|report|thing|as_at|transaction"
 
 # In the order in which they are filled: a test may go by the roles above it.
 POLICIES = [
+    Role("units", _positive, signs.units, {}),
     Role(
         "policy_id",
         _no_date,

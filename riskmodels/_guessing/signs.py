@@ -5,6 +5,7 @@ from name and values together, so a test that gives that much decides without a 
 """
 
 import math
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,10 +21,16 @@ from riskmodels._guessing.profiles import (
     pairs_alike,
     share,
 )
+from riskmodels._reading.header import column_key
 
 ENOUGH_POINTS = 2.0
 YEAR = 365.25
 MOST_IN_SMALLEST_ROW = 10  # claims
+# In the plural, since "vehicle no" is an id.
+UNITS_NAME = re.compile(
+    "(n|nb|no|num|number|count|insured)(of)?(units|vehicles|lives)"
+    "|(unit|vehicle)s?count|fleetsize|(units|lives)insured"
+)
 Points = float | None
 
 
@@ -210,6 +217,11 @@ def exposure(column: Column, context: Context) -> Points:
     in_days = max(share(abs(parts * n - np.round(parts * n)) < 0.01) for n in (365, 366, YEAR))
     is_capped = share(column.values <= 1.01) > 0.98 and share(column.values > 0.99) > 0.05
     return 3.0 * (in_days > 0.5 or is_capped) * (column.positive_share > 0.8)
+
+
+def units(column: Column, context: Context) -> Points:
+    """Any size could be the one that claims are proportional to, so only a name can say."""
+    return ENOUGH_POINTS if UNITS_NAME.fullmatch(column_key(column.name)) else None
 
 
 def age(column: Column, context: Context) -> Points:

@@ -173,19 +173,17 @@ def test_only_files_of_one_layout_share_a_path(init):
     assert "1.csv: taken to hold claims. Left out" in out
 
 
-def test_a_pricing_table_holds_policies_and_is_told_what_it_lacks(init, cli, rng, tmp_path):
+def test_a_pricing_table_holds_policies_and_needs_no_id_or_year(init, cli, rng, tmp_path):
     counts = rng.poisson(0.3, ROWS)
     table = nameless(costs(rng), rng.integers(1, 366, ROWS) / 365, counts, costs(rng) * counts)
-    keys, text, _ = init(table, options=("--valuation-date", "2020-12-31"))
+    keys, text, _ = init(table)
     assert keys["policies"]["columns"] == {
         "exposure": "c2",
         "claim_count": "c3",
         "claim_amount": "c4",
     }
-    assert '# policy_id = "..."  # required' in text
-    path = tmp_path / "portfolio.toml"
-    path.write_text(text.replace("# query", "query").replace("YYYY", "2020"))
-    assert cli("check", path).status == 0
+    assert "required" not in text
+    assert cli("check", tmp_path / "portfolio.toml").status == 0
 
 
 def test_an_error_in_the_trial_is_shown_and_the_file_kept(init):
