@@ -51,6 +51,18 @@ def test_french_panel(run):
     assert {"renewal", "costs"} <= set(read_manifest(folder)["skipped"])
 
 
+@pytest.mark.parametrize(
+    ("name", "policies", "claims"),
+    [("belgian_motor", 163_212, 20_215), ("swedish_motorcycle", 62_474, 693)],
+)
+def test_pricing_tables(run, name, policies, claims):
+    folder = run(name)
+    assert len(read_table(folder, "policy_values")) == policies
+    with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as warehouse:
+        assert warehouse.execute("select sum(claim_count) from policies").fetchone() == (claims,)
+    assert models_of(folder) == {"markov"}
+
+
 def test_spanish_motor(run):
     folder = run("spanish_motor")
     assert read_table(folder, "reconciliation").select("row_count", "amount").rows() == [
