@@ -50,7 +50,7 @@ def read_exposures(
     rows, years, largest, are_whole, are_parts = zip(*files, strict=True)
     if any(are_parts) or NOT_YEARS.search(matched["exposure"]):
         return remarks
-    set_variables(connection, {"has_large_exposures": True})
+    set_variables(connection, {"has_large_exposures": True, "has_units": True})
     # Large exposures are usual in a pricing table. Elsewhere they may be slips.
     said = remarks.notes if shape.is_undated and not all(are_whole) else remarks.warnings
     said.append(
@@ -80,14 +80,16 @@ def _find_totals(connection: Connection, loaded: Loaded) -> None:
 
 
 def has_units(connection: Connection, shape: Shape) -> bool:
-    """Whether any cover has other than one unit. `shape` says whether it could."""
+    """Whether any cover has other than one unit."""
     query = "select exists (from cover where units <> 1)"
-    return shape.has_units and bool(first_row(connection, query)[0])
+    return (shape.has_units or shape.has_exposures) and bool(first_row(connection, query)[0])
 
 
 def check_unasked_units(connection: Connection, max_rejected_share: float) -> None:
     """A column that is taken as units by its name alone has to look the part."""
-    query = "select avg((coalesce(units, 0) <= 0)::integer) from parsed_policies"
+    # Blank rows and totals say nothing of it.
+    query = """select avg((coalesce(units, 0) <= 0)::integer) from parsed_policies
+        where start_date is not null or year is not null or exposure is not null"""
     if (share := first_row(connection, query)[0] or 0) > min(max_rejected_share, 0.5):
         raise InputError(f"{share:.0%} of its values are not positive numbers.")
 

@@ -37,7 +37,7 @@ class Shape:
 def find_shape(policies: dict[str, str], claims: dict[str, str], filled: set[str]) -> Shape:
     """From the columns that each source has, and those that hold any value.
 
-    Until the cover is known, `has_units` says only that there may be some.
+    Until the cover is known, `has_units` says only that there is a column of them.
     """
     is_undated = bool(policies) and not policies.keys() & {"year", "start_date"}
     return Shape(
@@ -54,7 +54,7 @@ def find_shape(policies: dict[str, str], claims: dict[str, str], filled: set[str
         has_classes="claim_class" in filled,
         has_events="event_id" in filled,
         has_risks="risk_id" in filled,
-        has_units="units" in policies or "exposure" in policies,
+        has_units="units" in policies,
         has_factors=any(map(is_factor, policies)),
         is_undated=is_undated,
     )

@@ -25,7 +25,8 @@ merged_years as (
         min(age) as age,
         min(segment) as segment,
         case
-            when not getvariable('has_units') then 1
+            -- The same as below, and quicker, where each row has one unit.
+            when not getvariable('has_units') then if(is_fleet, cast(sum(years) as double), 1)
             when is_fleet then sum(unit_years)
             when min(units) = max(units) then min(units)
             else sum(unit_years) / sum(years)

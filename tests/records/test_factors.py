@@ -163,7 +163,7 @@ def test_a_column_that_is_only_named_units_stops_nothing(tmp_path, values):
 
 
 def test_units_taken_by_their_name_are_mentioned(tmp_path):
-    account = records_of(book(tmp_path, f"A,{YEAR},north,1,3"))
+    account = records_of(book(tmp_path, ",,,,,", f"A,{YEAR},north,1,3", ",,,,,"))
     assert account.shape.has_units
     assert "column units is used as units, by its name" in " ".join(account.notes)
 
@@ -281,6 +281,12 @@ def test_year_rows_keep_all_their_exposure(tmp_path):
     path = table(tmp_path, [*rows, "C,2023,3.5,1,0"], YEARS)
     assert unit_years(path) == pytest.approx([7, 3, 3.5])
     assert "all the exposure as units" in " ".join(records_of(path).warnings)
+
+
+def test_a_fleet_with_a_row_for_each_vehicle(tmp_path):
+    path = table(tmp_path, ["A,2024,1,0"] * 3 + ["A,2024,0.5,1"], YEARS.replace("units,", ""))
+    assert unit_years(path) == [3.5]
+    assert records_of(path).shape.has_units
 
 
 def test_year_rows_that_may_be_repeats_say_what_is_lost(tmp_path):
