@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
 
-from riskmodels._evidence.counting import as_floats, count_whole_book, gather_history
+from riskmodels._evidence.counting import as_floats, count_history
 from riskmodels._pipeline.estimation import fit_models
 from riskmodels._pipeline.findings import Findings
 from riskmodels._pipeline.run import run_portfolio
@@ -80,8 +80,7 @@ def ingested(path):
 def history_of(connection, portfolio):
     names = ", ".join(f"getvariable('{field.name}')" for field in fields(Shape))
     shape = Shape(*connection.sql(f"select {names}").fetchall()[0])
-    whole_book = count_whole_book(connection, shape, portfolio.valuation_date)
-    return gather_history(connection, shape, CountingSettings.of(portfolio), whole_book)
+    return count_history(connection, shape, CountingSettings.of(portfolio))
 
 
 def records_of(path):

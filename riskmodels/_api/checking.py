@@ -7,7 +7,7 @@ import polars as pl
 
 from riskmodels._api._shared import as_text, require_portfolio, scratch_folder
 from riskmodels._estimation.refusals import check_settings, could_be_refused
-from riskmodels._evidence.counting import as_floats, count_whole_book, gather_history
+from riskmodels._evidence.counting import as_floats, count_history
 from riskmodels._pipeline.ingest import find_sources
 from riskmodels._records.explain import Explanations
 from riskmodels._records.ingest import Records, TooManyRejected, read_records
@@ -101,8 +101,7 @@ def _refused_setting(records: Records, portfolio: Portfolio) -> str | None:
     if not could_be_refused(settings, first_class):
         return None
     connection, shape = records.connection, records.account.shape
-    whole_book = count_whole_book(connection, shape, portfolio.valuation_date)
-    history = gather_history(connection, shape, CountingSettings.of(portfolio), whole_book)
+    history = count_history(connection, shape, CountingSettings.of(portfolio))
     try:
         check_settings(as_floats(history.current), shape, settings, first_class)
     except InputError as error:

@@ -34,6 +34,7 @@ FOLDERS = (
     "records",
     "suspicions",
     "whole_book",
+    "rating",
     "histories",
     "evidence",
     "backtest",
@@ -64,7 +65,7 @@ def relations() -> dict[str, Relation]:
 
 def _parse(parser: Connection, file: str) -> Relation:
     query = read_sql(file)
-    notes = dict(re.findall(r"(?m)^-- (stored as|key): (.+)$", query))
+    notes = dict(re.findall(r"(?m)^-- (stored as|key): ((?:.+,\n)*.+)$", query))
     tree = json.loads(first_row(parser, "select json_serialize_sql(?)", [query])[0])
     assert not tree["error"], f"sql/{file}.sql: {tree['error_message']}"
     nodes = list(_nodes(tree))

@@ -19,7 +19,7 @@ from riskmodels._records.shape import Shape
 from riskmodels._text import counted
 
 COLLAPSE, THIN_MONTHS, UNAGED_SHARE = 0.6, 0.85, 0.1
-CLAIMS, EXPOSURE = pl.col("claims"), pl.col("reported_exposure_years")
+CLAIMS, EXPOSURE = pl.col("claims"), pl.col("rated_years")
 
 
 def diagnose(estimates: Estimates, evidence: Evidence, shape: Shape) -> list[str]:

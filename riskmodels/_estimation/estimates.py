@@ -61,7 +61,7 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
     skipped = skipped_models(evidence, shape)
     warnings: list[str] = []
     empirical = costs = None
-    credibility, calendar = _fit_frequency(evidence, segments, settings, "markov" not in skipped)
+    credibility, calendar = fit_frequency(evidence, segments, settings, "markov" not in skipped)
     if credibility:
         if not credibility.rates_by_age.has_converged:
             warnings.append(
@@ -121,7 +121,7 @@ def _renewal_calendar(
     return fit_calendar(evidence, expected, settings.frequency_trend, settings.prior_scales[0])
 
 
-def _fit_frequency(
+def fit_frequency(
     evidence: Evidence, segments: list[str], settings: FittingSettings, has_markov: bool
 ) -> tuple[CredibilityFit | None, Calendar | None]:
     """The claim rates at today's level, and the calendar effect that gives that level."""
@@ -130,7 +130,7 @@ def _fit_frequency(
     if evidence["year_claims"].is_empty():
         return fit_credibility(transitions, segments) if has_markov else None, None
     if not has_markov:
-        exposure = floats(transitions, "reported_exposure_years")
+        exposure = floats(transitions, "rated_years")
         expected = YearSplit(transitions).add_up(exposure, years)[None]
         return None, fit_calendar(evidence, expected, trend, prior_scale)
     do_years_differ = bool(prior_scale or trend or evidence["year_claims"]["is_event"].any())

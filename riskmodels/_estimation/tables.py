@@ -38,6 +38,8 @@ def estimate_tables(
         "parameters": from_rows(_parameters(estimates)),
         "claim_events": list_events(evidence["claim_days"]),
     }
+    if not evidence["rating_factors"].is_empty():
+        tables["rating_factors"] = evidence["rating_factors"]
     if estimates.credibility:
         assert estimates.calendar
         rates = estimates.credibility.rates_by_age.widened(estimates.calendar.level.today_variance)

@@ -7,14 +7,16 @@ from datetime import date, timedelta
 import polars as pl
 
 from riskmodels._database.connection import Connection, fetch, set_variables
-from riskmodels._database.graph import drop, fetch_together, in_folder, keep_only, relations
+from riskmodels._database.graph import build, drop, fetch_together, in_folder, keep_only, relations
 from riskmodels._evidence.event_days import with_events
+from riskmodels._evidence.rating import rate_policies, start_rating
 from riskmodels._evidence.reporting import unreported_days
 from riskmodels._records.shape import Shape, year_end
 from riskmodels._settings.stages import CountingSettings
 
 Evidence = Mapping[str, pl.DataFrame]
-# By as-of date, the tables of sql/whole_book/, which all other evidence allows for.
+# By as-of date, the tables of sql/whole_book/ and of the rating, which all
+# other evidence allows for.
 WholeBook = Mapping[date, Evidence]
 
 
@@ -37,15 +39,28 @@ def a_year_before(day: date) -> date:
     return following.replace(following.year - 1, day=following.day - is_leap_day) - timedelta(1)
 
 
-def count_whole_book(connection: Connection, shape: Shape, valuation_date: date) -> WholeBook:
-    """Report lags, triangles and the days of events, which no shard of the policies can show."""
+def count_history(connection: Connection, shape: Shape, settings: CountingSettings) -> History:
+    """All the evidence of the connection's records, with no shards."""
+    whole_book = count_whole_book(connection, shape, settings)
+    return gather_history(connection, shape, settings, whole_book)
+
+
+def count_whole_book(connection: Connection, shape: Shape, settings: CountingSettings) -> WholeBook:
+    """Report lags, triangles, the days of events and the rating, which no shard can show.
+
+    The connection is left with the tables of `_evidence.rating`.
+    """
     found = {}
-    for as_of in (a_year_before(valuation_date), valuation_date):
+    for as_of in _dates(settings):
         set_variables(connection, {"as_of": as_of, "year_end": year_end(shape, as_of)})
         tables = {
             r.name: _tidied(fetch(connection, r.query), r.name) for r in in_folder("whole_book")
         }
         found[as_of] = tables | {"claim_days": with_events(tables["claim_days"])}
+    start_rating(connection)
+    for as_of in _dates(settings):
+        _look_from(connection, as_of, shape, settings, found)
+        found[as_of] |= rate_policies(connection, settings.factors, as_of)
     return found
 
 
@@ -56,45 +71,65 @@ def gather_history(
 
     It is left with the views `policy_periods` and `policy_states`, as of the valuation date.
     """
-    cutoff, today = a_year_before(settings.valuation_date), settings.valuation_date
-    unreported = {
-        as_of: unreported_days(tables, (year_end(shape, as_of) - as_of).days)
-        if settings.correct_late_reporting
-        else [0.0]
-        for as_of, tables in whole_book.items()
-    }
-    set_variables(
-        connection,
-        {
-            "cutoff": cutoff,
-            "claim_limit": settings.claim_limit,
-            "latest_unreported_days": unreported[today],
-        },
-    )
 
     def count(as_of: date, *folders: str) -> dict[str, pl.DataFrame]:
-        drop(connection, in_folder("histories", "backtest", "by_claims"))
-        events = whole_book[as_of]["claim_days"].filter(
-            pl.col("is_event") & (settings.calendar_effects != "none")
-        )
-        connection.execute("set variable event_days = ?::date[]", [events["loss_date"].to_list()])
-        set_variables(
-            connection,
-            {
-                "as_of": as_of,
-                "year_end": year_end(shape, as_of),
-                "unreported_days": unreported[as_of],
-                "longest_lag": len(unreported[as_of]),
-            },
-        )
+        _look_from(connection, as_of, shape, settings, whole_book)
         tables = fetch_together(connection, [r.name for r in in_folder(*folders) if r.key])
         return {**whole_book[as_of], **{name: _tidied(t, name) for name, t in tables.items()}}
 
+    cutoff, today = _dates(settings)
     earlier = count(cutoff, "evidence", "backtest")
     outcomes = {r.name: earlier.pop(r.name) for r in in_folder("backtest") if r.key}
     current = count(today, "evidence", "by_claims") | outcomes
+    build(connection, "policy_states")
     keep_only(connection, "policies", "claims", "policy_periods", "policy_states")
     return History(current, earlier)
+
+
+def mean_units(evidence: Evidence) -> float:
+    """The size of the policy whose weight is 1, if its relativity is."""
+    days, unit_days = (evidence["unit_days"][name].sum() for name in ("days", "unit_days"))
+    return float(unit_days) / float(days) if days else 1.0
+
+
+def _dates(settings: CountingSettings) -> tuple[date, date]:
+    return a_year_before(settings.valuation_date), settings.valuation_date
+
+
+def _look_from(
+    connection: Connection,
+    as_of: date,
+    shape: Shape,
+    settings: CountingSettings,
+    whole_book: WholeBook,
+) -> None:
+    """Set all that the SQL goes by on that date, and drop what was built for another."""
+
+    def unreported(day: date) -> list[float]:
+        if not settings.correct_late_reporting:
+            return [0.0]
+        return unreported_days(whole_book[day], (year_end(shape, day) - day).days)
+
+    drop(connection, in_folder("rating", "histories", "backtest", "by_claims"))
+    cutoff, today = _dates(settings)
+    events = whole_book[as_of]["claim_days"].filter(
+        pl.col("is_event") & (settings.calendar_effects != "none")
+    )
+    connection.execute("set variable event_days = ?::date[]", [events["loss_date"].to_list()])
+    set_variables(
+        connection,
+        {
+            "as_of": as_of,
+            "cutoff": cutoff,
+            "year_end": year_end(shape, as_of),
+            "claim_limit": settings.claim_limit,
+            "is_weighted": shape.has_units or shape.has_factors,
+            "mean_units": mean_units(whole_book[today]),
+            "unreported_days": unreported(as_of),
+            "longest_lag": len(unreported(as_of)),
+            "latest_unreported_days": unreported(today),
+        },
+    )
 
 
 def _tidied(table: pl.DataFrame, name: str) -> pl.DataFrame:

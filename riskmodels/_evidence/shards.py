@@ -12,6 +12,7 @@ import polars as pl
 from riskmodels._database.connection import Connection, connect, literal, plain_faults, view_files
 from riskmodels._database.graph import in_folder
 from riskmodels._evidence.counting import Evidence, History, WholeBook, gather_history, key_of
+from riskmodels._evidence.rating import RATING_TABLES
 from riskmodels._records.ingest import Records
 from riskmodels._records.shape import Shape, set_context
 from riskmodels._settings.sections import Engine
@@ -88,6 +89,8 @@ def split(
         connection.execute(
             f"copy (from {name} limit 0) to {literal(str(folder / f'no-{name}.parquet'))}"
         )
+    for name in RATING_TABLES:
+        connection.execute(f"copy {name} to {literal(str(folder / f'{name}.parquet'))}")
     shape = records.account.shape
     return [Shard(folder, number, settings, engine, shape) for number in range(count)]
 
@@ -97,6 +100,8 @@ def shard_history(shard: Shard, whole_book: WholeBook, *, has_policy_data: bool)
         for name in ("policies", "claims"):
             files = sorted((shard.folder / name / f"shard={shard.number}").glob("*.parquet"))
             view_files(connection, name, [shard.folder / f"no-{name}.parquet", *files], "table")
+        for name in RATING_TABLES:
+            view_files(connection, name, [shard.folder / f"{name}.parquet"])
         history = gather_history(connection, shard.shape, shard.settings, whole_book)
         for name in POLICY_TABLES if has_policy_data else ():
             shard.save(connection, name)
@@ -111,8 +116,9 @@ def add_up(histories: Sequence[History]) -> History:
 
 
 def _sum(parts: Sequence[Evidence]) -> Evidence:
-    total = {table.name: parts[0][table.name] for table in in_folder("whole_book")}
-    for name in parts[0].keys() - total.keys():
+    """What was counted of the whole book is the same in every part."""
+    total = dict(parts[0])
+    for name in total.keys() & {r.name for r in in_folder("evidence", "backtest", "by_claims")}:
         table = pl.concat(part[name] for part in parts)
         total[name] = (
             table.group_by(key_of(name))

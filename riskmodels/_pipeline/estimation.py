@@ -19,6 +19,7 @@ from riskmodels._projection.backtest import (
     check_backtest,
     recommended_model,
 )
+from riskmodels._projection.lift import lift_table
 from riskmodels._projection.past_years import past_year
 from riskmodels._projection.values import MODELS
 from riskmodels._records.shape import Shape
@@ -55,10 +56,11 @@ def fit_models(
     if calendar := estimates.calendar:
         is_modelled = settings.estimation.calendar_effects != "none"
         warnings += year_warnings(calendar, evidence["claim_days"], is_modelled)
+    remarks = evidence["rating_remarks"]
     return estimates, Findings(
         estimate_tables(estimates, evidence, settings.estimation),
-        warnings,
-        estimates.notes,
+        [*warnings, *remarks.filter(kind="warning")["remark"]],
+        [*estimates.notes, *remarks.filter(kind="note")["remark"]],
         skipped=estimates.skipped,
     )
 
@@ -71,7 +73,10 @@ def backtest(
     try:
         check_backtest(earlier, outcomes, shape, valuation_date)
         outcomes = fit_development(outcomes, settings.estimation).at_ultimate(outcomes)
-        tables = backtest_tables(estimate(earlier, shape, settings), earlier, outcomes)
+        then = estimate(earlier, shape, settings)
+        tables = backtest_tables(then, earlier, outcomes)
+        if shape.has_factors:
+            tables["backtest_lift"] = lift_table(then, earlier, outcomes, settings)
     except NoBacktest as reason:
         return Findings(skipped={"backtest": str(reason)})
     except (InputError, ModelError) as error:

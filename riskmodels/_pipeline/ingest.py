@@ -9,7 +9,7 @@ from pathlib import Path
 
 from riskmodels._database.connection import view_files
 from riskmodels._evidence import shards
-from riskmodels._evidence.counting import History, count_whole_book, gather_history
+from riskmodels._evidence.counting import History, count_history, count_whole_book
 from riskmodels._evidence.shards import Shard
 from riskmodels._pipeline.runner import Runner
 from riskmodels._reading.curve import read_curve
@@ -97,9 +97,9 @@ def _gather_evidence(
 ) -> tuple[History, Sequence[Shard]]:
     """The evidence, and the shards that it came from, if the engine asks for any."""
     shape = records.account.shape
-    whole_book = count_whole_book(records.connection, shape, settings.valuation_date)
     if not engine.shard_count:
-        return gather_history(records.connection, shape, settings, whole_book), ()
+        return count_history(records.connection, shape, settings), ()
+    whole_book = count_whole_book(records.connection, shape, settings)
     split = shards.split(records, settings, engine, scratch / "shards")
     count = partial(shards.shard_history, whole_book=whole_book, has_policy_data=has_policy_data)
     return shards.add_up(runner.map_shards(count, split)), split

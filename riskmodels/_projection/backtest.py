@@ -16,15 +16,16 @@ from riskmodels._estimation.arrivals.gaps import LEAST_CLAIMS
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.fitting.columns import floats
 from riskmodels._evidence.counting import Evidence, key_of
+from riskmodels._numerics.arrays import Floats
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import InForce, policies_in_force
+from riskmodels._projection.cells import Cells, InForce, policies_in_force
 from riskmodels._projection.values import project
 from riskmodels._records.shape import Shape
 from riskmodels.interest import Flat
 
 CELL_KEYS = {
     "markov": key_of("state_cells"),
-    "renewal": ("segment", "is_first_gap", "elapsed_days"),
+    "renewal": ("segment", "is_first_gap", "elapsed_days", "speed_band"),
 }
 FORECASTS = ("expected_claims", "claims_variance", "expected_cost", "cost_variance")
 CLEARLY_BETTER = 20.0  # in total deviance
@@ -88,21 +89,40 @@ def backtest_tables(
 
 
 def _model_cells(then: Estimates, in_force: InForce, outcomes: Evidence) -> list[pl.DataFrame]:
-    assert then.calendar
-    inflation, trend = then.costs.inflation_rate if then.costs else 0, then.calendar.trend
-    paid = Basis(1, Flat(force=0), inflation, is_mid_year=True, frequency_trend=trend)
+    paid = _as_paid(then)
     counts = project(then, in_force, replace(paid, inflation_rate=0, counts_claims=True), order=2)
     scored = []
     for numbers, costs in zip(counts, project(then, in_force, paid, order=2), strict=True):
         values = np.concatenate([numbers.cumulants[:2, :, 0], costs.cumulants[:2, :, 0]])
-        forecasts = numbers.table.select(CELL_KEYS[numbers.model]).with_columns(
-            **dict(zip(FORECASTS, values, strict=True))
-        )
-        cells = outcomes[f"{numbers.model}_outcomes"].join(
-            forecasts, on=CELL_KEYS[numbers.model], nulls_equal=True, maintain_order="left"
-        )
-        scored.append(_scored(cells, numbers.model))
+        if own := costs.own_sizes:
+            values[2:] /= np.array([own.mean[:, 0], own.mean[:, 0] ** 2])
+        scored.append(_beside_outcomes(numbers, values, outcomes))
     return scored
+
+
+def claims_scored(then: Estimates, earlier: Evidence, outcomes: Evidence) -> pl.DataFrame:
+    """The Markov model's cells, with the claims that it expected and those that came."""
+    counting = replace(_as_paid(then), inflation_rate=0, counts_claims=True)
+    parts = project(replace(then, skipped={"renewal": ""}), policies_in_force(earlier), counting, 1)
+    return pl.concat(_beside_outcomes(cells, cells.cumulants[..., 0], outcomes) for cells in parts)
+
+
+def _as_paid(then: Estimates) -> Basis:
+    assert then.calendar
+    inflation, trend = then.costs.inflation_rate if then.costs else 0, then.calendar.trend
+    return Basis(1, Flat(force=0), inflation, is_mid_year=True, frequency_trend=trend)
+
+
+def _beside_outcomes(cells: Cells, values: Floats, outcomes: Evidence) -> pl.DataFrame:
+    """`values` holds the FORECASTS for each cell's mean policy."""
+    key, per_weight = CELL_KEYS[cells.model], values / floats(cells.table, "weight")
+    forecasts = cells.table.select(key).with_columns(
+        **dict(zip(FORECASTS, per_weight, strict=True))
+    )
+    joined = outcomes[f"{cells.model}_outcomes"].join(
+        forecasts, on=key, nulls_equal=True, maintain_order="left"
+    )
+    return _scored(joined, cells.model)
 
 
 def _flat_cells(then: Estimates, earlier: Evidence, outcomes: Evidence) -> pl.DataFrame:
@@ -118,13 +138,21 @@ def _flat_cells(then: Estimates, earlier: Evidence, outcomes: Evidence) -> pl.Da
         mean *= np.sqrt(1 + costs.inflation_rate)
         square = mean**2 * (1 + costs.dispersion)
     forecasts = dict(zip(FORECASTS, (rate, rate, rate * mean, rate * square), strict=True))
-    return _scored(outcomes["markov_outcomes"].with_columns(**forecasts), "flat")
+    return _scored(_unrated(outcomes["markov_outcomes"]).with_columns(**forecasts), "flat")
+
+
+def _unrated(outcomes: pl.DataFrame) -> pl.DataFrame:
+    """Outcomes for a forecast that is per unit of exposure, whatever the policy."""
+    return outcomes.with_columns(rated_years="exposure_years", log_weights=0.0, extra_severity=0.0)
 
 
 def _scored(cells: pl.DataFrame, model: str) -> pl.DataFrame:
-    claims, rate, exposure = pl.col("claims"), pl.col("expected_claims"), pl.col("exposure_years")
+    """The forecasts in `cells` are for a year at a weight and a severity of 1."""
+    claims, rate, exposure = pl.col("claims"), pl.col("expected_claims"), pl.col("rated_years")
+    severity = 1 + pl.col("extra_severity") / exposure
     deviance = 2 * (
         pl.col("log_claims")
+        - pl.col("log_weights")
         - pl.when(claims > 0).then(claims * rate.log()).otherwise(0)
         - claims
         + rate * exposure
@@ -135,7 +163,9 @@ def _scored(cells: pl.DataFrame, model: str) -> pl.DataFrame:
         "state_band",
         "policies",
         "exposure_years",
-        pl.col(FORECASTS) * exposure,
+        pl.col(FORECASTS[:2]) * exposure,
+        pl.col("expected_cost") * exposure * severity,
+        pl.col("cost_variance") * exposure * severity**2,
         model=pl.lit(model),
         actual_claims=claims,
         actual_cost="cost",

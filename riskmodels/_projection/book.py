@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.tables import from_rows
+from riskmodels._numerics.arrays import Floats
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import ORDER, Cells, InForce
 from riskmodels._projection.elapsed import elapsed_effects
@@ -37,6 +39,19 @@ def project_book(estimates: Estimates, in_force: InForce, basis: Basis, order: i
     )
 
 
+def _sharing(cells: Cells) -> dict[str, Floats]:
+    """What sql/results/policy_values.sql needs to move a cell's values to each policy."""
+    own, ones = cells.own_sizes, np.ones((len(cells.table), 1))
+    severity, square = (own.mean, own.square) if own else (ones, ones)
+    return {
+        "damping": cells.damping[:, -1],
+        "first_year_damping": cells.damping[:, 0],
+        "severity": severity[:, -1],
+        "first_year_severity": severity[:, 0],
+        "square_severity": square[:, 0],
+    }
+
+
 def value_tables(book: Book, settings: Premiums) -> tuple[Tables, Tables]:
     """The published tables; and by model, each cell's figures for the join to its policies."""
     tables: dict[str, list[pl.DataFrame]] = {}
@@ -47,10 +62,14 @@ def value_tables(book: Book, settings: Premiums) -> tuple[Tables, Tables]:
             cell_projections(cells, book.basis),
             cell_premiums(book.estimates, staying, book.basis, settings),
         )
-        tables.setdefault(f"{cells.model}_projections", []).append(projections)
+        tables.setdefault(f"{cells.model}_projections", []).append(
+            projections.with_columns(risk_weight="weight", past_risk_weight="past_weight")
+        )
         tables.setdefault("portfolio_values", []).append(segment_values(cells, book.basis))
         by_cell.setdefault(cells.model, []).append(
-            projections.filter(horizon_years=book.basis.horizon).hstack(priced)
+            projections.filter(horizon_years=book.basis.horizon)
+            .hstack(priced)
+            .with_columns(**_sharing(cells))
         )
         if book.has_costs:
             premiums.append(

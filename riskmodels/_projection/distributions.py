@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from riskmodels._aggregate.inversion import Outline
-from riskmodels._aggregate.knots import checked, from_transform
+from riskmodels._aggregate.knots import Knots, checked, from_transform
 from riskmodels._aggregate.transform import Grid
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._numerics.arrays import Complexes, Floats
@@ -31,14 +31,13 @@ def segment_distributions(
     if basis.has_lapses:
         covered = coverage(estimates, cells.model, cells.segment, transforms.table, basis)
         transforms = _lapsing(transforms, covered.claims)
-    cumulants = cells.policies @ cells.cumulants
+    common, own = cells.policies @ cells.common, cells.policies @ cells.cumulants
+    size = _size(estimates, cells, basis)
     return [
-        group_distribution(
-            transforms,
-            transforms.policies,
-            year,
-            cumulants[:, year],
-            _size(estimates, cells, basis),
+        _balanced(
+            _inverted(transforms, transforms.policies, year, common[:, year], size),
+            own[:, year],
+            cells.widening(year),
         )
         for year in range(basis.horizon)
     ]
@@ -47,13 +46,13 @@ def segment_distributions(
 def policy_distributions(
     estimates: Estimates, cells: Cells, rows: list[int], basis: Basis
 ) -> list[LossDistribution]:
-    """The first year of one policy in each of these cells."""
+    """The first year of one policy in each of these cells, with the segment's claim sizes."""
     transforms = TRANSFORMS[cells.model](
         estimates, cells.segment, cells.table[rows], replace(basis, horizon=1), merge=False
     )
     return [
         group_distribution(
-            transforms, one, 0, cells.cumulants[:, row, 0], _size(estimates, cells, basis)
+            transforms, one, 0, cells.common[:, row, 0], _size(estimates, cells, basis)
         )
         for row, one in zip(rows, np.eye(len(rows)), strict=True)
     ]
@@ -86,20 +85,34 @@ def _lapsing(staying: Transforms, covered: Floats) -> Transforms:
 def group_distribution(
     transforms: Transforms, policies: Floats, year: int, cumulants: Floats, size: ClaimSize
 ) -> LossDistribution:
-    """Merging cells moves the mean a little. That is recorded, and then scaled away."""
+    """The total of so many policies of each group, which should have these cumulants."""
+    return _balanced(_inverted(transforms, policies, year, cumulants, size), cumulants)
+
+
+def _inverted(
+    transforms: Transforms, policies: Floats, year: int, cumulants: Floats, size: ClaimSize
+) -> Knots:
     mean, variance = transforms.bulk[:, :, year] @ policies
     chance = -np.expm1(policies @ np.maximum(transforms.log_chance_of_nothing[:, year], -1e4))
-    loss = from_transform(
+    return from_transform(
         lambda grid: policies @ transforms.log_at(grid, year),
         Outline(float(chance), float(mean), float(np.sqrt(max(variance, 0))), transforms.error),
         cumulants[np.isfinite(cumulants)],
         size.tail_index,
         TOLERANCE,
     )
-    if not (own_mean := loss.own_moments()[0]):
+
+
+def _balanced(loss: Knots, cumulants: Floats, widening: float = 1) -> LossDistribution:
+    """Merging cells moves the mean a little. That is recorded, and then scaled away.
+
+    `widening` stretches the law about its mean; below the mean by a power, which leaves 0 alone.
+    """
+    if not (mean := loss.own_moments()[0]):
         return LossDistribution(loss)
-    balanced = checked(
-        replace(loss, amounts=loss.amounts * LossDistribution(loss).mean() / own_mean)
-    )
+    ratios = loss.amounts / mean
+    ratios = np.minimum(ratios, 1) ** widening + widening * np.maximum(ratios - 1, 0)
+    wide = replace(loss, amounts=ratios, cumulants=cumulants[np.isfinite(cumulants)])
+    balanced = checked(replace(wide, amounts=ratios * cumulants[0] / wide.own_moments()[0]))
     accuracy = replace(balanced.accuracy, mean_error=loss.accuracy.mean_error)
     return LossDistribution(replace(balanced, accuracy=accuracy))

@@ -63,8 +63,8 @@ def with_lapses(cells: Cells, estimates: Estimates, basis: Basis) -> Cells:
     if not basis.has_lapses:
         return cells
     covered = coverage(estimates, cells.model, cells.segment, cells.table, basis).claims
-    cumulants = cumulants_from(while_covered(moments_from(cells.cumulants), covered))
-    return replace(cells, claims=while_covered(cells.claims, covered), cumulants=cumulants)
+    cumulants = cumulants_from(while_covered(moments_from(cells.common), covered))
+    return replace(cells, claims=while_covered(cells.claims, covered), common=cumulants)
 
 
 def _markov_shares(
@@ -143,7 +143,7 @@ def _renewal_shares(
     earlier = ((edges[:-1] + edges[1:]) / 2)[np.maximum(step[:, None] - step - 1, 0)]
     gaps = np.abs(np.column_stack([edges[:-1], edges[1:]])[:, None] - earlier[..., None])
     since = np.where(table["is_first_gap"].to_numpy(), np.inf, floats(table, "elapsed_years"))
-    for process, rows, elapsed in processes(estimates, segment, table, basis):
+    for process, rows, elapsed, _ in processes(estimates, segment, table, basis, spread=0.15):
         # One cell stands for those of its age whose elapsed times are within 5% of it.
         one, kind = _kinds(
             integers(table, AGE)[rows], np.isinf(since[rows]), np.round(20 * np.log(elapsed + 1e-3))

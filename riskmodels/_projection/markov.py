@@ -23,7 +23,9 @@ from riskmodels._projection.cells import (
     Transforms,
     claim_size,
     level_of,
+    own_sizes_of,
     padded,
+    per_policy,
 )
 from riskmodels._solvers.markov.credibility import GammaPoisson
 from riskmodels._solvers.markov.distribution import Transform
@@ -43,6 +45,7 @@ Built = TypeVar("Built")
 class CredibilityCohorts:
     chain: CredibilityChain
     scales: Floats  # (cohorts, years, claims in the year): a claim's present value over its size
+    credibility: Floats | float = 0.0  # of each cell's own record
 
     def expected_claims(self) -> Floats:
         return self.chain.expected_claims()
@@ -89,6 +92,8 @@ class EmpiricalCohorts:
     cohort: Integers  # (cells,), as is the state
     state: Integers
     scales: Floats
+    # Matrices have no place for a weight, so a policy counts as this many of weight 1.
+    copies: Floats
 
     def process(self, cohort: int, size: ClaimSize | None) -> RewardProcess:
         """The cohort's cost or, with no size, its number of claims."""
@@ -110,7 +115,7 @@ class EmpiricalCohorts:
         values = np.array(
             [[process.cumulants(order, h) for h in horizons] for process in processes]
         )
-        return np.moveaxis(values[self.cohort, :, :, self.state], -1, 0)
+        return np.moveaxis(values[self.cohort, :, :, self.state], -1, 0) * self.copies[:, None]
 
     def logs(self, size: ClaimSize) -> Logs:
         models = [self._built(reward_model, cohort, size) for cohort in range(len(self.chances))]
@@ -120,7 +125,8 @@ class EmpiricalCohorts:
         ]
 
         def log_of(values: list[np.ndarray]) -> np.ndarray:
-            return np.asarray(np.log(np.array(values)[self.cohort, self.state] + 1e-300))
+            logs = np.log(np.array(values)[self.cohort, self.state] + 1e-300)
+            return np.asarray((logs.T * self.copies).T)
 
         nothing = np.column_stack([log_of([t.chance_of_least() for t in year]) for year in by_year])
         return cache(lambda grid, year: log_of([t.at(grid) for t in by_year[year]])), nothing
@@ -130,11 +136,13 @@ class EmpiricalCohorts:
         band = _bands(np.arange(len(self.chances))[:, None])
         cohort, group = _groups(band[self.cohort], self.state)
         state = _means(group, self.state.astype(float), policies).round().astype(np.int64)
-        expected = self._expected_policies(policies)[..., None] + 1e-12
+        expected = self._expected_policies(policies * self.copies)[..., None] + 1e-12
         mass = np.ones(len(band))
         chances = _means(band, self.chances * expected, mass) / _means(band, expected, mass)
         scales = _means(band, self.scales, np.bincount(self.cohort, policies))
-        return type(self)(chances, cohort, state, scales), group
+        return type(self)(
+            chances, cohort, state, scales, _means(group, self.copies, policies)
+        ), group
 
     def _expected_policies(self, policies: Floats) -> Floats:
         """Shape (cohorts, years, states)."""
@@ -172,7 +180,8 @@ def _means(group: Integers, values: Floats, weights: np.ndarray) -> Floats:
 
 def _typical_cells(table: pl.DataFrame, group: Integers) -> pl.DataFrame:
     """The mean policy of each group, to the nearest year and claim."""
-    names, policies = ("age", "years_observed", "state", "past_exposure_years"), pl.col("policies")
+    names = ("age", "years_observed", "state", "past_exposure_years", "weight", "past_weight")
+    policies = pl.col("policies")
     weights = policies / policies.sum().over("group")
     return (
         table.with_columns(group=group)
@@ -190,6 +199,7 @@ def _cohorts(
     """Cells of one age share their rates and costs in every year to come."""
     number = estimates.segments.index(segment)
     clock, state = integers(table, CLOCK), integers(table, "state")
+    weight = floats(table, "weight")
     starts, cohort = np.unique(clock, return_inverse=True)
     ages = starts[:, None] + np.arange(basis.horizon)
     costs = None if basis.counts_claims else estimates.costs
@@ -208,14 +218,15 @@ def _cohorts(
                 "chance of "
                 'claiming above 1. Lower it, or use transitions = "credibility".'
             )
-        return EmpiricalCohorts(chances, cohort, np.minimum(state, chances.shape[2] - 1), scales)
+        state = np.minimum(state, chances.shape[2] - 1)
+        return EmpiricalCohorts(chances, cohort, state, scales, weight)
     fit = estimates.credibility
     assert isinstance(fit, CredibilityFit)
     before = fit.past_claims(number, clock, floats(table, "past_exposure_years"))
+    before = before * floats(table, "past_weight")
     rates = fit.rates_by_age.rates(number, ages) * basis.frequency_factor * basis.trend_factors
-    return CredibilityCohorts(
-        CredibilityChain(rates, fit.shape + state, fit.shape + before, cohort=cohort), scales
-    )
+    chain = CredibilityChain(rates, fit.shape + state, (fit.shape + before) / weight, cohort=cohort)
+    return CredibilityCohorts(chain, scales, before / (fit.shape + before))
 
 
 def credibility_chain(
@@ -230,7 +241,7 @@ def credibility_chain(
 def project_markov(
     estimates: Estimates, segment: str, cells: pl.DataFrame, basis: Basis, order: int = ORDER
 ) -> Cells:
-    table = cells.with_columns(pl.col("past_exposure_years") / pl.col("policies"))
+    table = per_policy(cells)
     cohorts, size = (
         _cohorts(estimates, segment, table, basis),
         claim_size(estimates, segment, basis),
@@ -239,13 +250,17 @@ def project_markov(
     cumulants = (
         cohorts.cumulants(size, finite_order(size, order)) if size else np.zeros((0, *claims.shape))
     )
-    return Cells("markov", segment, table, claims, padded(cumulants))
+    damping = np.zeros_like(claims)
+    if isinstance(cohorts, CredibilityCohorts):
+        damping += np.reshape(cohorts.credibility, (-1, 1))
+    own = own_sizes_of(estimates, segment, table, damping, basis)
+    return Cells("markov", segment, table, claims, padded(cumulants), damping, own)
 
 
 def new_policy_process(estimates: Estimates, segment: str, age: int, basis: Basis) -> RewardProcess:
     """The chain of a policy with no past, as matrices. Without ages, `age` is 0."""
     new = pl.DataFrame({"age": age, "years_observed": 0, "state": 0, "past_exposure_years": 0.0})
-    cohorts = _cohorts(estimates, segment, new, basis)
+    cohorts = _cohorts(estimates, segment, new.with_columns(weight=1.0, past_weight=1.0), basis)
     if isinstance(cohorts, EmpiricalCohorts):
         chances = cohorts.chances[0]
     else:

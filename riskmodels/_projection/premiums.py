@@ -23,43 +23,41 @@ SOLVED_CELLS = 6
 def cell_premiums(
     estimates: Estimates, staying: Cells, basis: Basis, settings: Premiums
 ) -> pl.DataFrame:
-    """A row for each cell. `annuity` is the present value of a yearly premium of 1."""
+    """A row for each cell, for sql/results/policy_values.sql.
+
+    Loadings are amounts on top of the first year's cost. `annuity` is the present value of a yearly
+    premium of 1.
+    """
     spread = basis.shared_spread(staying.model, staying.cumulants[0])[:, 0]
     mean, variance = scaled_cumulants(staying.cumulants[:2, :, 0], spread)
     years = np.arange(basis.horizon)
     due = (1 + settings.growth_rate) ** years * basis.interest.discount(years)
     covered = coverage(estimates, staying.model, staying.segment, staying.table, basis)
-    distorted = (
-        _distortion_premiums(estimates, staying, basis, settings, float(spread.max()))
+    distortion = (
+        _distortion_loadings(estimates, staying, basis, settings, float(spread.max()))
         if estimates.costs
         else mean
     )
     return pl.DataFrame(
         {
             "first_year_cost": mean,
-            **_loaded(mean, np.sqrt(variance), settings),
-            "distortion_premium": distorted,
+            "expected_value_ratio": 1 + settings.expected_value_loading,
+            "standard_deviation_loading": settings.standard_deviation_loading * np.sqrt(variance),
+            "distortion_loading": distortion,
             "annuity": covered.time @ due,
         }
     ).fill_nan(None)
 
 
-def _loaded(mean: Any, sd: Any, settings: Premiums) -> dict[str, Any]:
-    return {
-        "expected_value_premium": mean * (1 + settings.expected_value_loading),
-        "standard_deviation_premium": mean + settings.standard_deviation_loading * sd,
-    }
-
-
-def _distortion_premiums(
+def _distortion_loadings(
     estimates: Estimates, cells: Cells, basis: Basis, settings: Premiums, spread: float
 ) -> Floats:
     """In units of the cost's spread, the loading is a smooth function of the expected claims."""
-    position, (mean, variance) = (
-        np.log(np.maximum(cells.claims[:, 0], 1e-12)),
-        cells.cumulants[:2, :, 0],
+    position, mean = np.log(np.maximum(cells.claims[:, 0], 1e-12)), cells.common[0, :, 0]
+    unit, own_unit = (
+        np.maximum(np.sqrt(values[1]) if np.isfinite(values[1]).all() else values[0], 1e-300)
+        for values in (cells.common[..., 0], cells.cumulants[..., 0])
     )
-    unit = np.maximum(np.sqrt(variance) if np.isfinite(variance).all() else mean, 1e-300)
     targets = np.linspace(position.min(), position.max(), SOLVED_CELLS)
     rows = sorted(
         {int(np.abs(position - target).argmin()) for target in targets},
@@ -75,7 +73,7 @@ def _distortion_premiums(
         ]
     )
     loading = np.log(np.maximum((solved - mean[rows]) / unit[rows], 1e-12))
-    return np.asarray(mean + unit * np.exp(np.interp(position, position[rows], loading)))
+    return np.asarray(own_unit * np.exp(np.interp(position, position[rows], loading)))
 
 
 def segment_premiums(
@@ -97,7 +95,9 @@ def segment_premiums(
         "model": staying.model,
         "policies": int(staying.policies.sum()),
         "expected_cost": loss.mean(),
-        **_loaded(loss.mean(), if_finite(loss.sd), settings),
+        "expected_value_premium": loss.mean() * (1 + settings.expected_value_loading),
+        "standard_deviation_premium": loss.mean()
+        + settings.standard_deviation_loading * if_finite(loss.sd),
         "distortion_premium": if_finite(
             loss.proportional_hazard, settings.proportional_hazard_index
         ),

@@ -1,17 +1,25 @@
-"""The renewal model on a segment's policies in force."""
+"""The renewal model on a segment's policies in force.
 
+A policy's weight is the speed of its clock. Moments are solved at a few speeds, and interpolated
+between them. Elsewhere a band of like speeds stands for its policies.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.polynomial import chebyshev
 
 from riskmodels._aggregate.tails import finite_order
 from riskmodels._estimation import DAYS_PER_YEAR
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._estimation.fitting.columns import floats
+from riskmodels._estimation.fitting.columns import floats, integers
 from riskmodels._estimation.fitting.families import FAMILIES
 from riskmodels._estimation.frequency.lapses import AGE
+from riskmodels._evidence.counting import key_of
 from riskmodels._numerics.arrays import Floats, Integers
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import (
@@ -21,7 +29,10 @@ from riskmodels._projection.cells import (
     Transforms,
     claim_size,
     level_of,
+    own_sizes_of,
     padded,
+    per_policy,
+    whole_policies,
 )
 from riskmodels._solvers.renewal.model import Model
 from riskmodels._solvers.renewal.transform import Transform
@@ -29,8 +40,19 @@ from riskmodels.renewal import FGM, RenewalProcess
 
 TOLERANCE, TRANSFORM_TOLERANCE = 1e-5, 1e-3
 MOST_CLAIMS_SOLVED = 400
+# In the log of the speed: the room between those solved, and the standard deviation in a band.
+SPEED_STEP, BAND_SPREAD = 1.2, 0.45
 # A claim falls, on average, at noon, while cover starts at midnight.
 ELAPSED_YEARS = (pl.col("elapsed_days") + 0.5 * ~pl.col("is_first_gap")) / DAYS_PER_YEAR
+
+
+class Part(NamedTuple):
+    """The rows of a table of cells that one process stands for."""
+
+    process: RenewalProcess
+    rows: Integers
+    elapsed: Floats
+    copies: Floats  # of the process, that make up one policy of each row
 
 
 def renewal_process(
@@ -76,12 +98,55 @@ def _by_first_gap(
     ]
 
 
+def _at_speed(basis: Basis, speed: float) -> Basis:
+    return replace(basis, frequency_factor=basis.frequency_factor * speed)
+
+
+def band_speeds(table: pl.DataFrame, spread: float = BAND_SPREAD) -> Floats:
+    """The speed of each cell's band.
+
+    It is the mean over claims. A policy of speed r then counts as r / speed policies at the band's,
+    which keeps both the claims and the pairs of claims that the band expects.
+    """
+    speeds = floats(table, "weight")
+    logs, claims = np.log(speeds), floats(table, "policies") * speeds
+    centre = np.average(logs, weights=claims)
+    sd = np.sqrt(np.average((logs - centre) ** 2, weights=claims))
+    band = np.round((logs - centre) / (np.sqrt(12) * spread)) * (sd > spread)
+    index = np.unique(band, return_inverse=True)[1]
+    return np.asarray((np.bincount(index, claims * speeds) / np.bincount(index, claims))[index])
+
+
+def _by_band(
+    estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis, speeds: Floats
+) -> list[tuple[Basis, bool, Integers, Floats]]:
+    """As `_by_first_gap`, within each band of speeds, and with the basis that has its speed."""
+    parts = []
+    for speed in np.unique(speeds):
+        band, faster = np.flatnonzero(speeds == speed), _at_speed(basis, speed)
+        for kind, rows, elapsed in _by_first_gap(estimates, segment, table[band], faster):
+            parts.append((faster, kind, band[rows], elapsed))
+    return parts
+
+
 def processes(
-    estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis, nudge: Floats | float = 0
-) -> list[tuple[RenewalProcess, Integers, Floats]]:
+    estimates: Estimates,
+    segment: str,
+    table: pl.DataFrame,
+    basis: Basis,
+    nudge: Floats | float = 0,
+    spread: float = BAND_SPREAD,
+) -> list[Part]:
+    speeds = band_speeds(table, spread)
+    copies = floats(table, "weight") / speeds
     return [
-        (renewal_process(estimates, segment, basis, is_stationary=kind, nudge=nudge), rows, elapsed)
-        for kind, rows, elapsed in _by_first_gap(estimates, segment, table, basis)
+        Part(
+            renewal_process(estimates, segment, faster, is_stationary=kind, nudge=nudge),
+            rows,
+            elapsed,
+            copies[rows],
+        )
+        for faster, kind, rows, elapsed in _by_band(estimates, segment, table, basis, speeds)
     ]
 
 
@@ -91,38 +156,82 @@ def project_renewal(
     basis = replace(basis, ageing=estimates.gaps[segment].pace)
     # A policy's own age matters to this model only through lapses.
     age = pl.col("age") if basis.has_lapses else pl.lit(None, pl.Int32).alias("age")
-    table = (
+    table = per_policy(
         cells.with_columns(age)
-        .group_by("segment", "age", "is_first_gap", "elapsed_days")
-        .agg(pl.col("policies", "priced_policies", "premium").sum())
-        .with_columns(elapsed_years=ELAPSED_YEARS)
-        .sort("elapsed_years", "age")
+        .group_by(key_of("elapsed_cells"), maintain_order=True)
+        .sum()
+        .with_columns(
+            elapsed_years=ELAPSED_YEARS,
+            past_weight="weight",
+            past_weighted_severity="weighted_severity",
+        )
+        .sort("elapsed_years", "age", "speed_band")
     )
     size = claim_size(estimates, segment, basis)
     order = finite_order(size, order) if size else 0
-    claims, cumulants = (
-        np.zeros((len(table), basis.horizon)),
-        np.zeros((order, len(table), basis.horizon)),
+    waits = table.select("is_first_gap", "elapsed_years").unique(maintain_order=True)
+    wait = integers(
+        table.join(waits.with_row_index(), on=waits.columns, maintain_order="left"), "index"
     )
-    for process, rows, elapsed in processes(estimates, segment, table, basis):
-        for year in range(basis.horizon):
-            claims[rows, year] = process.expected_claims(basis.clock_time(year + 1), elapsed)
-            if order:
-                cumulants[:, rows, year] = process.cumulants(
-                    order, basis.clock_time(year + 1), elapsed
-                )
-    return Cells("renewal", segment, table, claims, padded(cumulants))
+
+    def solved(speed: float) -> Floats:
+        """The claims and then the cumulants, for each cell."""
+        faster, values = _at_speed(basis, speed), np.zeros((1 + order, len(waits), basis.horizon))
+        for kind, rows, elapsed in _by_first_gap(estimates, segment, waits, faster):
+            process = renewal_process(estimates, segment, faster, is_stationary=kind)
+            for year in range(basis.horizon):
+                time = basis.clock_time(year + 1)
+                values[0, rows, year] = process.expected_claims(time, elapsed)
+                if order:
+                    values[1:, rows, year] = process.cumulants(order, time, elapsed)
+        return values
+
+    values, damping = _between_speeds(solved, wait, floats(table, "weight"))
+    own = own_sizes_of(estimates, segment, table, damping, basis)
+    return Cells("renewal", segment, table, values[0], padded(values[1:]), damping, own)
+
+
+def _between_speeds(
+    solved: Callable[[float], Floats], wait: Integers, speeds: Floats
+) -> tuple[Floats, Floats]:
+    """Each cell's values at its own speed, and 1 less the elasticity of its claims to that speed.
+
+    Values over the speed are polynomials in its log. So are their logs, which serve if they exist.
+    """
+    logs = np.log(speeds)
+    middle, half = (logs.max() + logs.min()) / 2, np.ptp(logs) / 2
+    if half < 1e-6:
+        values = solved(speeds[0])[:, wait]
+        return values, np.zeros_like(values[0])
+    nodes = chebyshev.chebpts1(2 + int(2 * half / SPEED_STEP))
+    found = np.array([solved(speed) / speed for speed in np.exp(middle + half * nodes)])
+    is_positive = (found > 0).all(axis=0)
+    fitted = np.where(is_positive, np.log(np.abs(found) + 1e-300), found)
+    series = np.tensordot(np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1)), fitted, 1)
+    place = ((logs - middle) / half)[:, None]
+    values = chebyshev.chebval(place, series[:, :, wait], tensor=False)
+    np.exp(values, out=values, where=is_positive[:, wait])
+    slopes = chebyshev.chebval(place, chebyshev.chebder(series[:, 0])[:, wait], tensor=False)
+    return values * speeds[:, None], np.where(is_positive[0, wait], -slopes / half, 0).clip(-4, 1)
 
 
 def merged_cells(table: pl.DataFrame) -> pl.DataFrame:
-    """Groups whose elapsed times differ by under a third, and whose ages by under five years."""
-    policies, band = pl.col("policies"), ("is_first_gap", "band")
+    """Groups whose elapsed times differ by under a third, and whose ages by under five years.
+
+    Each has its band's speed, and as many policies as stand for those in it.
+    """
+    policies, band = pl.col("policies"), ("is_first_gap", "band", "weight")
+    speeds = band_speeds(table)
 
     def mean(values: pl.Expr) -> pl.Expr:
         return (values * policies).sum() / policies.sum()
 
     return (
-        table.with_columns(band=(4 * pl.col("elapsed_years").log()).floor())
+        table.with_columns(
+            policies * pl.col("weight") / speeds,
+            weight=speeds,
+            band=(4 * pl.col("elapsed_years").log()).floor(),
+        )
         .with_columns(elapsed_years=mean(pl.col("elapsed_years")).over(band))
         .group_by(*band, (AGE // 5).alias("age_band"), maintain_order=True)
         .agg(policies.sum(), pl.col("elapsed_years").first(), mean(AGE).round())
@@ -168,20 +277,21 @@ def renewal_transforms(
 ) -> Transforms:
     basis = replace(basis, ageing=estimates.gaps[segment].pace)
     table = merged_cells(table) if merge else table
-    policies, kinds = floats(table, "policies"), _by_first_gap(estimates, segment, table, basis)
-    place = np.argsort(np.concatenate([rows for _, rows, _ in kinds]))
+    policies = whole_policies(floats(table, "policies"))
+    kinds = _by_band(estimates, segment, table, basis, floats(table, "weight"))
+    place = np.argsort(np.concatenate([rows for _, _, rows, _ in kinds]))
     by_year = [
         [
             transforms_to(
                 estimates,
                 segment,
-                basis,
+                faster,
                 year + 1,
                 elapsed,
                 is_stationary=kind,
                 policies=policies.sum(),
             )
-            for kind, _, elapsed in kinds
+            for faster, kind, _, elapsed in kinds
         ]
         for year in range(basis.horizon)
     ]

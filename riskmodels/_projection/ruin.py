@@ -26,12 +26,21 @@ Tables = dict[str, pl.DataFrame]
 
 
 def claim_streams(estimates: Estimates, cells: list[Cells]) -> list[tuple[float, ClaimSize]]:
-    """Each segment's yearly number of claims, and their size."""
+    """Each segment's yearly number of claims, and their size.
+
+    Where policies differ in their mean claim, both are moved to give the cost and its variance.
+    """
     assert estimates.costs
-    return [
-        (float(part.policies @ part.claims[:, 0]), estimates.costs.sizes[part.segment].size)
-        for part in cells
-    ]
+    streams = []
+    for part in cells:
+        sizes, claims = estimates.costs.sizes[part.segment], part.policies * part.claims[:, 0]
+        assert part.own_sizes
+        scale, size = part.own_sizes.claim_scale(claims), sizes.size
+        if abs(scale - 1) > 1e-9:
+            size = sizes.selected.size(sizes.selected.balance(scale * size.moment(1)))
+        cost = claims @ part.own_sizes.mean[:, 0] / part.own_sizes.mix.mean * sizes.size.moment(1)
+        streams.append((float(cost / size.moment(1)), size))
+    return streams
 
 
 def check_premium(estimates: Estimates, cells: list[Cells], settings: Ruin) -> None:
@@ -70,7 +79,9 @@ def lundberg_tables(
     if not isinstance(basis.interest, Flat) or basis.net_interest.discount(1) > 1:
         raise ModelError("It needs a flat interest_rate that is not below claim_inflation")
     if cells[0].model == "renewal":
-        ((claims, _, (elapsed,)),) = processes(estimates, cells[0].segment, cells[0].table, basis)
+        ((claims, _, (elapsed,), _),) = processes(
+            estimates, cells[0].segment, cells[0].table, basis
+        )
     else:
         # The claims of many independent policies, taken together, arrive as a Poisson process.
         gaps = stats.expon(scale=1 / sum(rate for rate, _ in streams))

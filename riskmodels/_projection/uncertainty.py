@@ -81,12 +81,15 @@ def _markov_factors(
     assert estimates.credibility
     graduation, number = estimates.credibility.rates_by_age, estimates.segments.index(cells.segment)
     policies, past = pl.col("policies"), pl.col("past_exposure_years")
+    weight, past_weight = pl.col("weight"), pl.col("past_weight")
     table = cells.table.group_by(
-        CLOCK, band=(3 * (past + 0.1).log()).round(), maintain_order=True
+        CLOCK, band=(3 * (past * past_weight + 0.1).log()).round(), maintain_order=True
     ).agg(
-        policies.sum(),
-        claims=(policies * pl.col("state")).sum(),
+        (policies * weight).sum(),
+        claims=(policies * weight * pl.col("state")).sum(),
         past=(policies * past).sum() / policies.sum(),
+        past_weight=(policies * (past + 1e-9) * past_weight).sum()
+        / (policies * (past + 1e-9)).sum(),
     )
     rates = np.exp(
         graduation.of_segment(np.vstack([graduation.coefficients, coefficients]), number)
@@ -94,7 +97,7 @@ def _markov_factors(
     shapes, clock = np.r_[estimates.credibility.shape, shapes][:, None], integers(table, "clock")
     before = (
         rates @ past_weights(rates.shape[1], clock - graduation.first_age, floats(table, "past")).T
-    )
+    ) * floats(table, "past_weight")
     levels = (shapes * floats(table, "policies") + floats(table, "claims")) / (shapes + before)
     starts, cohort = np.unique(clock, return_inverse=True)
     levels = levels @ np.eye(len(starts))[cohort]
@@ -119,7 +122,10 @@ def _renewal_factors(
     def log_claims(nudge: Floats) -> Floats:
         parts = processes(estimates, cells.segment, table, basis, nudge)
         claims = [
-            sum(policies[rows] @ p.expected_claims(h, elapsed) for p, rows, elapsed in parts)
+            sum(
+                (policies[p.rows] * p.copies) @ p.process.expected_claims(h, p.elapsed)
+                for p in parts
+            )
             for h in horizons
         ]
         return np.asarray(np.log(np.array(claims)))

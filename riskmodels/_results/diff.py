@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from riskmodels._estimation.estimates import Estimates, estimate
-from riskmodels._evidence.counting import Evidence, as_floats
+from riskmodels._evidence.counting import Evidence, as_floats, mean_units
 from riskmodels._numerics.arrays import Floats
 from riskmodels._projection.basis import base_basis
 from riskmodels._projection.book import project_book
@@ -71,11 +71,15 @@ def _load(folder: Path) -> _Side:
 
 
 def _costs(
-    policies: _Side, estimates: Estimates, assumptions: _Side, segments: set[str]
+    policies: _Side, estimates: Estimates, assumptions: _Side, segments: set[str], size: float = 1
 ) -> dict[str, Floats]:
-    """The cost of one run's policies in these segments, on the other arguments' laws and basis."""
+    """The cost of one run's policies in these segments, on the other arguments' laws and basis.
+
+    `size` is the units of a policy of weight 1 in that run, over those in the estimates' run.
+    """
+    weights = pl.col("^(past_)?weight(ed_severity.*)?$", "^elapsed_days$")
     in_force = {
-        model: cells.filter(pl.col("segment").is_in(list(segments)))
+        model: cells.filter(pl.col("segment").is_in(list(segments))).with_columns(weights * size)
         for model, cells in policies_in_force(policies.evidence).items()
     }
     basis = base_basis(assumptions.assumptions, estimates, assumptions.curve)
@@ -97,7 +101,8 @@ def explain_move(first: Path, second: Path) -> pl.DataFrame:
     segments = set(between.segments)
     # A new segment, or a new clock, has no old estimates. All of its cost is down to the records.
     known = segments & set(old_fit.segments) if old.shape.has_ages == new.shape.has_ages else set()
-    kept, added = _costs(new, old_fit, old, known), _costs(new, between, old, segments - known)
+    kept = _costs(new, old_fit, old, known, mean_units(new.evidence) / mean_units(old.evidence))
+    added = _costs(new, between, old, segments - known)
     stages: list[dict[str, Floats]] = [
         _costs(old, old_fit, old, set(old_fit.segments)),
         {model: kept[model] + added[model] for model in MODELS},

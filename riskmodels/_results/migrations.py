@@ -33,5 +33,29 @@ def _from_format_1(settings: Settings, evidence: Evidence) -> tuple[Settings, Ev
     tables["claim_development"] = pl.DataFrame(
         schema=dict.fromkeys(("years_ago", "years_since", "claims", "amount"), pl.Int32)
     )
+    tables |= _unweighted(tables)
     estimation = settings["estimation"] | {"calendar_effects": "none", "large_claims": "none"}
     return settings | {"estimation": estimation}, tables
+
+
+def _unweighted(tables: Evidence) -> dict[str, pl.DataFrame]:
+    """Nor did it know units, rating factors or a policy's own sizes, so every weight is 1."""
+    policies, exposure = pl.col("policies").cast(pl.Float64), pl.col("reported_exposure_years")
+    sums = ("weight", "severity", "weighted_severity", "weighted_severity_squared")
+    cell = dict.fromkeys(sums, policies) | {"weighted_severity_variance": pl.lit(0.0)}
+    added: dict[str, dict[str, Any]] = {
+        "transitions": {
+            "reported_years": exposure,
+            "rated_years": exposure,
+            "past_rated_years": pl.col("past_exposure_years"),
+        },
+        "state_cells": cell | {"past_weight": policies, "past_weighted_severity": policies},
+        "elapsed_cells": cell | {"speed_band": 0},
+        "claim_costs": {"severity": pl.col("periods") * pl.col("claims_in_year")},
+        "size_counts": {"severity": pl.col("claims"), "severity_squared": pl.col("claims")},
+        "total_counts": {"severity": 0.0},
+    }
+    no_units = pl.DataFrame(schema={"days": pl.Float64, "unit_days": pl.Float64})
+    return {name: tables[name].with_columns(**new) for name, new in added.items()} | {
+        "unit_days": no_units
+    }

@@ -13,14 +13,23 @@ _FIGURES = (
     "expected_cost",
     "sd_cost",
     "first_year_cost",
-    "expected_value_premium",
-    "standard_deviation_premium",
-    "distortion_premium",
+    "expected_value_ratio",
+    "standard_deviation_loading",
+    "distortion_loading",
     "annuity",
+    "weight",
+    "past_weight",
+    "damping",
+    "first_year_damping",
+    "severity",
+    "first_year_severity",
+    "square_severity",
 )
 _KEYS: dict[str, dict[str, type[pl.DataType]]] = {
-    "markov": {"years_observed": pl.Int32, "state": pl.Int32, "past_band": pl.Int32},
-    "renewal": {"is_first_gap": pl.Boolean, "elapsed_days": pl.Int32, "elapsed_years": pl.Float64},
+    "markov": dict.fromkeys(
+        ("years_observed", "state", "past_band", "weight_band", "past_weight_band"), pl.Int32
+    ),
+    "renewal": {"is_first_gap": pl.Boolean, "elapsed_days": pl.Int32, "speed_band": pl.Int32},
 }
 
 

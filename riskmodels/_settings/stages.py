@@ -17,6 +17,7 @@ class StageSettings(Section):
     def of(cls, portfolio: Portfolio) -> Self:
         """Each field takes the portfolio's setting of the same name."""
         given = {**dict(portfolio.assumptions), **dict(portfolio.estimation), **dict(portfolio)}
+        given["factors"] = portfolio.policies.factors if portfolio.policies else {}
         return cls(**{name: given[name] for name in cls.model_fields})
 
 
@@ -54,6 +55,7 @@ class CountingSettings(StageSettings):
     correct_late_reporting: bool
     claim_limit: float | None
     calendar_effects: Literal["auto", "none"]
+    factors: dict[str, Literal["category", "number"]]
 
 
 class FittingSettings(StageSettings):

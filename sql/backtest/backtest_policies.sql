@@ -3,13 +3,13 @@
 with filled as (
     select
         *,
-        exact(
-            coalesce(
-                later_days,
-                days_reported_by_valuation(getvariable('cutoff') + 1, getvariable('valuation_date'))
-            )
-            / (getvariable('valuation_date') - getvariable('cutoff'))
-        ) as exposure_years,
+        getvariable('valuation_date') - getvariable('cutoff') as year_days,
+        coalesce(
+            later_days,
+            days_reported_by_valuation(getvariable('cutoff') + 1, getvariable('valuation_date'))
+        ) as days,
+        coalesce(later_unit_days, units * days) / year_days as exposure_years,
+        coalesce(later_rated_days, weight * days) / year_days as rated_years,
         coalesce(later_claims, 0) as claims,
         coalesce(later_cost, 0) as cost
     from policy_ends
@@ -19,6 +19,8 @@ with filled as (
 select
     *,
     -- The part of the Poisson deviance that does not depend on the model.
-    cast(if(claims > 0, claims * ln(claims / exposure_years), 0) as decimal(18, 9)) as log_claims
+    cast(if(claims > 0, claims * ln(claims / exposure_years), 0) as decimal(18, 9)) as log_claims,
+    cast(if(claims > 0, claims * ln(rated_years / exposure_years), 0) as decimal(18, 9))
+        as log_weights
 from filled
-where exposure_years > 0
+where days > 1e-9

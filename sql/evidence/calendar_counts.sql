@@ -5,7 +5,7 @@ select
     age_band(age) as age_band,
     year,
     tenure,
-    sum(reported_exposure_years) as reported_exposure_years,
+    sum(rated_years) as rated_years,
     sum(periods * (to_state - from_state)) as claims,
     sum(if(tenure > 0, periods, 0)) as later_periods,
     sum(unaged_periods) as unaged_periods

@@ -1,16 +1,16 @@
--- One row per day before the as-of date: its claims, and how the number of policies covered
+-- One row per day before the as-of date: its claims, and how the weight of the policies covered
 -- changes on reaching that day from the day after. It is needed only without report dates.
 -- key: days_before
 with changes as (
     select
         end_date as day,
-        exact(covered_share) as cover_change,
+        exact(covered_share * weight) as cover_change,
         0 as claims
     from stretches
     union all
     select
         start_date - 1 as day,
-        -exact(covered_share) as cover_change,
+        -exact(covered_share * weight) as cover_change,
         0 as claims
     from stretches
     union all

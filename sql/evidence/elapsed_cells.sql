@@ -1,14 +1,21 @@
--- One row per group of policies in force that the renewal model values alike.
--- key: segment, age, is_first_gap, elapsed_days
+-- One row per group of policies in force that the renewal model values alike. Its elapsed days are
+-- those of the clock, which runs at the speed of the weight.
+-- key: segment, age, is_first_gap, elapsed_days, speed_band
 select
     segment,
     -- Age serves only for lapses, which the back-test leaves out.
     if(getvariable('as_of') = getvariable('valuation_date'), age, null) as age,
     is_first_gap,
-    elapsed_days,
+    elapsed_clock_days as elapsed_days,
+    speed_band,
     count(*) as policies,
+    sum_unless(weight, 1) as weight,
+    sum_unless(severity, 1) as severity,
+    sum_unless(weight * severity, 1) as weighted_severity,
+    sum_unless(weight * severity ** 2, 1) as weighted_severity_squared,
+    sum_unless(weight * severity ** 2 * own_variance, 0) as weighted_severity_variance,
     count(premium) as priced_policies,
     coalesce(sum(premium), 0) as premium
-from policy_states
-where elapsed_days is not null
+from policy_ends
+where is_in_force and elapsed_clock_days is not null
 group by all

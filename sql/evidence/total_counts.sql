@@ -8,6 +8,7 @@ select
     claim_count,
     log_band(cost, 16) as size_band,
     count(*) as periods,
+    sum_unless(claim_count * severity, 1) as severity,
     sum(getvariable('as_of') - loss_date) as days_before,
     sum(cost) as cost,
     sum(squared(cost)) as cost_squared

@@ -8,8 +8,11 @@ with every_stretch as (
         0 as first_own_period,
         0 as extra_years,
         0 as extra_reported_years,
+        0 as extra_unit_years,
+        0 as extra_rated_years,
         0 as periods_before,
         0 as years_before,
+        prior_years * weight as rated_years_before,
         segment as first_segment,
         last_period as final_period,
         if(is_in_force, null, to_position) as lapse_position

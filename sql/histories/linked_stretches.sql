@@ -13,43 +13,53 @@ with own as (
             age_in(last_period, first_day, birth_date, age, term_start) - last_period,
             null
         ) as own_entry_age,
-        exact(covered_share * reported_years(from_position, to_position, to_position, end_date))
+        covered_share * reported_years(from_position, to_position, to_position, end_date)
             as own_years
     from stretches
     where not is_only
     window by_start as (partition by policy_key order by start_date)
 ),
 
+shared_parts as (
+    select
+        *,
+        least(to_position, first_period + 1) as part_end,
+        covered_share * (part_end - from_position) as years,
+        covered_share * reported_years(from_position, part_end, to_position, end_date) as reported
+    from own
+    where first_period < first_own_period
+),
+
 shared_periods as (
     select
         policy_key,
         first_period as last_period,
-        sum(exact(covered_share * (least(to_position, first_period + 1) - from_position)))
-            as extra_years,
-        sum(
-            exact(
-                covered_share
-                * reported_years(
-                    from_position, least(to_position, first_period + 1), to_position, end_date
-                )
-            )
-        ) as extra_reported_years
-    from own
-    where first_period < first_own_period
+        sum(exact(years)) as extra_years,
+        sum(exact(reported)) as extra_reported_years,
+        weighted_sum(units * years) as extra_unit_years,
+        weighted_sum(weight * reported) as extra_rated_years
+    from shared_parts
     group by all
 )
 
 select
-    own.* exclude (next_period, own_periods, own_entry_age, own_years, covered_days, reported_days),
+    own.* exclude (
+        next_period, own_periods, own_entry_age, own_years, covered_days, clock_days, reported_days
+    ),
     lag(own_entry_age ignore nulls)
         over (partition by own.policy_key order by start_date)
         as previous_entry_age,
     cast(coalesce(extra_years, 0) as double) as extra_years,
     cast(coalesce(extra_reported_years, 0) as double) as extra_reported_years,
+    cast(coalesce(extra_unit_years, 0) as double) as extra_unit_years,
+    cast(coalesce(extra_rated_years, 0) as double) as extra_rated_years,
     cast(sum(own_periods) over so_far - own_periods as integer) as periods_before,
-    cast(sum(own_years) over so_far - own_years as double) as years_before,
+    cast(sum(exact(own_years)) over so_far - exact(own_years) as double) as years_before,
+    cast(sum(running(weight * own_years)) over so_far - running(weight * own_years) as double)
+    + prior_years * first_value(weight) over so_far as rated_years_before,
     cast(sum(exact(covered_days)) over so_far as double) as covered_days,
-    cast(sum(exact(reported_days)) over so_far as double) as reported_days,
+    cast(sum(running(clock_days)) over so_far as double) as clock_days,
+    cast(sum(running(reported_days)) over so_far as double) as reported_days,
     first_value(segment) over so_far as first_segment,
     max(own.last_period) over (partition by own.policy_key) as final_period,
     nullif(max(if(is_in_force, 1e9, to_position)) over (partition by own.policy_key), 1e9)

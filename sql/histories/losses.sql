@@ -1,11 +1,12 @@
--- The losses known on the as-of date. Those counted on a term fall on average at its middle.
+-- The known losses, with their policy's weight, and the factor on its mean claim.
 -- stored as: view
 select
-    * exclude (placed_on, counted_on, amount, amount_a_year_ago, cost),
-    greatest(known_amount(amount, amount_a_year_ago), 0) as cost,
-    greatest(-known_amount(amount, amount_a_year_ago), 0) as recovered,
-    years_ago(counted_on) as years_ago,
-    is_event_day(placed_on) as is_event,
-    midpoint(placed_on, least(latest_day, getvariable('as_of'))) as loss_date
-from placed_losses
-where known_on <= getvariable('as_of') and not is_hidden(latest_day)
+    known_losses.*,
+    risk_weight(units, frequency_relativity) as weight,
+    coalesce(severity_relativity, 1) * coalesce(own_severity_relativity, 1) as severity,
+    coalesce(own.own_variance, 0) as own_variance
+from known_losses
+left join relativities as rated
+    on known_losses.profile = rated.profile and rated.as_of = getvariable('as_of')
+left join own_sizes as own
+    on known_losses.policy_key = own.policy_key and own.as_of = getvariable('as_of')

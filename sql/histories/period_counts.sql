@@ -7,7 +7,12 @@ select
     from_state,
     to_state,
     past_exposure_band(past_exposure_years, years_observed, from_state) as past_band,
-    exposure_band(reported_exposure_years, to_state - from_state) as exposure_band,
+    exposure_band(reported_years, to_state - from_state) as exposure_band,
+    weight_band(period_weight, 1 + to_state) as weight_band,
+    weight_band(
+        mean_weight(past_rated_years, past_exposure_years, period_weight) / period_weight,
+        1 + to_state
+    ) as past_weight_band,
     year,
     years_ago,
     tenure(period_number) as tenure,
@@ -20,8 +25,14 @@ select
     sum(cast(has_ended as integer)) as ended_periods,
     sum(cast(is_lapsed as integer)) as lapses,
     sum(cast(is_unaged as integer)) as unaged_periods,
-    sum(exact(exposure_years)) as exposure_years,
-    sum(exact(reported_exposure_years)) as reported_exposure_years,
+    coalesce(weighted_sum(exposure_years), sum(exact(covered_years))) as exposure_years,
+    coalesce(
+        weighted_sum(reported_years * exposure_years / greatest(covered_years, 1e-12)),
+        sum(exact(reported_years))
+    ) as reported_exposure_years,
+    sum(exact(reported_years)) as reported_years,
+    coalesce(weighted_sum(rated_years), sum(exact(reported_years))) as rated_years,
+    coalesce(weighted_sum(past_rated_years), sum(exact(past_exposure_years))) as past_rated_years,
     sum(exact(next_year_exposure_years)) as next_year_exposure_years,
     sum(exact(past_exposure_years)) as past_exposure_years
 from policy_periods

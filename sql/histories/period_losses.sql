@@ -11,6 +11,7 @@ with totals as (
         bool_or(is_event) as is_event,
         min(loss_date) as first_loss_date,
         cast(sum(claim_count) as integer) as claims,
+        sum_unless(claim_count * severity, 1) as severity,
         cast(sum(cost) as decimal(28, 10)) as cost,
         cast(
             round(sum((getvariable('as_of') - loss_date) * claim_count) / sum(claim_count))

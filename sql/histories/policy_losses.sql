@@ -47,6 +47,7 @@ last_claims as (
         policy_key,
         segment as last_claim_segment,
         covered_day as last_covered_day,
+        clock_day as last_clock_day,
         reported_day as last_reported_day
     from claim_gaps
     where is_last

@@ -22,6 +22,10 @@ periods as (
         cast(number as integer) as period_number,
         greatest(from_position, number) as period_from,
         least(to_position, number + 1) as period_to,
+        covered_share * reported_years(period_from, period_to, to_position, end_date)
+            as own_reported_years,
+        covered_share * reported_years(from_position, period_from, to_position, end_date)
+            as own_past_years,
         number + turn_of_year as turn,
         number = last_period as is_shared
     from numbered
@@ -46,13 +50,16 @@ select
     + period_number
     - first_own_period as years_observed,
     least(covered_share * (period_to - period_from) + if(is_shared, extra_years, 0), 1)
-        as exposure_years,
-    greatest(
-        covered_share * reported_years(period_from, period_to, to_position, end_date)
-        + if(is_shared, extra_reported_years, 0),
-        0
-    ) as reported_exposure_years,
-    -- The part of that which falls in the book's next year. Extra cover is taken to follow on.
+        as covered_years,
+    if(
+        getvariable('has_units'),
+        units * covered_share * (period_to - period_from) + if(is_shared, extra_unit_years, 0),
+        covered_years
+    ) as exposure_years,
+    greatest(own_reported_years + if(is_shared, extra_reported_years, 0), 0) as reported_years,
+    greatest(weight * own_reported_years + if(is_shared, extra_rated_years, 0), 0) as rated_years,
+    mean_weight(rated_years, reported_years, weight) as period_weight,
+    -- The part of reported_years which falls in the book's next year. Extra cover is taken to follow on.
     greatest(
         covered_share
         * reported_years(
@@ -61,10 +68,8 @@ select
         + if(is_shared, greatest(extra_reported_years - greatest(turn - period_to, 0), 0), 0),
         0
     ) as next_year_exposure_years,
-    prior_years
-    + years_before
-    + covered_share
-    * reported_years(from_position, period_from, to_position, end_date) as past_exposure_years,
+    prior_years + years_before + own_past_years as past_exposure_years,
+    rated_years_before + weight * own_past_years as past_rated_years,
     prior_claims + claims_before(
         period_number, first_claim_period, last_claim_period, claims, claims_by_period
     ) as from_state,

@@ -11,6 +11,17 @@ select
     past_band,
     is_first_gap,
     elapsed_days,
-    premium
+    premium,
+    units,
+    frequency_relativity,
+    severity_relativity,
+    own_severity_relativity,
+    own_variance,
+    weight as risk_weight,
+    past_weight as past_risk_weight,
+    weight_band,
+    past_weight_band,
+    speed_band,
+    elapsed_clock_days
 from policy_ends
 where is_in_force

@@ -1,29 +1,13 @@
--- One row per stretch of cover, cut at the as-of date. Positions are in policy years since the
--- policy's first day, so that periods need no more arithmetic on dates.
+-- One row per stretch of known cover, with its relativities. Days on the renewal model's clock
+-- pass at the speed of the weight.
 -- stored as: view
-with cut as (
-    select
-        * exclude (end_date, covered_share),
-        least(end_date, getvariable('as_of')) as end_date,
-        end_date >= getvariable('as_of') as is_in_force,
-        if(is_hidden(end_date), 0, covered_share) as covered_share
-    from cover
-    where start_date <= getvariable('as_of')
-),
-
-numbered as (
-    select
-        *,
-        if(start_date = first_day, 0, whole_years(first_day, start_date)) as first_period,
-        whole_years(first_day, end_date) as last_period
-    from cut
-)
-
 select
-    *,
-    if(start_date = first_day, 0, policy_years(first_day, first_period, start_date))
-        as from_position,
-    policy_years(first_day, last_period, end_date + 1) as to_position,
-    covered_share * (end_date - start_date + 1) as covered_days,
-    covered_share * reported_days(start_date, end_date) as reported_days
-from numbered
+    known_cover.*,
+    coalesce(rated.frequency_relativity, 1) as frequency_relativity,
+    coalesce(rated.severity_relativity, 1) as severity_relativity,
+    risk_weight(units, rated.frequency_relativity) as weight,
+    weight * covered_days as clock_days,
+    weight * covered_share * reported_days(start_date, end_date) as reported_days
+from known_cover
+left join relativities as rated
+    on known_cover.profile = rated.profile and rated.as_of = getvariable('as_of')

@@ -31,6 +31,8 @@ with unplaced as (
 select
     policy_key,
     segment,
+    units,
+    profile,
     start_date,
     whole_years(first_day, placed_on) as period_number,
     age_in(period_number, first_day, birth_date, age, term_start) as age,

@@ -15,8 +15,12 @@ with parts as (
             to_day > getvariable('cutoff'),
             covered_share * days_reported_by_valuation(from_day, to_day),
             0
-        ) as days
+        ) as days,
+        units,
+        risk_weight(units, frequency_relativity) as weight
     from cover
+    left join relativities as rated
+        on cover.profile = rated.profile and rated.as_of = getvariable('cutoff')
     where
         first_day <= getvariable('cutoff')
         and start_date <= getvariable('valuation_date')
@@ -36,6 +40,8 @@ with parts as (
 select
     policy_key,
     cast(sum(exact(days)) as double) as later_days,
+    cast(weighted_sum(units * days) as double) as later_unit_days,
+    cast(weighted_sum(weight * days) as double) as later_rated_days,
     cast(sum(claim_count) as integer) as later_claims,
     sum(cost) as later_cost
 from parts

@@ -26,7 +26,7 @@ from riskmodels._estimation.development.ultimate import fit_development
 from riskmodels._evidence.counting import as_floats, count_whole_book
 from riskmodels._reading.files import find_inputs
 from riskmodels._records.ingest import read_records
-from riskmodels._settings.stages import ReadingSettings
+from riskmodels._settings.stages import CountingSettings, ReadingSettings
 
 DAY, POLICIES, PEER_POLICIES = date(LAST_YEAR, 12, 31), 20_000, 310_000
 
@@ -64,7 +64,8 @@ def our_tables(file):
     with tempfile.TemporaryDirectory() as scratch:
         inputs, reading = find_inputs(portfolio, Path(scratch)), ReadingSettings.of(portfolio)
         with closing(read_records(inputs, reading, portfolio.engine, Path(scratch))) as records:
-            counted = count_whole_book(records.connection, records.account.shape, DAY)
+            counting = CountingSettings.of(portfolio)
+            counted = count_whole_book(records.connection, records.account.shape, counting)
     evidence = as_floats(counted[DAY])
     return development_tables(fit_development(evidence, portfolio.estimation), evidence, DAY.year)
 

@@ -21,7 +21,7 @@ from scipy import stats
 
 from riskmodels import Portfolio
 from riskmodels._estimation.estimates import estimate
-from riskmodels._evidence.counting import as_floats, count_whole_book, gather_history
+from riskmodels._evidence.counting import as_floats, count_history
 from riskmodels._projection.basis import base_basis
 from riskmodels._projection.book import project_book
 from riskmodels._projection.cells import policies_in_force
@@ -43,8 +43,7 @@ def forecast(claim_inflation=0.0, **keys):
         inputs, reading = find_inputs(portfolio, Path(scratch)), ReadingSettings.of(portfolio)
         with closing(read_records(inputs, reading, portfolio.engine, Path(scratch))) as records:
             connection, shape = records.connection, records.account.shape
-            whole_book = count_whole_book(connection, shape, portfolio.valuation_date)
-            history = gather_history(connection, shape, CountingSettings.of(portfolio), whole_book)
+            history = count_history(connection, shape, CountingSettings.of(portfolio))
     evidence = as_floats(history.current)
     estimates = estimate(evidence, shape, FittingSettings.of(portfolio))
     basis = base_basis(portfolio.assumptions, estimates, None)

@@ -113,8 +113,8 @@ def test_shards_give_the_same_evidence(tmp_path):
     options = {"top": "observation_start = 2022-05-01", "engine": "shards = 2"}
     with ingested(write(tmp_path, forms["movements"], claims, **options)) as found:
         connection, portfolio, account = found
-        whole = count_whole_book(connection, account.shape, VALUATION)
         settings = CountingSettings.of(portfolio)
+        whole = count_whole_book(connection, account.shape, settings)
         parts = shards.split(
             Records(connection, account), settings, portfolio.engine, tmp_path / "s"
         )

@@ -18,7 +18,7 @@ def ageing_pace(
 ) -> Floats:
     """The clock's speed in each year ahead, from the transitions and state cells of a segment."""
     past, in_force = past.drop_nulls("age"), in_force.drop_nulls("age")
-    exposure, policies = floats(past, "reported_exposure_years"), floats(in_force, "policies")
+    exposure, policies = floats(past, "rated_years"), floats(in_force, "weight")
     if not exposure.sum() or not policies.sum():
         return np.ones(MAX_HORIZON_YEARS)
     before = np.average(rates_by_age.rates(number, integers(past, "age")), weights=exposure)

@@ -26,8 +26,7 @@ def expected_by_tenure(
     for segment, fitted in gaps.items():
         rows = transitions.filter(segment=segment)
         periods, before, during = (
-            floats(rows, name)
-            for name in ("periods", "past_exposure_years", "reported_exposure_years")
+            floats(rows, name) for name in ("periods", "past_rated_years", "rated_years")
         )
         start, end = before / periods, (before + during) / periods
         # The renewal function bends most near zero.

@@ -6,7 +6,7 @@ whole likelihood, so the transition counts are all that the fit needs. R is the 
 over the ages that the policy's past exposure reaches back to.
 
 Calendar year, age and years observed move together, so a factor for each year is fitted with the
-rates. It weights exposure, past and present.
+rates. It weights exposure, past and present, as do a policy's units and rating factors.
 """
 
 from collections.abc import Sequence
@@ -29,6 +29,7 @@ YEAR_PRIOR_CLAIMS = 10.0
 # Where the calendar explains more than this share of the variance of years observed, the records
 # cannot tell the two apart.
 LOCKSTEP_SHARE = 0.75
+PAST_WEIGHT = (pl.col("past_rated_years") + 1e-12) / (pl.col("past_exposure_years") + 1e-12)
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class CredibilityFit:
     def past_claims(
         self, segment: int, clock: Integers, past_years: Floats, years_ago: Floats | float = 0.0
     ) -> Floats:
-        """R, for policies of one segment, whose past ended `years_ago` before the book's."""
+        """R at a weight of 1, for policies whose past ended `years_ago` before the book's."""
         rates = np.exp(self.rates_by_age.log_rates[segment])
         claims = expected_so_far(rates, clock - self.rates_by_age.first_age, past_years)
         return claims * mean_factor(self.year_factors, years_ago, past_years)
@@ -85,22 +86,28 @@ class _Cells:
     def __init__(self, table: pl.DataFrame, first_age: int, ages: int) -> None:
         self.periods, self.state = floats(table, "periods"), floats(table, "from_state")
         self.claims = floats(table, "to_state") - self.state
-        self.exposure = np.maximum(floats(table, "reported_exposure_years") / self.periods, 1e-9)
+        self.exposure = np.maximum(floats(table, "rated_years") / self.periods, 1e-9)
         self.by_year = YearSplit(table)
         self.past_years = floats(table, "past_exposure_years") / self.periods
+        self.past_weight = floats(table, PAST_WEIGHT)
         self.position = np.minimum(integers(table, CLOCK) - first_age, ages - 1)
         # Derivatives change slowly with the past, so like histories share them.
-        codes, self.history = np.unique(
-            np.round(2 * self.past_years).astype(int) * ages + self.position, return_inverse=True
+        kinds, self.history = np.unique(
+            (np.round(2 * self.past_years).astype(int) * ages + self.position) * 100
+            + np.clip(np.round(2 * np.log(self.past_weight)).astype(int) + 50, 0, 99),
+            return_inverse=True,
         )
+        codes, weights = kinds // 100, np.exp((kinds % 100 - 50) / 2)
         self.history_position = codes % ages
-        self.history_past = past_weights(ages, self.history_position, codes // ages / 2)
+        years = past_weights(ages, self.history_position, codes // ages / 2)
+        self.history_past = years * weights[:, None]
         self.set_years(np.ones(1))
 
     def set_years(self, factors: Floats) -> None:
         """Weight the exposure by a factor for each year, latest first."""
         self.factor_now = self.by_year.mean_of(factors)
-        self.factor_before = mean_factor(factors, self.by_year.start_years_ago, self.past_years)
+        before = mean_factor(factors, self.by_year.start_years_ago, self.past_years)
+        self.factor_before = before * self.past_weight
 
     def means(self, rates: Floats) -> tuple[Floats, Floats]:
         """Claims expected of an average policy in the period, and before it."""
@@ -188,7 +195,7 @@ def _is_lockstep(transitions: pl.DataFrame) -> bool:
     """Whether the clock is years observed and all but follows the calendar, as with one intake."""
     if transitions["age"].null_count() == 0:
         return False
-    clock, weight = pl.col("years_observed"), pl.col("reported_exposure_years") + 1e-9
+    clock, weight = pl.col("years_observed"), pl.col("rated_years") + 1e-9
     mean = (clock * weight).sum() / weight.sum()
     within, total = (
         floats(transitions, weight * (clock - centre) ** 2).sum()

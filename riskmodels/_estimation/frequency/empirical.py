@@ -51,7 +51,7 @@ def fit_empirical(transitions: pl.DataFrame, segments: Sequence[str]) -> Empiric
     counts = add_up(
         (*cell, claims), floats(transitions, "periods"), (*shape, int(claims.max()) + 1)
     )
-    counts[..., 0] = add_up(cell, floats(transitions, "reported_exposure_years"), shape)
+    counts[..., 0] = add_up(cell, floats(transitions, "rated_years"), shape)
 
     chosen, basis = np.zeros_like(counts), np.full(shape, -1)
     is_final = np.zeros(shape, dtype=bool)

@@ -180,7 +180,7 @@ def claim_rates(
     """The yearly rate of an average policy, raw and fitted, by segment and clock."""
     clock = "age" if transitions["age"].null_count() == 0 else "years_observed"
     table = transitions.group_by("segment", clock).agg(
-        pl.col("exposure_years", "reported_exposure_years").sum(),
+        pl.col("exposure_years", "reported_exposure_years", "rated_years").sum(),
         claims=((pl.col("to_state") - pl.col("from_state")) * pl.col("periods")).sum(),
     )
     parts = []
@@ -199,7 +199,7 @@ def claim_rates(
                 claim_rate=rate, claim_rate_low=rate / margin, claim_rate_high=rate * margin
             )
         )
-    observed = pl.col("reported_exposure_years")
+    observed = pl.col("rated_years")
     return pl.concat(parts).with_columns(
         raw_claim_rate=pl.when(observed > 0).then(pl.col("claims") / observed)
     )

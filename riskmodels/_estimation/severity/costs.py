@@ -13,6 +13,7 @@ from riskmodels._estimation.fitting.columns import floats, integers
 from riskmodels._estimation.severity.checks import Worst, charge_warnings, size_warnings, worst_seen
 from riskmodels._estimation.severity.inflation import Inflation, estimate_inflation, restated
 from riskmodels._estimation.severity.laws import fit_laws
+from riskmodels._estimation.severity.mix import Mix, book_mean, fit_mixes
 from riskmodels._estimation.severity.rewards import Rewards, fit_rewards
 from riskmodels._estimation.severity.sizes import (
     LEAST_SIZES,
@@ -43,6 +44,7 @@ class Costs:
     level: Level  # of the sizes in each year, after inflation
     restated_sizes: pl.DataFrame  # as `with_limit` gives them
     worst: Worst
+    mixes: dict[str, Mix]
 
     def unforeseen_survival(self, segment: str, amounts: Floats) -> Floats:
         """What the tail's error adds to the chance that one claim exceeds each amount.
@@ -112,6 +114,7 @@ def fit_costs(
     shares = np.bincount(integers(costs, "years_ago"), claims / claims.sum()).astype(float)
     rewards = rewards.widened(development.variance_of(shares))
 
+    mixes, usual = fit_mixes(costs, sizes, segments), book_mean(costs)
     guess: SizeFit | None = None
     fitted = {}
     for number, segment in enumerate(segments):
@@ -120,10 +123,11 @@ def fit_costs(
         else:
             guess = guess or _guessed(Sample(sizes, settings), rewards, dispersion, warnings)
             fits, selected = [guess], guess
-        fitted[segment] = SegmentSizes(fits, selected, selected.balance(rewards.mean_cost(number)))
+        mean = rewards.mean_cost(number) * mixes[segment].mean / usual
+        fitted[segment] = SegmentSizes(fits, selected, selected.balance(mean))
     warnings += size_warnings(fitted) + charge_warnings(laws.charged)
     worst = worst_seen(every_size, totals, settings.claim_limit or inf)
-    return Costs(rate, observed, costs, dispersion, rewards, fitted, level, sizes, worst)
+    return Costs(rate, observed, costs, dispersion, rewards, fitted, level, sizes, worst, mixes)
 
 
 def inflation_rate(

@@ -28,12 +28,33 @@ class Inflation:
         return self.rate(-Z_95), self.rate(Z_95)
 
 
+def claims_in(table: pl.DataFrame) -> pl.Expr:
+    """The number of claims in each row of evidence on costs."""
+    if "periods" not in table:
+        return pl.col("claims")
+    return pl.col("periods") * pl.col(
+        "claims_in_year" if "claims_in_year" in table else "claim_count"
+    )
+
+
 def restated(
     table: pl.DataFrame, count: str, rate: float, level: Level | None = None
 ) -> pl.DataFrame:
-    """Evidence with its costs in valuation-date money and, given a `level`, at today's."""
+    """Evidence with its costs in valuation-date money and, given a `level`, at today's.
+
+    Each year is also brought to its segment's usual mix of policies, so that a drift towards dear
+    policies does not count both as inflation and in their relativities.
+    """
     years = pl.col("days_before") / pl.col(count) / DAYS_PER_YEAR
     index = (1 + rate) ** years
+    if "severity" in table:
+        claims = claims_in(table)
+        usual, of_year = (
+            pl.col("severity").sum().over(key) / claims.sum().over(key)
+            for key in (["segment"], ["segment", "years_ago"])
+        )
+        table = table.with_columns(mix_index=usual / of_year)
+        index *= pl.col("mix_index")
     if level:
         index *= pl.Series(np.exp(level.today - level.effects)[integers(table, "years_ago")])
     return table.with_columns(years_before=years, price_index=index).with_columns(

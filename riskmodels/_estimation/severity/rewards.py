@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from riskmodels._estimation import Z_95
 from riskmodels._estimation.fitting.columns import add_up, floats, integers, segment_numbers
 from riskmodels._estimation.fitting.graduation import Graduation, graduate, independent
+from riskmodels._estimation.severity.mix import book_mean
 from riskmodels._numerics.arrays import Floats
 
 # Years with this many claims or more share a factor.
@@ -57,7 +58,8 @@ def fit_rewards(
     """
     segment, age = segment_numbers(costs, segments), integers(costs, pl.col("age").fill_null(0))
     count, cost = integers(costs, "claims_in_year"), floats(costs, "cost")
-    claims = count * floats(costs, "periods")
+    # A claim on a policy whose mean claim is twice the usual counts as two.
+    claims = floats(costs, pl.col("severity") * pl.col("mix_index")) / book_mean(costs)
 
     def fit(ages: np.ndarray) -> tuple[Graduation, Floats]:
         index, shape = (segment, ages - ages.min()), (len(segments), int(np.ptp(ages)) + 1)

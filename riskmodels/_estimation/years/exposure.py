@@ -12,7 +12,7 @@ class YearSplit:
     """How the reported exposure of each row of transitions is split between two years."""
 
     def __init__(self, transitions: pl.DataFrame) -> None:
-        exposure = floats(transitions, "reported_exposure_years")
+        exposure = floats(transitions, "reported_years")
         later = floats(transitions, "next_year_exposure_years")
         self._first = integers(transitions, "years_ago")
         self._second = np.maximum(self._first - 1, 0)

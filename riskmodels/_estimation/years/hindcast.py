@@ -11,6 +11,7 @@ from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.fitting.columns import floats
 from riskmodels._estimation.severity.inflation import restated
 from riskmodels._estimation.severity.laws import WholeSizes, fit_whole
+from riskmodels._estimation.severity.mix import book_mean
 from riskmodels._estimation.severity.sizes import LEAST_SIZES, with_limit
 from riskmodels._estimation.years.calendar import Calendar, fit_calendar
 from riskmodels._estimation.years.exposure import YearSplit
@@ -83,4 +84,6 @@ def _sizes(
     age = year + 0.5
     if not own.is_empty():
         age = floats(own, "days_before").sum() / floats(own, "claims").sum() / DAYS_PER_YEAR
+    if not own.is_empty() and not known.is_empty():
+        mix *= book_mean(own) / book_mean(known)
     return level, fit_whole(sizes, settings.estimation), float(mix / (1 + rate) ** age)
