@@ -34,3 +34,11 @@ def scaled_cumulants(cumulants: Floats, spread: Floats | float) -> Floats:
     return cumulants_from(
         moments_from(cumulants) * np.exp(orders * (orders - 1) * np.square(spread) / 2)
     )
+
+
+def cumulant_yardstick(cumulants: Floats) -> Floats:
+    """A higher cumulant may be near zero, so it is judged against the spread to its power."""
+    scale = np.abs(cumulants)
+    for n in range(2, len(scale)):
+        scale[n] = 100 * np.maximum(scale[n], scale[1] ** ((n + 1) / 2))
+    return scale

@@ -26,6 +26,7 @@ from riskmodels._projection.cells import (
     own_sizes_of,
     padded,
     per_policy,
+    whole_policies,
 )
 from riskmodels._solvers.markov.credibility import GammaPoisson
 from riskmodels._solvers.markov.distribution import Transform
@@ -140,9 +141,9 @@ class EmpiricalCohorts:
         mass = np.ones(len(band))
         chances = _means(band, self.chances * expected, mass) / _means(band, expected, mass)
         scales = _means(band, self.scales, np.bincount(self.cohort, policies))
-        return type(self)(
-            chances, cohort, state, scales, _means(group, self.copies, policies)
-        ), group
+        copies = whole_policies(np.bincount(group, policies * self.copies).astype(float))
+        copies /= np.bincount(group, policies)
+        return type(self)(chances, cohort, state, scales, copies), group
 
     def _expected_policies(self, policies: Floats) -> Floats:
         """Shape (cohorts, years, states)."""

@@ -4,7 +4,6 @@ A policy's weight is the speed of its clock. Moments are solved at a few speeds,
 between them. Elsewhere a band of like speeds stands for its policies.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from numpy.polynomial import chebyshev
 from riskmodels._aggregate.tails import finite_order
 from riskmodels._estimation import DAYS_PER_YEAR
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._estimation.fitting.columns import floats, integers
+from riskmodels._estimation.fitting.columns import floats
 from riskmodels._estimation.fitting.families import FAMILIES
 from riskmodels._estimation.frequency.lapses import AGE
 from riskmodels._evidence.counting import key_of
@@ -34,6 +33,7 @@ from riskmodels._projection.cells import (
     per_policy,
     whole_policies,
 )
+from riskmodels._solvers.renewal.horizons import by_horizon
 from riskmodels._solvers.renewal.model import Model
 from riskmodels._solvers.renewal.transform import Transform
 from riskmodels.renewal import FGM, RenewalProcess
@@ -169,50 +169,38 @@ def project_renewal(
     )
     size = claim_size(estimates, segment, basis)
     order = finite_order(size, order) if size else 0
-    waits = table.select("is_first_gap", "elapsed_years").unique(maintain_order=True)
-    wait = integers(
-        table.join(waits.with_row_index(), on=waits.columns, maintain_order="left"), "index"
-    )
-
-    def solved(speed: float) -> Floats:
-        """The claims and then the cumulants, for each cell."""
-        faster, values = _at_speed(basis, speed), np.zeros((1 + order, len(waits), basis.horizon))
-        for kind, rows, elapsed in _by_first_gap(estimates, segment, waits, faster):
-            process = renewal_process(estimates, segment, faster, is_stationary=kind)
-            for year in range(basis.horizon):
-                time = basis.clock_time(year + 1)
-                values[0, rows, year] = process.expected_claims(time, elapsed)
-                if order:
-                    values[1:, rows, year] = process.cumulants(order, time, elapsed)
-        return values
-
-    values, damping = _between_speeds(solved, wait, floats(table, "weight"))
+    horizons = np.array([basis.clock_time(year + 1) for year in range(basis.horizon)])
+    values = np.zeros((1 + order, len(table), basis.horizon))
+    damping, speeds = np.zeros_like(values[0]), floats(table, "weight")
+    for kind, rows, elapsed in _by_first_gap(estimates, segment, table, basis):
+        model = Model.of(renewal_process(estimates, segment, basis, is_stationary=kind))
+        values[:, rows], damping[rows] = _at_speeds(model, order, speeds[rows], horizons, elapsed)
     own = own_sizes_of(estimates, segment, table, damping, basis)
     return Cells("renewal", segment, table, values[0], padded(values[1:]), damping, own)
 
 
-def _between_speeds(
-    solved: Callable[[float], Floats], wait: Integers, speeds: Floats
+def _at_speeds(
+    model: Model, order: int, speeds: Floats, horizons: Floats, elapsed: Floats
 ) -> tuple[Floats, Floats]:
-    """Each cell's values at its own speed, and 1 less the elasticity of its claims to that speed.
+    """Each cell's claims and cumulants, and 1 less the elasticity of its claims to its speed.
 
-    Values over the speed are polynomials in its log. So are their logs, which serve if they exist.
+    Values over the speed are taken as polynomials in its log; or their logs are, if they exist.
     """
     logs = np.log(speeds)
-    middle, half = (logs.max() + logs.min()) / 2, np.ptp(logs) / 2
-    if half < 1e-6:
-        values = solved(speeds[0])[:, wait]
-        return values, np.zeros_like(values[0])
-    nodes = chebyshev.chebpts1(2 + int(2 * half / SPEED_STEP))
-    found = np.array([solved(speed) / speed for speed in np.exp(middle + half * nodes)])
+    middle, half = (logs.max() + logs.min()) / 2, np.ptp(logs) / 2 + 1e-9
+    nodes = chebyshev.chebpts1(1 if half < 1e-6 else 3 + int(2 * half / SPEED_STEP))
+    solved = np.exp(middle + half * nodes)
+    times, time = np.unique(elapsed, return_inverse=True)
+    found = by_horizon(model, order, solved, horizons, times, TOLERANCE) / solved[:, None, None]
+    found = found.transpose(1, 0, 3, 2)  # speeds, values, times, horizons
     is_positive = (found > 0).all(axis=0)
     fitted = np.where(is_positive, np.log(np.abs(found) + 1e-300), found)
     series = np.tensordot(np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1)), fitted, 1)
     place = ((logs - middle) / half)[:, None]
-    values = chebyshev.chebval(place, series[:, :, wait], tensor=False)
-    np.exp(values, out=values, where=is_positive[:, wait])
-    slopes = chebyshev.chebval(place, chebyshev.chebder(series[:, 0])[:, wait], tensor=False)
-    return values * speeds[:, None], np.where(is_positive[0, wait], -slopes / half, 0).clip(-4, 1)
+    values = chebyshev.chebval(place, series[:, :, time], tensor=False)
+    np.exp(values, out=values, where=is_positive[:, time])
+    slopes = chebyshev.chebval(place, chebyshev.chebder(series[:, 0])[:, time], tensor=False)
+    return values * speeds[:, None], np.where(is_positive[0, time], -slopes / half, 0).clip(-4, 1)
 
 
 def merged_cells(table: pl.DataFrame) -> pl.DataFrame:

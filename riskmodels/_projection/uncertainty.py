@@ -15,9 +15,11 @@ from riskmodels._numerics.arrays import Floats
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import Cells
 from riskmodels._projection.renewal import merged_cells, processes
+from riskmodels._solvers.renewal.horizons import by_horizon
+from riskmodels._solvers.renewal.model import Model
 
 DRAWS = 2000
-NUDGE = 0.01
+NUDGE, SLOPE_TOLERANCE = 0.01, 1e-4
 
 
 def cost_draws(
@@ -117,18 +119,18 @@ def _renewal_factors(
     )
     policies = floats(table, "policies")
     # Later years respond alike, so a few horizons stand for all: the same few in every run.
-    horizons = np.round(np.sqrt(10) ** np.arange(np.ceil(2 * np.log10(basis.horizon)) + 1))
+    horizons = 4 ** np.arange(np.ceil(np.log2(basis.horizon) / 2) + 1)
 
     def log_claims(nudge: Floats) -> Floats:
         parts = processes(estimates, cells.segment, table, basis, nudge)
-        claims = [
-            sum(
-                (policies[p.rows] * p.copies) @ p.process.expected_claims(h, p.elapsed)
-                for p in parts
-            )
-            for h in horizons
-        ]
-        return np.asarray(np.log(np.array(claims)))
+        claims = sum(
+            by_horizon(Model.of(p.process), 0, np.ones(1), horizons, p.elapsed, SLOPE_TOLERANCE)[
+                0, 0
+            ]
+            @ (policies[p.rows] * p.copies)
+            for p in parts
+        )
+        return np.asarray(np.log(claims))
 
     centre, *moved = map(log_claims, NUDGE * np.eye(len(covariance) + 1, len(covariance), -1))
     years = np.log(np.arange(1, basis.horizon + 1))

@@ -25,7 +25,7 @@ from riskmodels._numerics.arrays import (
     whole_number,
 )
 from riskmodels._numerics.convergence import Yardstick, relative_error, warn_if_inaccurate
-from riskmodels._numerics.moments import cumulants_from
+from riskmodels._numerics.moments import cumulant_yardstick, cumulants_from
 from riskmodels._numerics.quadrature import check_law
 from riskmodels._solvers.renewal.model import Model
 from riskmodels._solvers.renewal.moments import (
@@ -223,11 +223,11 @@ class RenewalProcess:
             elapsed,
             after,
             lambda m: cumulants_from(np.array([m[n,][0] for n in range(1, order + 1)])),
-            _cumulant_yardstick,
+            cumulant_yardstick,
         )
         rounding = 1e-15 * values[0] ** np.arange(1, order + 1)[:, None]
         warn_if_inaccurate(
-            "cumulants", relative_error(rounding, _cumulant_yardstick(values)), self._tolerance
+            "cumulants", relative_error(rounding, cumulant_yardstick(values)), self._tolerance
         )
         return values.reshape(order, *np.shape(elapsed))
 
@@ -594,11 +594,3 @@ class RenewalProcess:
                 "the total to an infinite horizon is infinite unless interest is positive"
             )
         return fading
-
-
-def _cumulant_yardstick(cumulants: Floats) -> Floats:
-    """A higher cumulant may be near zero, so it is judged against the spread to its power."""
-    scale = np.abs(cumulants)
-    for n in range(2, len(scale)):
-        scale[n] = 100 * np.maximum(scale[n], scale[1] ** ((n + 1) / 2))
-    return scale

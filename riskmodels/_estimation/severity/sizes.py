@@ -11,7 +11,6 @@ from math import inf
 
 import numpy as np
 import polars as pl
-from scipy import optimize
 
 from riskmodels._estimation.fitting.columns import floats
 from riskmodels._estimation.fitting.families import FAMILIES
@@ -19,6 +18,7 @@ from riskmodels._estimation.fitting.likelihood import FAILED, POOLED, Maximum, m
 from riskmodels._estimation.severity.spliced import Spliced
 from riskmodels._estimation.severity.tail import Splice
 from riskmodels._numerics.arrays import Floats
+from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels._settings.sections import Estimation
 from riskmodels.errors import InputError
 from riskmodels.sizes import ClaimSize
@@ -27,6 +27,7 @@ SIZE_FAMILIES = ("gamma", "lognormal", "pareto")
 BANDS_PER_DOUBLING = 16  # as in sql/evidence/size_counts.sql
 LEAST_SIZES = 30
 BY_MOMENTS = "moments"
+BALANCE_ROUNDS = 60
 
 
 def check_threshold(sizes: pl.DataFrame, settings: Estimation) -> None:
@@ -147,12 +148,18 @@ class SizeFit:
             factor = (mean - least) / (self.size().moment(1) - least)
             return float(np.clip(factor, np.exp(-15), np.exp(15)))
 
-        def excess(log_scale: float) -> float:
-            return self.size(np.exp(log_scale)).moment(1) - mean
-
-        if excess(-15) >= 0 or excess(15) <= 0:
-            return float(np.exp(-15 if excess(-15) >= 0 else 15))
-        return float(np.exp(optimize.brentq(excess, -15, 15, xtol=1e-12)))
+        # Newton's method on logs. Only the claims below the limit grow with the scale.
+        start, limit, log_scale = self.sample.threshold, self.sample.limit, 0.0
+        for _ in range(BALANCE_ROUNDS):
+            size = self.size(np.exp(log_scale))
+            points, logs = quadrature_of(size).all_points
+            uncapped = np.exp(logs) * (points > start) * (points < limit)
+            slope, found = uncapped @ (points - start), size.moment(1)
+            step = np.clip(np.log(mean / found) * found / max(slope, 1e-300), -3, 3)
+            log_scale, before = np.clip(log_scale + step, -15, 15), log_scale
+            if abs(log_scale - before) < 1e-6:
+                break
+        return float(np.exp(log_scale))
 
     def tail_count(self) -> tuple[float, float]:
         """Claims observed and expected above the band edge nearest to the fitted 99% point."""

@@ -26,6 +26,7 @@ from riskmodels._numerics.convergence import (
     interpolate_in_log,
     warn_if_inaccurate,
 )
+from riskmodels._numerics.series import convolve, series_inverse
 from riskmodels._solvers.renewal.gaps import wait_quadrature
 from riskmodels._solvers.renewal.model import Model
 from riskmodels.interest import Flat
@@ -131,8 +132,8 @@ def arrival_values(model: Model, moment: JointMoment, weights: Floats) -> dict[O
     size_moments = model.size_moments(sum(moment.orders))
     discounter = moment.discounter(model)
     length = fft.next_fast_len(2 * nodes, real=True)
-    resolvent = _series_inverse(np.eye(1, nodes)[0] - weights[0])
-    kernels = fft.rfft(_convolve(weights, resolvent, nodes), length)[:, None, None]
+    resolvent = series_inverse(np.eye(1, nodes)[0] - weights[0])
+    kernels = fft.rfft(convolve(weights, resolvent, nodes), length)[:, None, None]
 
     following: dict[Orders, Floats] = {}
     arrivals: dict[Orders, Floats] = {}
@@ -177,27 +178,6 @@ def random_windows(moment: JointMoment, step: float, nodes: int) -> tuple[Floats
     last, chances = np.array(list(itertools.product(*choices))).T
     index, last = np.arange(nodes), last[which]
     return chances.prod(axis=0), (index > last[0, :, None]) & (index <= last[1:, :, None])
-
-
-def _convolve(first: Floats, second: Floats, count: int) -> Floats:
-    length = fft.next_fast_len(first.shape[-1] + second.shape[-1], real=True)
-    return np.asarray(
-        fft.irfft(fft.rfft(first, length) * fft.rfft(second, length), length)[..., :count]
-    )
-
-
-def _series_inverse(series: Floats) -> Floats:
-    """The power series 1 / series, by Newton's iteration, which doubles its length each time."""
-    inverse = np.array([1 / series[0]])
-    while (known := len(inverse)) < len(series):
-        count = min(2 * known, len(series))
-        if known < 64:
-            excess = np.convolve(series[:count], inverse)[known:count]
-            inverse = np.r_[inverse, -np.convolve(inverse, excess)[: count - known]]
-        else:
-            excess = _convolve(series[:count], inverse, count)[known:]
-            inverse = np.r_[inverse, -_convolve(inverse, excess, count - known)]
-    return inverse
 
 
 def limiting_moments(model: Model, interest: Flat, order: int, elapsed: Floats) -> Floats:
