@@ -10,7 +10,7 @@ def test_a_thin_segment_borrows_the_empirical_chances_of_the_book(claims):
     rows += [("boat", 0, 0, 20), ("boat", 1, 0, 20 - claims), ("boat", 1, 1, claims)]
     transitions = pl.DataFrame(rows, ["segment", "age", "to_state", "periods"], orient="row")
     fit = fit_empirical(
-        transitions.with_columns(years_observed=0, from_state=0, reported_exposure_years="periods"),
+        transitions.with_columns(years_observed=0, from_state=0, rated_years="periods"),
         ["boat", "car"],
     )
     book = (300 + claims) / 3040

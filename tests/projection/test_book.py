@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 from support import PLAIN, fitted, run_of, synthetic
 
+from riskmodels._evidence.counting import key_of
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.book import project_book
 from riskmodels._projection.cells import policies_in_force
@@ -23,6 +24,7 @@ from riskmodels.renewal import hazard_direction
 
 BASIS = Basis(2, Flat(rate=0.03), 0.01, is_mid_year=True)
 ONE_SEGMENT = (replace(PLAIN.segments[0], share=1),)
+KEYS = {*key_of("state_cells"), *key_of("elapsed_cells")}
 BOOK = pl.col("segment").is_null()
 
 
@@ -51,7 +53,7 @@ def totals_of(book, change, basis=BASIS):
 
 
 def times(factor):
-    return lambda cells: cells.with_columns(pl.col("^(policies|past_exposure_years)$") * factor)
+    return lambda cells: cells.with_columns(pl.exclude(*KEYS) * factor)
 
 
 def test_one_policy_has_the_distribution_of_its_model(book, estimates, in_force):
@@ -120,7 +122,8 @@ def test_interpolated_distortion_premiums_match_solved_ones(estimates, in_force)
             loss.proportional_hazard(1.1)
             for loss in policy_distributions(estimates, cells, rows, BASIS)
         ]
-        found = cell_premiums(estimates, cells, BASIS, Premiums())["distortion_premium"][rows]
+        priced = cell_premiums(estimates, cells, BASIS, Premiums())[rows]
+        found = priced["first_year_cost"] + priced["distortion_loading"]
         assert found.to_list() == pytest.approx(solved, rel=0.01)
 
 

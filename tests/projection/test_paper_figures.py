@@ -14,6 +14,7 @@ from riskmodels._estimation.arrivals.gaps import GapFit
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.fitting.likelihood import Maximum
 from riskmodels._estimation.frequency.empirical import fit_empirical
+from riskmodels._estimation.severity.mix import Mix
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.markov import project_markov
 from riskmodels._projection.renewal import project_renewal
@@ -21,7 +22,16 @@ from riskmodels.interest import Flat
 from riskmodels.sizes import ClaimSize
 
 NOTHING = Estimates(["all"], None, None, None, {}, {}, [], development=None)
-ONE_POLICY = {"segment": "all", "age": 40, "policies": 1, "priced_policies": 0, "premium": 0.0}
+SUMS = (
+    "policies weight past_weight severity weighted_severity past_weighted_severity "
+    "weighted_severity_squared"
+)
+ONE_POLICY = dict.fromkeys(SUMS.split(), 1.0) | {
+    "segment": "all",
+    "age": 40,
+    "speed_band": 0,
+    "weighted_severity_variance": 0.0,
+}
 
 
 def test_markov_costs_from_the_counts_of_table_1():
@@ -33,7 +43,7 @@ def test_markov_costs_from_the_counts_of_table_1():
             "from_state": state,
             "to_state": state + claims,
             "periods": n,
-            "reported_exposure_years": n,
+            "rated_years": n,
         }
         for state, counts in enumerate(papers.MARKOV_COUNTS)
         for claims, n in enumerate(counts)
@@ -42,6 +52,7 @@ def test_markov_costs_from_the_counts_of_table_1():
     costs = SimpleNamespace(
         rewards=SimpleNamespace(scales=lambda segment, ages: np.ones((*ages.shape, 1)) * per_claim),
         sizes={"all": SimpleNamespace(size=ClaimSize(stats.expon()))},
+        mixes={"all": Mix()},
     )
     fit = fit_empirical(pl.DataFrame(rows), ["all"])
     # In a run the top state goes on claiming. In the paper it does not.
@@ -70,7 +81,9 @@ def test_renewal_means_and_second_moments_of_table_1():
         pace=None,
         is_from_counts=False,
     )
-    costs = SimpleNamespace(sizes={"all": SimpleNamespace(size=ClaimSize(stats.expon()))})
+    costs = SimpleNamespace(
+        sizes={"all": SimpleNamespace(size=ClaimSize(stats.expon()))}, mixes={"all": Mix()}
+    )
     estimates = replace(NOTHING, gaps={"all": gaps}, costs=costs)
     cells = pl.DataFrame(
         {
