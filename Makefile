@@ -31,6 +31,9 @@ bench: $(INSTALLED)
 	$(BIN)/python tests/benchmarks/peers.py
 	$(BIN)/python tests/benchmarks/open_claims.py peer
 	$(BIN)/python tests/benchmarks/short_cuts.py
+	$(BIN)/python tests/benchmarks/rating_model.py
+	$(BIN)/python tests/benchmarks/rated_run.py
+	$(BIN)/python tests/benchmarks/rated_run.py --largest
 	$(BIN)/python tests/benchmarks/pipeline.py
 	$(BIN)/python tests/benchmarks/pipeline.py --largest
 

@@ -104,11 +104,16 @@ def _between(repeated: pl.DataFrame, usual: float) -> float:
 
 
 def _chance_of_exception(claims: Floats, mean: Floats, within: float, between: float) -> Floats:
-    """The log of a mean of claims is taken as normal."""
-    noise = np.log1p(within / claims)
-    logs = np.log(np.maximum(mean, 1e-300)) + noise / 2
-    ordinary = noise + np.log1p(between) + ORDINARY_SPREAD**2
-    wide = ordinary + EXCEPTION_SPREAD**2
-    log_odds = (logs**2 * (1 / ordinary - 1 / wide) - np.log(wide / ordinary)) / 2
+    """An ordinary policy's mean is gamma or lognormal, whichever explains it better."""
+    logs = np.log(np.maximum(mean, 1e-300))
+    variance = np.log1p(within / claims) + np.log1p(between) + ORDINARY_SPREAD**2
+    shape = 1 / np.expm1(variance)
+
+    def normal(centre: Floats | float, variance: Floats) -> Floats:
+        return np.asarray(-((logs - centre) ** 2 / variance + np.log(2 * np.pi * variance)) / 2)
+
+    gamma = shape * (np.log(shape) + logs - mean) - special.gammaln(shape)
+    ordinary = np.maximum(gamma, normal(-variance / 2, variance))
+    log_odds = normal(0, variance + EXCEPTION_SPREAD**2) - ordinary
     chance = special.expit(special.logit(EXCEPTION_SHARE) + log_odds)
     return np.where((claims >= EXCEPTION_CLAIMS) & (chance > 0.01), chance, 0)

@@ -129,12 +129,25 @@ def test_interpolated_distortion_premiums_match_solved_ones(estimates, in_force)
 
 def test_premiums_follow_their_principles(sample_run):
     policy = read_table(sample_run, "policy_values").row(0, named=True)
-    key = {name: policy[name] for name in ("segment", "elapsed_years")}
-    mean, sd = (
-        read_table(sample_run, "renewal_projections")
-        .filter(horizon_years=1, **key)
-        .select("expected_cost", "sd_cost")
-        .row(0)
+    mean = policy["renewal_loss_ratio"] * float(policy["premium"])
+    first_years = read_table(sample_run, "policy_values").select(
+        (pl.col("renewal_loss_ratio") * pl.col("premium").cast(pl.Float64)).sum(),
+        (
+            (
+                pl.col("renewal_standard_deviation_premium")
+                - pl.col("renewal_expected_value_premium") / 1.1
+            )
+            ** 2
+        )
+        .sum()
+        .sqrt()
+        / 0.05,
+    )
+    book = read_table(sample_run, "portfolio_moments").filter(
+        BOOK, model="renewal", horizon_years=1
+    )
+    assert first_years.row(0) == pytest.approx(
+        book.select("expected_cost", "sd_cost").row(0), rel=1e-3
     )
     premium = float(policy["premium"])
     due = RewardProcess(
@@ -144,8 +157,6 @@ def test_premiums_follow_their_principles(sample_run):
         interest=Flat(rate=0.03),
     )
     assert policy["renewal_expected_value_premium"] == pytest.approx(1.1 * mean)
-    assert policy["renewal_standard_deviation_premium"] == pytest.approx(mean + 0.05 * sd)
-    assert policy["renewal_loss_ratio"] == pytest.approx(mean / premium)
     assert policy["renewal_net_present_value"] == pytest.approx(
         due.moment(1, 10)[0] - policy["renewal_expected_cost"]
     )
