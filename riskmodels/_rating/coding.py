@@ -22,6 +22,11 @@ def compact(codes: Codes, size: int) -> Codes:
     return codes.astype(np.min_scalar_type(size), copy=False)
 
 
+def sums(codes: Codes, values: Floats, size: int = 0) -> Floats:
+    """The sum of the values at each code."""
+    return np.asarray(np.bincount(codes, values, size), dtype=float)
+
+
 def distinct(labels: list[str]) -> list[str]:
     """The labels, with a star added to any that an earlier one has taken."""
     taken: dict[str, None] = {}
@@ -74,7 +79,7 @@ class Categories:
         return compact(codes, self.size)
 
     def labels(self) -> list[str]:
-        return distinct([*self.names.categories, *[BLANK] * self.has_blank, OTHER])
+        return distinct([*self.names.categories.to_list(), *[BLANK] * self.has_blank, OTHER])
 
     def groups(self, rows: Integers) -> Groups:
         """The commonest levels, each on its own."""
@@ -115,10 +120,9 @@ class Bands:
         return len(self.starts) + self.has_blank
 
     @property
-    def positions(self) -> Floats:
-        """Each band's rank from 0 to 1, stretched at the ends, where risk tends to move fastest."""
-        ranks = np.cumsum(self.shares) - self.shares / 2
-        return np.asarray(np.arccos(1 - 2 * ranks) / np.pi)
+    def ranks(self) -> Floats:
+        """The share of rows below the middle of each band."""
+        return np.cumsum(self.shares) - self.shares / 2
 
     @property
     def heaps(self) -> Integers:
@@ -141,11 +145,12 @@ class Bands:
 
     def groups(self, rows: Integers) -> Groups:
         """Wider bands, whose effects wander as a random walk does, so that neighbours are alike."""
-        wide = (self.positions * NUMBER_GROUPS).astype(int)
+        positions = np.arccos(1 - 2 * self.ranks) / np.pi  # so that the end groups are smaller
+        wide = (positions * NUMBER_GROUPS).astype(int)
         _, first, of_band = np.unique(wide, return_index=True, return_inverse=True)
         ends = np.r_[first, len(wide)][1:]
         labels = [self._label(*span) for span in zip(first, ends, strict=True)]
-        at = np.bincount(of_band, self.positions * self.shares) / np.bincount(of_band, self.shares)
+        at = np.bincount(of_band, positions * self.shares) / np.bincount(of_band, self.shares)
         covariance = np.eye(len(labels) + self.has_blank)
         covariance[: len(at), : len(at)] = 4 * np.minimum.outer(at, at)
         after = len(labels) + np.arange(self.has_blank + 1)
@@ -162,7 +167,7 @@ class Bands:
 
 
 def _numbers(column: pl.Series) -> Floats:
-    return column.cast(pl.Float64).to_numpy() + 0.0  # which makes -0.0 plain 0.0
+    return np.asarray(column.cast(pl.Float64).to_numpy() + 0.0)  # which makes -0.0 plain 0.0
 
 
 def _written(value: float) -> str:

@@ -1,11 +1,13 @@
 """The additive parts of a log relativity, each with a normal prior that draws it to nothing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from riskmodels._numerics.arrays import Floats, Integers
-from riskmodels._rating.coding import Bands, Codes
+from riskmodels._rating.coding import Bands, Codes, sums
 
 CURVE_SHAPES = 16
 FIRST_VARIANCE = 0.02
@@ -28,7 +30,7 @@ class Effect:
     is_tuned: bool = True  # whether the records choose the variances
 
     @classmethod
-    def of(cls, codes: Codes, blocks: list[Floats]) -> "Effect":
+    def of(cls, codes: Codes, blocks: Sequence[Floats]) -> "Effect":
         """An effect with a part for each block of the basis."""
         blocks = [block for block in blocks if block.shape[1]]
         parts = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
@@ -56,7 +58,7 @@ class Effect:
         return by_level if self.basis is None else self.basis.T @ by_level
 
     def totals(self, by_row: Floats) -> Floats:
-        return np.bincount(self.codes, by_row, self.size)
+        return sums(self.codes, by_row, self.size)
 
 
 def curve(codes: Codes, bands: Bands) -> Effect:
@@ -64,7 +66,7 @@ def curve(codes: Codes, bands: Bands) -> Effect:
     count, levels = len(bands.starts), np.eye(bands.size + 1)
     on_bands, blocks = levels[:, :count], [levels[:, count : bands.size]]
     if count > 1:
-        at = bands.positions
+        at = special.ndtri(bands.ranks)  # stretches the ends, where risk tends to move fastest
         slope = at - bands.shares @ at
         blocks.append(on_bands @ slope[:, None] / np.sqrt(bands.shares @ slope**2))
     if count > 2:
@@ -92,4 +94,4 @@ def cross_totals(first: Codes, second: Codes, shape: tuple[int, int], by_row: Fl
         first, shape[1], dtype=np.min_scalar_type(shape[0] * shape[1]), casting="unsafe"
     )
     np.add(cells, second, out=cells, casting="unsafe")
-    return np.bincount(cells, by_row, shape[0] * shape[1]).reshape(shape)
+    return sums(cells, by_row, shape[0] * shape[1]).reshape(shape)

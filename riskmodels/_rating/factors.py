@@ -7,10 +7,11 @@ import numpy as np
 import polars as pl
 
 from riskmodels._numerics.arrays import Integers
-from riskmodels._rating.coding import Bands, Categories, Codes, Groups, compact
+from riskmodels._rating.coding import Bands, Categories, Codes, Groups, compact, sums
 from riskmodels._rating.effects import Effect, curve
 
 MOST_NARROW_LEVELS = 500  # over all categories; the largest are wide beyond that
+LEAST_OWN_VARIANCE = 0.005  # as a share; age at renewal has less, given age at any other date
 
 
 @dataclass(eq=False)
@@ -42,7 +43,7 @@ class Factor:
 
     @property
     def varies(self) -> bool:
-        return np.count_nonzero(self.rows) > 1
+        return bool(np.count_nonzero(self.rows) > 1)
 
     def follows(self, other: "Factor") -> bool:
         """Whether each level of the other goes with just one level of this."""
@@ -55,6 +56,19 @@ class Factor:
             if not np.array_equal(seen[others], own):
                 return False
         return True
+
+    def nearly_follows(self, other: "Factor") -> bool:
+        """As `follows`, but a number may stray a little.
+
+        Only chance would settle how two such columns share an effect, so their curves could be
+        steep and opposite.
+        """
+        if not isinstance(self.coding, Bands):
+            return self.follows(other)
+        ranks = np.r_[self.coding.ranks, 2, 2].take(self.codes)  # blanks stand apart
+        means = sums(other.codes, ranks, len(other.rows)) / np.maximum(other.rows, 1)
+        own = ranks - means.take(other.codes)
+        return bool(own.var() < LEAST_OWN_VARIANCE * ranks.var())
 
 
 def main_effects(factors: list[Factor]) -> dict[Factor, Effect]:
@@ -95,7 +109,7 @@ def sort_out(
             reasons.append(f"{factor.name} duplicates {twin.name}")
         else:
             paired.append(factor)
-            if source := next(filter(factor.follows, background), None):
+            if source := next(filter(factor.nearly_follows, background), None):
                 reasons.append(f"{factor.name} follows from {source.name}")
             else:
                 main.append(factor)

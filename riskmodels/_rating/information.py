@@ -121,7 +121,7 @@ class Information:
     def step(self, covariance: Floats, slopes: dict[Effect, Floats]) -> dict[Effect, Floats]:
         """Newton's step, given the narrow effects' posterior covariance."""
         narrow = covariance @ self.reduced_slope(slopes)
-        steps = {effect: narrow[span] for effect, span in self.spans.items()}
+        steps: dict[Effect, Floats] = {effect: narrow[span] for effect, span in self.spans.items()}
         for effect in self.diagonals:
             slope = slopes[effect].copy()
             if effect is self.leader:

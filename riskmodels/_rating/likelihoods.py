@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from riskmodels._numerics.arrays import Floats, Integers
+from riskmodels._rating.coding import sums
 
 LEAST_SHAPE, MOST_SHAPE = 0.02, 1e6
 LEAST_CAP = 3.0
@@ -21,7 +22,7 @@ class Policies:
         self.count = int(self.of_row[-1]) + 1
 
     def totals(self, by_row: Floats) -> Floats:
-        return by_row if self.count == len(by_row) else np.bincount(self.of_row, by_row)
+        return by_row if self.count == len(by_row) else sums(self.of_row, by_row)
 
     def spread(self, by_policy: Floats) -> Floats:
         return by_policy if self.count == len(self.of_row) else by_policy.take(self.of_row)
@@ -96,7 +97,7 @@ class Counts:
         """Restricted maximum likelihood: `leverage` gives back the spread that the fit took up."""
 
         def binned(weight: Floats) -> tuple[Floats, Floats]:
-            totals = np.bincount(bins, weight)
+            totals = sums(bins, weight)
             held = totals > 0
             return totals[held], np.bincount(bins, weight * expected)[held] / totals[held]
 
@@ -161,7 +162,9 @@ class Sizes:
         paid = ratios[ratios > 0]
         usual, top = np.quantile(paid, [0.9, 1 - 0.5 / np.sqrt(len(paid))], method="lower")
         scale = np.average(np.minimum(ratios, top), weights=self.sampling)
-        self.sizes, ratios = self.sizes / scale, np.minimum(ratios, top) / scale
+        ratios = np.minimum(ratios, top) / scale
+        if uncertainty is None:  # nothing is fitted yet; later the mean effect keeps the scale
+            self.sizes = self.sizes / scale
         cap = np.maximum(np.minimum(np.sqrt(self.peers), top / scale), usual / scale)
         self.cap = 1 + (np.maximum(cap, LEAST_CAP) - 1) / np.sqrt(self.claims)
         for rows in self._classes:
@@ -174,8 +177,8 @@ class Sizes:
         weight = self.sampling * self._independent_claims(residuals)
         scores = self.policies.totals(weight * residuals)
         fitted = 0 if uncertainty is None else (self.weight * self.slope) @ uncertainty
-        free = max(1 - fitted / len(scores), 0.2)
-        self.weight = weight / max(scores @ scores / (weight @ self.slope) / free, 1e-4)
+        free = max(1 - float(fitted) / len(scores), 0.2)
+        self.weight = weight / max(float(scores @ scores / (weight @ self.slope)) / free, 1e-4)
 
     def _independent_claims(self, residuals: Floats) -> Floats:
         """What each row's claims are worth, given that one policy's claims tend to be alike."""

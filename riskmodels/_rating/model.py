@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from riskmodels._numerics.arrays import Floats
-from riskmodels._rating.coding import Bands, Codes, distinct
+from riskmodels._rating.coding import Bands, Codes, distinct, sums
 from riskmodels._rating.effects import Effect
 from riskmodels._rating.factors import Factor, background_effects, main_effects, sort_out
 from riskmodels._rating.likelihoods import Counts, Policies
@@ -34,14 +34,13 @@ def fit_rating(
     credited with their effects, but they are not part of the relativities.
     """
     _check(terms)
-    if not terms["claims"].sum() or not factors:
-        notes = ["There are no claims to rate by, so every relativity is 1."] if factors else []
-        if terms.is_empty() or not factors:
-            return RatingModel({}, [], pl.DataFrame(schema=SCHEMA), notes)
-        book = _Book(terms, factors)
-        book.record("frequency", None, {}, {})
-        return book.model(notes)
+    no_claims = "There are no claims to rate by, so every relativity is 1."
+    if terms.is_empty() or not factors:
+        return RatingModel({}, [], pl.DataFrame(schema=SCHEMA), [no_claims] if factors else [])
     book = _Book(terms, factors)
+    if not book.claims.any():
+        book.record("frequency", None, {}, {})
+        return book.model([no_claims])
     main, paired, reasons = sort_out(book.factors, book.background)
     chosen = [book.rate_frequency(main, paired)]
     if terms["cost"].is_not_null().any():
@@ -157,8 +156,8 @@ class _Book:
 
     def _totals(self, codes: Codes, size: int) -> tuple[Floats, Floats]:
         """The whole book's exposure and claims at each code."""
-        exposure = np.bincount(codes, self.weight * self.exposure, size)
-        return exposure, np.bincount(codes, self.weight * self.claims, size)
+        exposure = sums(codes, self.weight * self.exposure, size)
+        return exposure, sums(codes, self.weight * self.claims, size)
 
     def model(self, notes: list[str]) -> RatingModel:
         codings = {factor.column: factor.coding for factor in self.factors}

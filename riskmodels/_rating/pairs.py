@@ -79,9 +79,14 @@ def _screen(pair: Pair, weights: Floats, scores: Floats) -> tuple[float, Floats,
     whole = np.trace(prior)
     prior -= alone @ (alone.T @ prior)
     prior -= (prior @ alone) @ alone.T
-    residuals = scores[first, second] / roots
-    # A score test spares most pairs the decomposition.
-    if residuals @ prior @ residuals <= np.trace(prior) or np.trace(prior) < 1e-9 * whole:
+    # One claim in a thin cell is many standard errors, but little evidence.
+    limits = np.maximum(3, roots)
+    residuals = np.clip(scores[first, second] / roots, -limits, limits)
+    # Two lenient tests, of the heavy cells and of all alike, spare most pairs the decomposition.
+    freedom = len(residuals) - alone.shape[1]
+    in_heavy = residuals @ prior @ residuals > np.trace(prior) + np.linalg.norm(prior)
+    in_all = residuals @ residuals > freedom + 2 * np.sqrt(freedom)
+    if not (in_heavy or in_all) or np.trace(prior) < 1e-9 * whole:
         return nothing
     sizes, shapes = np.linalg.eigh(prior)
     kept = np.flatnonzero(sizes > 1e-9 * sizes[-1])[-MOST_SHAPES:]

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from riskmodels._numerics.arrays import Floats, Integers
+from riskmodels._rating.coding import sums
 from riskmodels._rating.effects import Effect
 from riskmodels._rating.information import Information, unexplained
 
@@ -35,22 +36,46 @@ def best_variance(information: Floats, scores: Floats) -> float:
     return float(np.exp(found.x))
 
 
-def tune(information: Information, slopes: dict[Effect, Floats]) -> Floats:
+class Pacer:
+    """Moves a wide effect's variance part of the way to each new estimate.
+
+    With a claim or two a level the likelihood is far from quadratic, and whole steps swing to and
+    fro. The share of the way comes from the secant through the last two steps.
+    """
+
+    def __init__(self) -> None:
+        self.pace, self.last = 0.5, (0.0, 0.0)
+
+    def towards(self, variance: float, estimate: float) -> float:
+        gap, (step, last_gap) = estimate - variance, self.last
+        if step * (last_gap - gap) > 0:
+            self.pace = min(max(step / (last_gap - gap), 0.05), 1.0)
+        moved = max(variance + self.pace * gap, variance / 10)
+        self.last = moved - variance, gap
+        return moved
+
+
+def tune(
+    information: Information, slopes: dict[Effect, Floats], pacers: dict[Effect, Pacer]
+) -> Floats:
     """Sets the effects' variances, given the log-likelihood's slopes at their coefficients.
 
     The likelihood is taken as quadratic, so no step reads the rows. Returns the narrow effects'
     posterior covariance.
     """
     slopes = dict(slopes)
+    scores: Floats
     for effect, diagonal in information.diagonals.items():
         scores = slopes[effect] + diagonal * effect.coefficients
-        effect.variances = np.array([best_variance(diagonal, scores)])
+        estimate = best_variance(diagonal[diagonal > 0], scores[diagonal > 0])
+        effect.variances = np.array([pacers[effect].towards(effect.variances[0], estimate)])
         slopes[effect] = slopes[effect] - effect.coefficients / effect.variances
     effects, matrix = information.narrow, information.reduced()
     coefficients = np.concatenate([effect.coefficients for effect in effects])
     scores = information.reduced_slope(slopes) + matrix @ coefficients
     parts, variances, is_tuned = _parts(effects)
-    last, pace = np.zeros(is_tuned.sum()), 1.0
+    last: Floats = np.zeros(is_tuned.sum())
+    pace = 1.0
     for steps_left in reversed(range(MOST_STEPS)):
         scales = np.sqrt(variances[parts])
         left = unexplained(matrix, variances[parts])
@@ -75,7 +100,7 @@ def tune(information: Information, slopes: dict[Effect, Floats]) -> Floats:
 
 
 def cautious_variances(information: Information) -> dict[Effect, Floats]:
-    """Each tuned variance plus its standard error, for intervals.
+    """Each tuned variance plus twice its standard error, for intervals.
 
     A variance estimated as 0 would otherwise claim that a factor is known to have no effect.
     """
@@ -89,9 +114,9 @@ def cautious_variances(information: Information) -> dict[Effect, Floats]:
     return found
 
 
-def _raised(variances: Floats, overlap: Floats) -> Floats:
-    error = variances * np.sqrt(2 / np.maximum(overlap, 1e-300))
-    return np.asarray(variances + np.minimum(error, np.maximum(variances, 0.25)))
+def _raised(variances: Floats, overlap: Floats | float) -> Floats:
+    error = 2 * variances * np.sqrt(2 / np.maximum(overlap, 1e-300))
+    return np.asarray(variances + np.minimum(error, np.maximum(2 * variances, 0.25)))
 
 
 def _parts(effects: list[Effect]) -> tuple[Integers, Floats, np.typing.NDArray[np.bool_]]:
@@ -108,7 +133,7 @@ def _freedom(left: Floats, parts: Integers) -> tuple[Floats, Floats]:
     explained = np.eye(len(left)) - left
     firsts = np.flatnonzero(np.diff(parts, prepend=-1))
     overlap = np.add.reduceat(np.add.reduceat(explained**2, firsts, axis=1), firsts)
-    return np.bincount(parts, np.diag(explained)), overlap
+    return sums(parts, np.diag(explained)), overlap
 
 
 def _scoring_step(overlap: Floats, slope: Floats) -> Floats:

@@ -8,7 +8,7 @@ from riskmodels._numerics.arrays import Floats
 from riskmodels._rating.effects import Effect, predictor
 from riskmodels._rating.information import Information, posterior_covariance
 from riskmodels._rating.likelihoods import Likelihood, Precision
-from riskmodels._rating.smoothing import cautious_variances, prior_variances, tune
+from riskmodels._rating.smoothing import Pacer, cautious_variances, prior_variances, tune
 
 MOST_ROUNDS, MOST_STEPS = 30, 12
 ADAPTING_ROUNDS = 8
@@ -49,6 +49,7 @@ def fit(effects: list[Effect], likelihood: Likelihood, *, adapts: bool = True) -
     The likelihood's own parameters stay as they are unless it `adapts`.
     """
     log_mean, information, uncertainty = predictor(effects), None, None
+    pacers = {effect: Pacer() for effect in effects if effect.basis is None}
     for turn in range(MOST_ROUNDS):
         if adapts and turn < ADAPTING_ROUNDS:
             likelihood.adapt(log_mean, uncertainty)
@@ -57,7 +58,7 @@ def fit(effects: list[Effect], likelihood: Likelihood, *, adapts: bool = True) -
             information = None  # frees its memory first
             information = Information(effects, precision, likelihood.policies)
         climb = _Climb(effects, likelihood, log_mean)
-        covariance = tune(information, climb.by_effect(climb.slope))
+        covariance = tune(information, climb.by_effect(climb.slope), pacers)
         freedom = _freedom(information, covariance)
         # In squared standard errors, summed over the coefficients.
         tolerance = 0.02 + 0.002 * sum(freedom.values())

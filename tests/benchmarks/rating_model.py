@@ -72,7 +72,7 @@ def glum_fit(terms, factors, alpha=1e-4):
 
 
 def expected_claims(model, seen, unseen):
-    """As a run goes on: the relativities are an offset, under a curve in the clock."""
+    """As a run goes on: the relativities are an offset, under age and calendar effects."""
 
     def offset(terms):
         return terms["exposure"].to_numpy() * model.relativities(terms)[0]
@@ -82,7 +82,11 @@ def expected_claims(model, seen, unseen):
     kernel = np.exp(-0.5 * ((ages[:, None] - ages) / 2) ** 2)
     actual, expected = (kernel @ np.bincount(clock, each, len(ages)) for each in (claims, before))
     curve = (actual + 10) / (expected + 10 * before.sum() / claims.sum())
-    return before * curve[clock], offset(unseen) * curve[unseen["clock"]]
+    before, after = before * curve[clock], offset(unseen) * curve[unseen["clock"]]
+    years, count = seen["years_ago"].to_numpy(), seen["years_ago"].max() + 1
+    calendar = (np.bincount(years, claims, count) + 1) / (np.bincount(years, before, count) + 1)
+    calendar[: years.min()] = calendar[years.min()]  # a later year is taken to be like the last
+    return before * calendar[years], after * calendar[unseen["years_ago"]]
 
 
 def with_credibility(seen, before, unseen, after):
