@@ -105,7 +105,7 @@ def visit(sample_run, tmp_path_factory):
 
 def test_the_charts_render_and_nothing_is_cut_off(visit):
     page = visit[0]["report"]
-    assert len(page["charts"]) == 11
+    assert len(page["charts"]) == 13
     for chart in page["charts"]:
         assert chart["width"] > 800
         assert 200 < chart["height"] < 800

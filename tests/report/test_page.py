@@ -63,6 +63,7 @@ def test_the_sample_shows_its_figures_and_none_of_its_records(sample):
     assert next(iter(sections)) == "Headline figures"
     assert [title for title, body in sections.items() if "<svg" in body] == [
         *("Claim frequency", "Transitions", "Gaps between claims", "Claim sizes"),
+        "Rating factors",
         *("Shared years", "Past years", "Back-test", "Projections", "Loss distribution", "Ruin"),
         "Reserve for past claims",
     ]
