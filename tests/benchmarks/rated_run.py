@@ -20,12 +20,12 @@ write_book(pathlib.Path(sys.argv[1]), int(sys.argv[2]), 1, book)
 PEER = """
 import sys, pathlib
 sys.path[:0] = [sys.argv[2], sys.argv[2] + "/.."]
-from rating_model import glum_seconds
+from rating_model import glum_fit
 from support import history_of, ingested
 from riskmodels._evidence import rating
 fit = rating.fit_rating
 def timed(terms, factors):
-    print(glum_seconds(terms, factors))
+    print(glum_fit(terms, factors)[1])
     return fit(terms, factors)
 rating.fit_rating = timed
 with ingested(pathlib.Path(sys.argv[1])) as (connection, portfolio, _):
