@@ -96,9 +96,9 @@ def test_danish_fire_totals(run, public):
 
 def test_french_panel_is_predicted_as_well_as_textbook_credibility(run, public):
     text = (public / "french_panel.toml").read_text("utf-8")
-    (public / "one_year.toml").write_text(
-        text.replace("horizon_years = 10", "horizon_years = 1"), "utf-8"
-    )
+    lines = text.replace("horizon_years = 10", "horizon_years = 1").splitlines()
+    unrated = [line for line in lines if not line.startswith("factors")]
+    (public / "one_year.toml").write_text("\n".join(unrated), "utf-8")
     earlier = run_of(
         public / "one_year.toml", valuation_date=date(2006, 12, 31), output=public / "2006"
     )
@@ -113,12 +113,19 @@ def test_french_panel_is_predicted_as_well_as_textbook_credibility(run, public):
     assert len(panel) == 64_802
     assert deviance <= 0.530
     reported = dict(
-        read_table(run("french_panel"), "backtest").select("model", "poisson_deviance").rows()
+        read_table(run_of(public / "one_year.toml", output=public / "2007"), "backtest")
+        .select("model", "poisson_deviance")
+        .rows()
     )
     assert reported == {
         "markov": pytest.approx(deviance, rel=1e-7),
         "flat": pytest.approx(0.6432, abs=5e-5),
     }
+
+
+def test_french_panel_is_predicted_as_well_as_by_a_glm_with_credibility(run):
+    markov = read_table(run("french_panel"), "backtest").filter(model="markov")
+    assert markov["poisson_deviance"].item() <= 0.4862 + 0.0005  # glum's
 
 
 @pytest.mark.parametrize(

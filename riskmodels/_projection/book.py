@@ -48,7 +48,8 @@ def _sharing(cells: Cells) -> dict[str, Floats]:
         "first_year_damping": cells.damping[:, 0],
         "severity": severity[:, -1],
         "first_year_severity": severity[:, 0],
-        "square_severity": square[:, 0],
+        "square_severity": square[:, -1],
+        "first_year_square_severity": square[:, 0],
     }
 
 

@@ -20,24 +20,26 @@ class OwnSizes:
     """Means over the claims expected in each cell, of the factor on a policy's mean claim."""
 
     mean: Floats  # (cells, years)
-    square: Floats  # (cells, 1), with the factor's own error
+    square: Floats  # (cells, years), with the factor's own error
     variance: Floats  # (cells, 1): that error alone, which lasts from year to year
     mix: Mix
     size_square: float  # a claim's mean square over its squared mean; NaN if there is none
 
     @classmethod
     def of(cls, table: pl.DataFrame, damping: Floats, mix: Mix, size: ClaimSize) -> "OwnSizes":
-        """The mean follows the macro `claims_share`, by which policies share their cell's cost."""
+        """Means follow the macro `claims_share`, by which policies share their cell's claims."""
 
         def over(column: str, weight: str = "weight") -> Floats:
             return floats(table, pl.col(column) / pl.col(weight))[:, None]
 
-        past = over("past_weighted_severity", "past_weight") - floats(table, "severity")[:, None]
-        variance = over("weighted_severity_variance")
+        def mean_of(name: str) -> Floats:
+            past = over(f"past_weighted_{name}", "past_weight") - floats(table, name)[:, None]
+            return np.asarray(over(f"weighted_{name}") - damping * past)
+
         return cls(
-            over("weighted_severity") - damping * past,
-            over("weighted_severity_squared") + variance,
-            variance,
+            mean_of("severity"),
+            mean_of("severity_squared"),
+            over("weighted_severity_variance"),
             mix,
             size.moment(2) / size.moment(1) ** 2 if size.has_moment(2) else np.nan,
         )

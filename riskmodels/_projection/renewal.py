@@ -164,6 +164,7 @@ def project_renewal(
             elapsed_years=ELAPSED_YEARS,
             past_weight="weight",
             past_weighted_severity="weighted_severity",
+            past_weighted_severity_squared="weighted_severity_squared",
         )
         .sort("elapsed_years", "age", "speed_band")
     )

@@ -41,7 +41,8 @@ def _from_format_1(settings: Settings, evidence: Evidence) -> tuple[Settings, Ev
 def _unweighted(tables: Evidence) -> dict[str, pl.DataFrame]:
     """Nor did it know units, rating factors or a policy's own sizes, so every weight is 1."""
     policies, exposure = pl.col("policies").cast(pl.Float64), pl.col("reported_exposure_years")
-    sums = ("weight", "severity", "weighted_severity", "weighted_severity_squared")
+    sums = ["weight", *(f"{w}severity{s}" for w in ("", "weighted_") for s in ("", "_squared"))]
+    past = ("past_weight", "past_weighted_severity", "past_weighted_severity_squared")
     cell = dict.fromkeys(sums, policies) | {"weighted_severity_variance": pl.lit(0.0)}
     added: dict[str, dict[str, Any]] = {
         "transitions": {
@@ -49,7 +50,7 @@ def _unweighted(tables: Evidence) -> dict[str, pl.DataFrame]:
             "rated_years": exposure,
             "past_rated_years": pl.col("past_exposure_years"),
         },
-        "state_cells": cell | {"past_weight": policies, "past_weighted_severity": policies},
+        "state_cells": cell | dict.fromkeys(past, policies),
         "elapsed_cells": cell | {"speed_band": 0},
         "claim_costs": {"severity": pl.col("periods") * pl.col("claims_in_year")},
         "size_counts": {"severity": pl.col("claims"), "severity_squared": pl.col("claims")},

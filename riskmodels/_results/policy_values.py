@@ -24,6 +24,7 @@ _FIGURES = (
     "severity",
     "first_year_severity",
     "square_severity",
+    "first_year_square_severity",
 )
 _KEYS: dict[str, dict[str, type[pl.DataType]]] = {
     "markov": dict.fromkeys(

@@ -12,7 +12,8 @@ select
     sum_unless(weight, 1) as weight,
     sum_unless(severity, 1) as severity,
     sum_unless(weight * severity, 1) as weighted_severity,
-    sum_unless(weight * severity ** 2, 1) as weighted_severity_squared,
+    sum_unless(severity_squared, 1) as severity_squared,
+    sum_unless(weight * severity_squared, 1) as weighted_severity_squared,
     sum_unless(weight * severity ** 2 * own_variance, 0) as weighted_severity_variance,
     count(premium) as priced_policies,
     coalesce(sum(premium), 0) as premium

@@ -21,6 +21,7 @@ select
     coalesce(own.own_severity_relativity, 1) as own_severity_relativity,
     coalesce(own.own_variance, 0) as own_variance,
     severity_relativity * coalesce(own.own_severity_relativity, 1) as severity,
+    severity ** 2 * (1 + coalesce(own.own_variance, 0)) as severity_squared,
     weight,
     mean_weight(rated_years_before + weight * own_years, past_exposure_years, weight)
         as past_weight,

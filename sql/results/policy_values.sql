@@ -36,13 +36,17 @@ moved as (
             as markov_first_cost,
         severity * sqrt(markov_share * (1 + own_variance) / markov.square_severity)
             as markov_spread,
+        severity * sqrt(markov_first_share * (1 + own_variance) / markov.first_year_square_severity)
+            as markov_first_spread,
         claims_share(risk_weight, risk_weight, renewal, renewal.damping) as renewal_share,
         claims_share(risk_weight, risk_weight, renewal, renewal.first_year_damping) as renewal_first_share,
         renewal.expected_cost * renewal_share * severity / renewal.severity as renewal_cost,
         renewal.first_year_cost * renewal_first_share * severity / renewal.first_year_severity
             as renewal_first_cost,
         severity * sqrt(renewal_share * (1 + own_variance) / renewal.square_severity)
-            as renewal_spread
+            as renewal_spread,
+        severity * sqrt(renewal_first_share * (1 + own_variance) / renewal.first_year_square_severity)
+            as renewal_first_spread
     from joined
 )
 
@@ -65,18 +69,19 @@ select
     markov_cost as markov_expected_cost,
     markov.sd_cost * markov_spread as markov_sd_cost,
     markov.expected_value_ratio * markov_first_cost as markov_expected_value_premium,
-    markov_first_cost + markov.standard_deviation_loading * markov_spread
+    markov_first_cost + markov.standard_deviation_loading * markov_first_spread
         as markov_standard_deviation_premium,
-    markov_first_cost + markov.distortion_loading * markov_spread as markov_distortion_premium,
+    markov_first_cost + markov.distortion_loading * markov_first_spread as markov_distortion_premium,
     if(premium > 0, markov_first_cost / premium, null) as markov_loss_ratio,
     premium * markov.annuity - markov_cost as markov_net_present_value,
     renewal.expected_claims * renewal_share as renewal_expected_claims,
     renewal_cost as renewal_expected_cost,
     renewal.sd_cost * renewal_spread as renewal_sd_cost,
     renewal.expected_value_ratio * renewal_first_cost as renewal_expected_value_premium,
-    renewal_first_cost + renewal.standard_deviation_loading * renewal_spread
+    renewal_first_cost + renewal.standard_deviation_loading * renewal_first_spread
         as renewal_standard_deviation_premium,
-    renewal_first_cost + renewal.distortion_loading * renewal_spread as renewal_distortion_premium,
+    renewal_first_cost + renewal.distortion_loading * renewal_first_spread
+        as renewal_distortion_premium,
     if(premium > 0, renewal_first_cost / premium, null) as renewal_loss_ratio,
     premium * renewal.annuity - renewal_cost as renewal_net_present_value
 from moved

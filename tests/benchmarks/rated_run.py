@@ -25,7 +25,7 @@ from support import history_of, ingested
 from riskmodels._evidence import rating
 fit = rating.fit_rating
 def timed(terms, factors):
-    print(glum_fit(terms, factors)[1])
+    print(glum_fit(terms, factors)[0])
     return fit(terms, factors)
 rating.fit_rating = timed
 with ingested(pathlib.Path(sys.argv[1])) as (connection, portfolio, _):

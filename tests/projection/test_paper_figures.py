@@ -24,7 +24,7 @@ from riskmodels.sizes import ClaimSize
 NOTHING = Estimates(["all"], None, None, None, {}, {}, [], development=None)
 SUMS = (
     "policies weight past_weight severity weighted_severity past_weighted_severity "
-    "weighted_severity_squared"
+    "severity_squared weighted_severity_squared past_weighted_severity_squared"
 )
 ONE_POLICY = dict.fromkeys(SUMS.split(), 1.0) | {
     "segment": "all",
