@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskmodels._numerics.arrays import FloatOrArray, Law, shaped_like, whole_number
-from riskmodels._numerics.quadrature import check_law
+from riskmodels._numerics.layers import Layers, Ramp, Treaty, capped_at
+from riskmodels._numerics.mapped_law import mapped
+from riskmodels._numerics.quadrature import as_law
 from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels.errors import ModelError
 
@@ -21,10 +23,11 @@ class ClaimSize:
 
         X = 0 with chance nil_probability, and else min(Y, limit), for Y drawn from law.
 
-    The models take a bare frozen scipy law wherever they take one of these.
+    The models take a bare law wherever they take one of these.
 
     Args:
-        law: A frozen scipy law that is never negative: continuous, or discrete with a light tail.
+        law: A law that is never negative: a frozen scipy law, one of scipy's newer distribution
+            objects (mixtures too), a sample of amounts that are equally likely, or a fixed amount.
         limit: The most that is paid on one claim.
         nil_probability: The chance that a claim is closed without payment, below 1.
 
@@ -45,7 +48,7 @@ class ClaimSize:
     nil_probability: float = 0.0
 
     def __post_init__(self) -> None:
-        check_law("sizes", self.law, may_be_discrete=True)
+        object.__setattr__(self, "law", as_law("sizes", self.law, may_be_discrete=True))
         if not self.limit > 0 or not 0 <= self.nil_probability < 1:
             raise ModelError("limit must be positive, and nil_probability in [0, 1)")
 
@@ -119,12 +122,75 @@ class ClaimSize:
         """
         return bool(quadrature_of(self).has_moment(whole_number("order", order)))
 
+    def ceded(self, layers: Layers = (), quota_share: float = 0.0) -> "ClaimSize":
+        """What reinsurers pay of one claim, which is 0 for a claim that does not reach them.
+
+        Args:
+            layers: Pairs of a retention and a limit. Each pays the part of the claim above its
+                retention, up to its limit, which is its width and may be infinite.
+            quota_share: The share that is ceded of what the layers leave, from 0 to 1.
+
+        Returns:
+            A size for any model, with the same claim frequency as the gross size.
+
+        Raises:
+            ModelError: If layers overlap or are negative, or the share is out of range.
+
+        Example:
+            >>> round(ClaimSize([500, 3000]).ceded([(1000, 1500)], quota_share=0.5).moment(1), 6)
+            1250.0
+        """
+        return self._through(Treaty(layers, quota_share).ceded_ramp)
+
+    def net(self, layers: Layers = (), quota_share: float = 0.0) -> "ClaimSize":
+        """What the insurer keeps of one claim: the claim less what is `ceded`.
+
+        Args:
+            layers: Pairs of a retention and a limit, which is a width and may be infinite.
+            quota_share: The share that is ceded of what the layers leave, from 0 to 1.
+
+        Returns:
+            A size for any model, with the same claim frequency as the gross size.
+
+        Raises:
+            ModelError: If layers overlap or are negative, or the share is out of range.
+
+        Example:
+            >>> round(ClaimSize([500, 3000]).net([(1000, 1500)], quota_share=0.5).moment(1), 6)
+            500.0
+        """
+        return self._through(Treaty(layers, quota_share).net_ramp)
+
+    def layer(self, retention: float, limit: float = inf) -> "ClaimSize":
+        """The part of one claim above a retention or deductible: min(max(X - retention, 0), limit).
+
+        Args:
+            retention: The amount that is taken off each claim.
+            limit: The most that is then paid.
+
+        Returns:
+            A size for any model. Claims below the retention count as claims that cost nothing.
+
+        Raises:
+            ModelError: If the retention is negative, or the limit is not positive.
+
+        Example:
+            >>> from scipy import stats
+            >>> round(ClaimSize(stats.expon(scale=1000)).layer(500).moment(1), 2)
+            606.53
+        """
+        return self.ceded([(retention, limit)])
+
+    def _through(self, ramp: Ramp) -> "ClaimSize":
+        law = mapped(quadrature_of(self).law, capped_at(self.limit).then(ramp))
+        return ClaimSize(law, float(law.ramp.tops[-1]) or inf, self.nil_probability)
+
 
 def as_claim_size(sizes: Law | ClaimSize) -> ClaimSize:
     """Take a bare law as a claim size with no limit and no nil claims.
 
     Args:
-        sizes: A frozen scipy law, or a `ClaimSize`.
+        sizes: A `ClaimSize`, or anything that it takes as its law.
 
     Returns:
         The `ClaimSize` itself, or one made from the law.

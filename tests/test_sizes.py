@@ -59,7 +59,9 @@ def test_an_infinite_mgf_is_refused(law, argument):
         ClaimSize(law).mgf(argument)
 
 
-@pytest.mark.parametrize("law", [stats.norm(), stats.gamma(-1), stats.gamma, 3.0])
+@pytest.mark.parametrize(
+    "law", [stats.norm(), stats.gamma(-1), stats.gamma, -3.0, "3", [], None, [1, None], [[1, 2]]]
+)
 def test_what_is_no_law_of_sizes_is_refused(law):
     with pytest.raises(ModelError):
         ClaimSize(law)

@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from riskmodels._numerics.arrays import Floats, Integers, Law, gauss_points
+from riskmodels._numerics.laws import Adapted, Listed, is_discrete
 from riskmodels.errors import ModelError
 
 NODES = 8
@@ -38,8 +39,34 @@ def _cell_rule(cells: int) -> tuple[Floats, Floats, Integers]:
     return points, weights, np.searchsorted(points, np.arange(cells))
 
 
+def as_law(name: str, law: Law, *, may_be_discrete: bool = False) -> Law:
+    """A checked law with the methods of a frozen one, which is itself returned as it is."""
+    if hasattr(law, "iccdf") and not isinstance(law, type):
+        law = Adapted(law)
+    elif (
+        may_be_discrete
+        and not hasattr(law, "support")
+        and (sample := np.asarray(law)).dtype.kind in "iufO"
+    ):
+        law = _sample_law(name, sample) if np.ndim(law) or np.isscalar(law) else law
+    check_law(name, law, may_be_discrete=may_be_discrete)
+    return law
+
+
+def _sample_law(name: str, sample: Floats) -> Listed:
+    try:
+        amounts = sample.astype(float)
+    except (TypeError, ValueError):
+        raise ModelError(f"a sample of {name} must hold only numbers") from None
+    if amounts.ndim > 1 or not amounts.size or not np.isfinite(amounts).all():
+        raise ModelError(
+            f"a sample of {name} must be one list of finite amounts, with none missing"
+        )
+    return Listed.of_sample(amounts)
+
+
 def check_law(name: str, law: Law, *, may_be_discrete: bool = False) -> None:
-    is_known = hasattr(law, "logpdf") or (may_be_discrete and hasattr(law, "pmf"))
+    is_known = may_be_discrete if is_discrete(law) else hasattr(law, "logpdf")
     try:
         lowest = float(law.support()[0]) if is_known and hasattr(law, "logsf") else None
     except TypeError:
@@ -72,7 +99,8 @@ def make_panels(law: Law, limit: float = inf) -> Panels:
     lowest, highest = (float(end) for end in law.support())
     top = min(highest, limit)
     ladder = lowest + (law.median() - lowest) * LADDER
-    edges = np.unique(np.minimum(np.r_[lowest, ladder, getattr(law, "jumps", ())], top))
+    edges = np.unique(np.clip(np.r_[lowest, ladder, getattr(law, "jumps", ())], lowest, top))
+    reach = getattr(law, "reach", 1.0)
     with np.errstate(all="ignore"):
         if top == inf:
             edges = edges[: np.flatnonzero(np.isfinite(law.logpdf(edges)))[-1] + 1]
@@ -81,13 +109,13 @@ def make_panels(law: Law, limit: float = inf) -> Panels:
             log_weights = np.nan_to_num(law.logpdf(points), nan=-inf, posinf=700, neginf=-inf)
             log_weights += np.log(widths)
             found, mass = np.exp(log_weights).sum(axis=1), -np.diff(law.sf(edges))
-            is_poor = np.abs(found - mass) > 1e-11
+            is_poor = np.abs(found - mass) > 1e-11 * reach
             is_poor &= np.diff(edges) > 1e-13 * max(edges[-1] if top < inf else 0, law.median())
             if not is_poor.any() or len(edges) > MAX_PANELS:
                 break
             edges = np.unique(np.r_[edges, ((edges[:-1] + edges[1:]) / 2)[is_poor]])
         # The survival function has the last word, as where the density is infinite.
-        is_checked = (np.maximum(mass, found) > 1e-9) & (found > 0)
+        is_checked = (np.maximum(mass, found) > 1e-9 * reach) & (found > 0)
         log_weights += np.log(np.where(is_checked, mass.clip(0) / found, 1))[:, None]
         tail = _tail(law, edges[-1]) if top == inf else (inf, inf, -inf)
     return Panels(edges, points, log_weights, *tail)

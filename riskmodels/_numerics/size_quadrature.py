@@ -10,6 +10,8 @@ import numpy as np
 from scipy import special
 
 from riskmodels._numerics.arrays import Floats, Law, gauss_points
+from riskmodels._numerics.laws import Listed, is_discrete, listed_if_possible
+from riskmodels._numerics.mapped_law import Mapped
 from riskmodels._numerics.quadrature import Panels, make_panels
 from riskmodels.errors import ModelError
 
@@ -41,22 +43,23 @@ class SizeQuadrature:
 
     @property
     def is_discrete(self) -> bool:
-        return hasattr(self.law, "pmf")
+        return is_discrete(self.law)
+
+    @cached_property
+    def _continuous(self) -> Law:
+        return self.law.density if isinstance(self.law, Mapped) else self.law
 
     @cached_property
     def panels(self) -> Panels:
         """The quadrature of the continuous part, before allowing for nil claims."""
-        if self.is_discrete or self.limit <= self.law.support()[0]:
+        if self.is_discrete or self.limit <= self._continuous.support()[0]:
             return Panels(np.zeros(1), np.zeros((0, 1)), np.zeros((0, 1)), inf, inf, -inf)
-        return make_panels(self.law, self.limit)
+        return make_panels(self._continuous, self.limit)
 
     @cached_property
     def atoms(self) -> tuple[Floats, Floats]:
         """The amounts that have a chance of their own, in order, and those chances."""
-        values = _support_points(self.law, self.limit) if self.is_discrete else np.zeros(0)
-        masses = self.law.pmf(values) if self.is_discrete else np.zeros(0)
-        if self.limit < inf:
-            values, masses = np.r_[values, self.limit], np.r_[masses, self.law.sf(self.limit)]
+        values, masses = _atoms(self.law, self.limit)
         values, index = np.unique(np.r_[0, values], return_inverse=True)
         masses = np.bincount(
             index, np.r_[self.nil_probability, masses * (1 - self.nil_probability)]
@@ -88,13 +91,19 @@ class SizeQuadrature:
 
     @cached_property
     def _quartile_spread(self) -> float:
-        low, middle, high = self.law.ppf([0.25, 0.5, 0.75])
+        if isinstance(self.law, Mapped) and not self.is_discrete:
+            low, middle, high = self._continuous.quartiles
+        else:
+            low, middle, high = self.law.ppf([0.25, 0.5, 0.75])
         return float((high - low) / middle) if middle else 0.0
 
     @property
     def log_resolution(self) -> float:
         """A step in the log of a discount factor that is small beside the sizes' own spread."""
-        has_atoms = self.is_discrete or (self.limit < inf and self.law.sf(self.limit) > 1e-4)
+        values, masses = self.atoms
+        has_atoms = (
+            self.is_discrete or masses[values > 0].sum() > 1e-4 * self.survival(np.zeros(1))[0]
+        )
         return float(np.clip(self._quartile_spread / 8, 1 / 512, 1 / 128 if has_atoms else 1 / 16))
 
     def has_moment(self, order: int) -> bool:
@@ -169,18 +178,35 @@ _QUADRATURES: dict[int, SizeQuadrature] = {}
 def quadrature_of(size: Size) -> SizeQuadrature:
     """The quadrature of a size, which is costly to make and so is kept while the size lives."""
     if (key := id(size)) not in _QUADRATURES:
-        _QUADRATURES[key] = SizeQuadrature(size.law, size.limit, size.nil_probability)
+        _QUADRATURES[key] = SizeQuadrature(
+            listed_if_possible(size.law), size.limit, size.nil_probability
+        )
         weakref.finalize(size, _QUADRATURES.pop, key, None)
     return _QUADRATURES[key]
+
+
+def _atoms(law: Law, limit: float) -> tuple[Floats, Floats]:
+    """The atoms of min(X, limit), perhaps repeated."""
+    if isinstance(law, Mapped) and is_discrete(law.gross):
+        top = law.ramp.starts[law.ramp.heights >= law.ramp.tops[-1]].min(initial=inf)
+        values, masses = _atoms(law.gross, min(top, float(law.ramp.inverse(limit))))
+        return np.minimum(law.ramp(values), limit), masses
+    if isinstance(law, Mapped):
+        values, masses = law.flats
+    elif isinstance(law, Listed):
+        values, masses = law.amounts, law.masses
+    elif is_discrete(law):
+        masses = law.pmf(values := _support_points(law, limit))
+    else:
+        values = masses = np.zeros(0)
+    if limit == inf:
+        return values, masses
+    return np.r_[values[values <= limit], limit], np.r_[masses[values <= limit], law.sf(limit)]
 
 
 def _support_points(law: Law, limit: float) -> Floats:
     """The values of a discrete law, up to the limit or until their mass underflows."""
     lowest, highest = law.support()
-    listed = getattr(getattr(law, "dist", law), "xk", None)
-    if listed is not None:
-        values = np.asarray(listed - listed[0] + lowest, dtype=float)
-        return values[values <= limit]
     top = lowest + 64
     while top < min(highest, limit) and (law.logpmf(top) > -600 or law.sf(top) > 1e-14):
         top *= 2
