@@ -54,6 +54,10 @@ class Polyline:
         reach = np.arcsinh(5.5 * sds.max() / typical)
         edges = typical * np.sinh(np.linspace(-reach, reach, 141))
         above = special.ndtr(-(edges[:, None] + variances / 2) / sds) @ weights
+        return self.times(edges, above)
+
+    def times(self, edges: Floats, above: Floats) -> "Polyline":
+        """Times a factor whose log exceeds each of these rising edges with the chance `above`."""
         masses = -np.diff(above) / (above[0] - above[-1])
         logs = np.log(np.maximum(self.amounts[1:], 1e-300))
         at = np.log(np.maximum(self.quantiles(), 1e-300)) + np.interp(-CHANCES, -above, edges)

@@ -89,7 +89,7 @@ class FittedModels:
         """
         name = self._segment(segment, "renewal")
         speed = replace(self._basis, ageing=self._estimates.gaps[name].pace).clock_time(1)
-        steady = replace(self._basis, frequency_factor=speed, frequency_trend=0.0)
+        steady = replace(self._basis, speed=speed, frequency_trend=0.0)
         return renewal_process(self._estimates, name, steady)
 
     def reward_process(

@@ -9,7 +9,7 @@ import polars as pl
 from riskmodels._cli.terminal import say, show_table
 from riskmodels._records.explain import worth_of
 from riskmodels._results.lift import mean_deviance, read_lift
-from riskmodels._results.manifest import read_manifest
+from riskmodels._results.manifest import Manifest, read_manifest
 from riskmodels._results.published import (
     HEADLINE_LEVEL,
     book_reserve,
@@ -56,6 +56,7 @@ def show_summary(folder: Path, *, is_new: bool) -> None:
         *_backtest_lines(folder),
         *_rating_lines(folder),
         *describe_past_years(folder),
+        *_reinsurance_lines(folder, manifest),
         *_ruin_lines(folder),
         *_reserve_lines(folder),
         *manifest["notes"],
@@ -125,6 +126,16 @@ def _rating_lines(folder: Path) -> Iterator[str]:
             f"Last year's deviance (lower is better): {rated:.4f} with the rating factors, "
             f"{plain:.4f} without."
         )
+
+
+def _reinsurance_lines(folder: Path, manifest: Manifest) -> Iterator[str]:
+    if not manifest["settings"].get("reinsurance"):
+        return
+    values = read_table(folder, "reinsurance_values").filter(
+        "is_recommended", pl.col("segment").is_null(), horizon_years=1, basis="net"
+    )
+    for mean, worst in values.select("expected_cost", "value_at_risk_with_systemic_risk").rows():
+        yield f"Net of reinsurance, the first year costs {figure(mean)}, with a VaR of {figure(worst)}."
 
 
 def _ruin_lines(folder: Path) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """From estimates and the policies in force to what the book will cost, and how bad it can get."""
 
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -16,6 +17,9 @@ from riskmodels._projection.cells import InForce, policies_in_force
 from riskmodels._projection.claim_counts import claim_count_risk
 from riskmodels._projection.failures import solved
 from riskmodels._projection.horizon_ruin import ruin_within_horizon
+from riskmodels._projection.reinsurance.covers import cover_table, past_recoveries
+from riskmodels._projection.reinsurance.streams import Stream, first_year_value
+from riskmodels._projection.reinsurance.values import reinsurance_values
 from riskmodels._projection.risk import accuracy_warnings, risk_levels, risk_tables
 from riskmodels._projection.ruin import (
     check_premium,
@@ -27,7 +31,7 @@ from riskmodels._projection.totals import Total, book_totals
 from riskmodels._projection.values import scenario_values
 from riskmodels._results.published import HEADLINE_LEVEL
 from riskmodels._settings.portfolio import Portfolio
-from riskmodels._settings.sections import Estimation, Premiums, Risk, Ruin, Scenario
+from riskmodels._settings.sections import Estimation, Premiums, Reinsurance, Risk, Ruin, Scenario
 from riskmodels.errors import ModelError
 from riskmodels.interest import Curve
 
@@ -47,11 +51,17 @@ def projection(
     book, by_cell, findings = runner.step(
         "value policies", lambda: value_policies(estimates, in_force, basis, portfolio.premiums)
     )
-    headline, of_risk = runner.step(
+    totals, of_risk = runner.step(
         "measure risk",
         lambda: measure_risk(book, in_force, recommended, portfolio.risk, portfolio.seed),
     )
     findings += of_risk + years_to_come(estimates, basis, portfolio.valuation_date)
+    headline = next((t for t in totals if t.segment is None and t.model == recommended), None)
+    if treaty := portfolio.reinsurance:
+        findings += runner.step(
+            "value reinsurance",
+            lambda: value_reinsurance(book, evidence, totals, recommended, treaty, portfolio),
+        )
     findings += runner.step(
         "run scenarios", lambda: run_scenarios(book, in_force, portfolio.scenarios)
     )
@@ -77,14 +87,14 @@ def value_policies(
 
 def measure_risk(
     book: Book, in_force: InForce, recommended: str | None, settings: Risk, seed: int
-) -> tuple[Total | None, Findings]:
-    """Also returns the whole book's first year under the recommended model, if it has a cost."""
+) -> tuple[list[Total], Findings]:
+    """Also returns the totals that the tables are of, if claims have a cost."""
     if not book.cells:
-        return None, Findings()
+        return [], Findings()
     estimates, basis = book.estimates, book.basis
     levels = risk_levels(settings)
     tables = {"claim_count_risk": claim_count_risk(estimates, in_force, basis, levels, seed)}
-    headline, warnings = None, []
+    totals, warnings = [], []
     if estimates.costs:
         totals = book_totals(estimates, book.cells, basis, seed)
         tables |= risk_tables(totals, settings)
@@ -93,7 +103,37 @@ def measure_risk(
         warnings = accuracy_warnings(totals) + estimates.costs.worst.warnings(value_at_risk)
     is_recommended = pl.col("model") == recommended
     tables = {name: t.with_columns(is_recommended=is_recommended) for name, t in tables.items()}
-    return headline, Findings(tables, warnings)
+    return totals, Findings(tables, warnings)
+
+
+def value_reinsurance(
+    book: Book,
+    evidence: Evidence,
+    totals: list[Total],
+    recommended: str | None,
+    treaty: Reinsurance,
+    portfolio: Portfolio,
+) -> Findings:
+    if not totals or not recommended:
+        return Findings(skipped={"reinsurance": "It needs claim amounts, and policies in force."})
+    estimates, basis = book.estimates, book.basis
+    in_force = policies_in_force(evidence)
+    values, solved = reinsurance_values(book, in_force, totals, treaty, portfolio.seed)
+    values = values.with_columns(is_recommended=pl.col("model") == recommended)
+    ceded = values.filter(
+        "is_recommended", pl.col("segment").is_null(), horizon_years=1, basis="ceded"
+    )["expected_cost"].item()
+    streams = [Stream.of(estimates, c, basis) for c in book.cells if c.model == recommended]
+    developed, year = estimates.development.at_ultimate(evidence), portfolio.valuation_date.year
+    tables = {
+        "reinsurance_values": values,
+        "reinsurance_covers": cover_table(
+            streams, treaty, ceded / first_year_value(basis, recommended)
+        ),
+        "reinsurance_years": past_recoveries(estimates, developed, streams, treaty, year),
+    }
+    notes = ["Only the reinsurance tables are net of reinsurance. All other figures are gross."]
+    return Findings(tables, accuracy_warnings(solved, "ceded or net ") if solved else [], notes)
 
 
 def years_to_come(estimates: Estimates, basis: Basis, valuation_date: date) -> Findings:
@@ -128,7 +168,9 @@ def assess_ruin(
     streams = claim_streams(estimates, [c for c in book.staying if c.model == headline.model])
 
     def within_horizon() -> Tables:
-        table = ruin_within_horizon(streams, headline.risk, basis, settings, seed)
+        interest = basis.shared_spread(headline.model, np.ones(basis.horizon))[0]
+        risk = replace(headline.risk, log_variance=headline.risk.log_variance + interest**2)
+        table = ruin_within_horizon(streams, risk, basis, settings, seed)
         return {"ruin_within_horizon": table}
 
     def lundberg_bound() -> Tables:

@@ -1,9 +1,10 @@
 """The assumptions that a projection is made on.
 
 Random interest is shared by all policies, so it does not diversify. The models therefore run on
-its expected discount factors, and `shared_spread` then gives one random factor on the total.
+its expected discount factors, and one random factor is then laid on the total.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from riskmodels._estimation.estimates import Estimates
 from riskmodels._numerics.arrays import Floats
 from riskmodels._settings.sections import Assumptions, Scenario
 from riskmodels.interest import Curve, Flat, HoLee, Interest
+from riskmodels.sizes import ClaimSize
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,9 @@ class Basis:
     frequency_trend: float = 0.0
     counts_claims: bool = False  # in place of their cost
     ageing: Floats | None = None  # a further factor on the renewal model's clock, by year
+    speed: float = 1.0  # of that clock, for the policies in hand
+    # From a segment and the size of its claims, to the part of each claim that is counted.
+    share: Callable[[str, ClaimSize], ClaimSize] | None = None
 
     @property
     def net_interest(self) -> Interest:
@@ -60,16 +65,19 @@ class Basis:
             return np.asarray(self.net_interest.discount(years + 0.5))
         return np.asarray((1 + self.inflation_rate) ** years * self.interest.discount(years + 1))
 
+    def counted(self, segment: str, size: ClaimSize) -> ClaimSize:
+        return self.share(segment, size) if self.share else size
+
+    def payment_times(self, model: str) -> Floats:
+        """The times that stand for each year's payments: (years, times)."""
+        within = np.arange(0.125, 1, 0.25) if model == "renewal" else [1 - self.is_mid_year / 2]
+        return np.asarray(np.arange(self.horizon)[:, None] + within)
+
     def shared_spread(self, model: str, means: Floats) -> Floats:
-        """The standard deviation of the log of that factor, for cumulative means by year."""
+        """The sd of the log of a lognormal with that factor's variance, for means by year."""
         if not self.interest.volatility:
             return np.zeros_like(means)
-        within = (
-            np.arange(0.125, 1, 0.25)
-            if model == "renewal"
-            else np.array([0.5 if self.is_mid_year else 1])
-        )
-        times = np.arange(self.horizon)[:, None] + within
+        times = self.payment_times(model)
         covariance = np.expm1(
             self.interest.log_discount_covariance(times[:, :, None, None], times)
         ).mean(axis=(1, 3))

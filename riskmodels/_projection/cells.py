@@ -80,7 +80,8 @@ class Transforms:
 def claim_size(estimates: Estimates, segment: str, basis: Basis) -> ClaimSize | None:
     if basis.counts_claims:
         return UNIT_SIZE
-    return estimates.costs.sizes[segment].size if estimates.costs else None
+    costs = estimates.costs
+    return basis.counted(segment, costs.sizes[segment].size) if costs else None
 
 
 def per_policy(cells: pl.DataFrame) -> pl.DataFrame:
@@ -94,7 +95,8 @@ def own_sizes_of(
 ) -> OwnSizes | None:
     if basis.counts_claims or not (costs := estimates.costs):
         return None
-    return OwnSizes.of(table, damping, costs.mixes[segment], costs.sizes[segment].size)
+    size = basis.counted(segment, costs.sizes[segment].size)
+    return OwnSizes.of(table, damping, costs.mixes[segment], size)
 
 
 def level_of(estimates: Estimates, segment: str, *, has_events: bool) -> float:

@@ -12,15 +12,14 @@ import numpy as np
 import polars as pl
 
 from riskmodels._aggregate.polyline import Polyline
-from riskmodels._estimation.years.level import Level
 from riskmodels._numerics.arrays import Floats
 from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.systemic import SharedRisk
+from riskmodels._projection.year_paths import PATHS, event_totals, lognormal, yearly_factors
 from riskmodels._settings.sections import Ruin
 from riskmodels.sizes import ClaimSize
 
-PATHS = 100_000
 # A target that fewer paths than this would pass gets no capital.
 LEAST_RUINED_PATHS = 20
 # The surplus is thinnest at first, so the first year has shorter steps.
@@ -76,8 +75,8 @@ def worst_shortfalls(
     """
     generator, claims = np.random.default_rng(seed), _Claims.of(streams)
     mean_cost = sum(rate * size.moment(1) for rate, size in streams)
-    error = _lognormal(generator, np.full(PATHS, risk.log_variance))
-    frequencies, severities = (_yearly_factors(generator, level) for level in risk.levels)
+    error = lognormal(generator, np.full(PATHS, risk.log_variance))
+    frequencies, severities = (yearly_factors(generator, level) for level in risk.levels)
     # A heavier tail is one path's for all its years, but is too rare for that to matter.
     unforeseen_rate = -np.log1p(-risk.unforeseen.survival[0]) if risk.unforeseen else 0.0
     shortfall, worst = np.zeros(PATHS), np.zeros(PATHS)
@@ -93,11 +92,9 @@ def worst_shortfalls(
             )
             if risk.unforeseen:
                 jumps += _compound(generator, unforeseen_rate / steps, risk.unforeseen)
-            if events := risk.events:
-                count = generator.poisson(events.rate / steps, PATHS)
-                sizes = _lognormal(generator, np.full(count.sum(), events.sigma**2))
-                mean = risk.event_share * mean_cost / events.rate
-                jumps += mean * np.bincount(np.repeat(np.arange(PATHS), count), sizes, PATHS)
+            if risk.events:
+                events = event_totals(generator, risk.events, 1 / steps)
+                jumps += risk.event_share * mean_cost * events
             swing = 2 * shape * scale**2 * generator.standard_exponential(PATHS)
             peak = np.maximum(
                 (drift + np.sqrt(drift**2 + swing)) / 2,
@@ -129,20 +126,6 @@ def ruin_within_horizon(
         )
     ]
     return pl.DataFrame(rows, schema_overrides={"capital": pl.Float64})
-
-
-def _lognormal(generator: np.random.Generator, variances: Floats) -> Floats:
-    """Factors of mean 1, whose logs have these variances."""
-    return np.exp(np.sqrt(variances) * generator.standard_normal(len(variances)) - variances / 2)
-
-
-def _yearly_factors(generator: np.random.Generator, level: Level) -> Iterator[Floats]:
-    """Each path's factor on today's level, for one year after another."""
-    point = generator.choice(len(level.weights), PATHS, p=level.weights)
-    factor = _lognormal(generator, level.today_variances[point])
-    while True:
-        factor = factor * _lognormal(generator, level.step_variances[point])
-        yield factor * _lognormal(generator, level.shock_variances[point])
 
 
 def _compound(generator: np.random.Generator, means: Floats | float, size: Polyline) -> Floats:

@@ -135,7 +135,7 @@ def _renewal_shares(
     forces: Floats,
 ) -> Floats:
     """The chance of a claim depends on the time since the last, just as the force of lapse does."""
-    steps = basis.horizon * STEPS
+    steps, basis = basis.horizon * STEPS, replace(basis, speed=basis.frequency_factor)
     shares = np.zeros((2, len(table), basis.horizon))
     # By the model's clock: the ends of the steps, and their middles 1, 2, ... steps before each.
     edges = np.r_[0, np.repeat(basis.trend_factors / STEPS, STEPS).cumsum()]

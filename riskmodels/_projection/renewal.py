@@ -63,13 +63,13 @@ def renewal_process(
     is_stationary: bool = False,
     nudge: Floats | float = 0,
 ) -> RenewalProcess:
-    """`nudge` moves the gap law's parameters. A frequency factor makes its clock run faster."""
+    """`nudge` moves the gap law's parameters."""
     fit, size = estimates.gaps[segment].selected, claim_size(estimates, segment, basis) or UNIT_SIZE
     parameters = fit.maximum.parameters + nudge
-    parameters[0] -= np.log(basis.frequency_factor * level_of(estimates, segment, has_events=False))
+    parameters[0] -= np.log(basis.speed * level_of(estimates, segment, has_events=False))
     theta = 0.0
     if (tie := estimates.dependence) and tie.is_used and size is not UNIT_SIZE:
-        size, theta = tie.sizes[segment], tie.theta
+        size, theta = basis.counted(segment, tie.sizes[segment]), tie.theta
     return RenewalProcess(
         FAMILIES[fit.family].law(parameters),
         size,
@@ -86,7 +86,7 @@ def _by_first_gap(
     """The rows whose current gap is stationary, and the rest, each with their elapsed times."""
     gaps = estimates.gaps[segment]
     has_own_law = table["is_first_gap"].to_numpy() & gaps.has_stationary_wait
-    elapsed = floats(table, "elapsed_years") / basis.frequency_factor
+    elapsed = floats(table, "elapsed_years") / basis.speed
     has_memory = gaps.selected.family != "exponential"
     sways_size = bool(estimates.dependence and estimates.dependence.is_used)
     if gaps.is_from_counts or not (has_memory or sways_size):
@@ -99,7 +99,7 @@ def _by_first_gap(
 
 
 def _at_speed(basis: Basis, speed: float) -> Basis:
-    return replace(basis, frequency_factor=basis.frequency_factor * speed)
+    return replace(basis, speed=basis.speed * speed)
 
 
 def band_speeds(table: pl.DataFrame, spread: float = BAND_SPREAD) -> Floats:
@@ -176,6 +176,8 @@ def project_renewal(
     for kind, rows, elapsed in _by_first_gap(estimates, segment, table, basis):
         model = Model.of(renewal_process(estimates, segment, basis, is_stationary=kind))
         values[:, rows], damping[rows] = _at_speeds(model, order, speeds[rows], horizons, elapsed)
+    # A faster clock would bring forward the end of a claim's after-effect, and miss the factor.
+    values *= basis.frequency_factor
     own = own_sizes_of(estimates, segment, table, damping, basis)
     return Cells("renewal", segment, table, values[0], padded(values[1:]), damping, own)
 
@@ -245,7 +247,7 @@ def transforms_to(
     model = Model.of(renewal_process(estimates, segment, basis, is_stationary=is_stationary))
     copies = int(np.ceil(model.rough_claims(basis.clock_time(horizon)) / MOST_CLAIMS_SOLVED))
     if copies > 1:
-        slower = replace(basis, frequency_factor=basis.frequency_factor / copies)
+        slower = replace(basis, speed=basis.speed / copies)
         model = Model.of(renewal_process(estimates, segment, slower, is_stationary=is_stationary))
     times, index = np.unique(elapsed * copies, return_inverse=True)
     transform = Transform(

@@ -52,8 +52,8 @@ def risk_tables(totals: list[Total], settings: Risk) -> dict[str, pl.DataFrame]:
 
 
 def _moments(total: Total, settings: Risk) -> dict[str, Any]:
-    loss, margin = total.loss, np.exp(Z_95 * total.estimation_spread)
-    mean, sd = total.independent.mean(), if_finite(total.independent.sd)
+    loss, margin = total.loss, np.exp(Z_95 * total.risk.estimation_sd)
+    mean, sd = loss.mean(), if_finite(loss.sd)
     return total.key | {
         "policies": total.policies,
         "expected_claims": total.expected_claims,
@@ -96,7 +96,7 @@ def _by_suffix(total: Total) -> dict[str, LossDistribution]:
     }
 
 
-def accuracy_warnings(totals: list[Total]) -> list[str]:
+def accuracy_warnings(totals: list[Total], kind: str = "") -> list[str]:
     error, worst = max(
         ((total.loss.numerical_error, total) for total in totals), key=lambda pair: pair[0]
     )
@@ -104,6 +104,6 @@ def accuracy_warnings(totals: list[Total]) -> list[str]:
         return []
     place = "the book" if worst.segment is None else f"segment {worst.segment}"
     return [
-        f"The {worst.model} loss distribution of {place} has a numerical error of about "
-        f"{error:.1%}. See numerical_accuracy."
+        f"The {worst.model} {kind}loss distribution of {place} has a numerical error of about "
+        f"{error:.1%}.{' See numerical_accuracy.' * (not kind)}"
     ]

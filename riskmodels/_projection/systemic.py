@@ -2,7 +2,7 @@
 
     total with everything = (1 - events' share) * total * factor + events + unforeseen large claims
 
-The factor has mean 1. It holds random interest, estimation error and the years to come, which all
+The factor has mean 1. It holds estimation error and the years to come, which all
 policies and segments share. Events are a compound Poisson sum that brings their share of the mean.
 Unforeseen claims are those that a heavier tail, which the records would also support, would add.
 """
@@ -31,7 +31,7 @@ MOST_UNFORESEEN_CLAIMS = 0.25
 class SharedRisk:
     """What one total is exposed to, besides the chance of its own policies."""
 
-    log_variance: float = 0.0  # of random interest and estimation error
+    log_variance: float = 0.0  # of estimation error
     levels: Sequence[Level] = ()  # of frequency and, for a cost, of severity
     shares: Floats | None = None  # each coming year's part of the total; by default, one year
     events: Events | None = None

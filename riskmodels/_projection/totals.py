@@ -11,8 +11,9 @@ from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.severity.costs import Costs
 from riskmodels._numerics.arrays import Floats
 from riskmodels._projection.basis import Basis
-from riskmodels._projection.cells import Cells
+from riskmodels._projection.cells import Cells, claim_size
 from riskmodels._projection.distributions import segment_distributions
+from riskmodels._projection.shared_interest import InterestFactor
 from riskmodels._projection.systemic import SharedRisk, unforeseen_claims
 from riskmodels._projection.uncertainty import cost_draws
 from riskmodels.loss import LossDistribution, sum_independent
@@ -46,32 +47,22 @@ class Total:
     horizon_years: int
     policies: int
     expected_claims: float
-    independent: LossDistribution  # given the estimates and the interest
-    interest_spread: float
+    loss: LossDistribution  # given the estimates
     risk: SharedRisk
 
     @property
     def key(self) -> dict[str, Any]:
         return {"segment": self.segment, "model": self.model, "horizon_years": self.horizon_years}
 
-    @property
-    def estimation_spread(self) -> float:
-        """The standard error of the log of the expected cost."""
-        return float(np.sqrt(max(self.risk.estimation_sd**2 - self.interest_spread**2, 0)))
-
-    @cached_property
-    def loss(self) -> LossDistribution:
-        return self.independent.times_lognormal(self.interest_spread)
-
     @cached_property
     def with_error(self) -> LossDistribution:
-        return self.risk.with_estimation_error(self.independent)
+        return self.risk.with_estimation_error(self.loss)
 
     @cached_property
     def with_systemic_risk(self) -> LossDistribution:
         if not self.risk.has_systemic_risk:
             return self.with_error
-        return self.risk.with_systemic_risk(self.independent)
+        return self.risk.with_systemic_risk(self.loss)
 
 
 def groups_of(projected: list[Cells]) -> Iterator[Group]:
@@ -90,9 +81,13 @@ def book_totals(
     totals = []
     for group in groups_of(projected):
         policies = int(sum(part.policies.sum() for part in group.parts))
-        interest = basis.shared_spread(group.model, _means(group))
+        cumulants = np.sum([part.policies @ part.cumulants for part in group.parts], axis=0)
+        sizes = (claim_size(estimates, part.segment, basis) for part in group.parts)
+        tail_index = min(size.tail_index for size in sizes if size)
         for year, risk in enumerate(shared_risks(estimates, group, draws, basis)):
             loss = sum_independent([by_part[n][year] for n in group.places], warn=False)
+            interest = InterestFactor.of(basis, group.model, cumulants[0, : year + 1])
+            known = cumulants[:, year][np.isfinite(cumulants[:, year])]
             totals.append(
                 Total(
                     group.model,
@@ -100,8 +95,7 @@ def book_totals(
                     year + 1,
                     policies,
                     float(group.claims[year]),
-                    loss,
-                    float(interest[year]),
+                    interest.applied(loss, known, tail_index),
                     risk,
                 )
             )
@@ -116,7 +110,6 @@ def shared_risks(
     assert calendar
     means, drawn = _means(group), np.sum([draws[n] for n in group.places], axis=0)
     variances = np.log(np.maximum(drawn, 1e-300)).var(axis=0, ddof=1)
-    variances += basis.shared_spread(group.model, means) ** 2
     event_means = np.zeros(basis.horizon)
     for part in group.parts if calendar.events else ():
         assert calendar.events

@@ -19,6 +19,7 @@ from riskmodels._settings.sections import (
     PolicySource,
     Premiums,
     Publishing,
+    Reinsurance,
     Risk,
     Ruin,
     Scenario,
@@ -62,6 +63,7 @@ class Portfolio(Section):
     premiums: Premiums = Premiums()
     scenarios: dict[str, Scenario] = Field(default_factory=dict)
     ruin: Ruin | None = None
+    reinsurance: Reinsurance | None = None
     publishing: Publishing = Publishing()
     engine: Engine = Engine()
 

@@ -3,6 +3,7 @@
 import os
 import re
 from datetime import date
+from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -16,7 +17,9 @@ from pydantic import (
 )
 
 from riskmodels._limits import MAX_HORIZON_YEARS
+from riskmodels._numerics.layers import Treaty
 from riskmodels._settings.frames import as_arrow, is_frame
+from riskmodels.errors import ModelError
 
 PolicyColumn = Literal[
     "policy_id",
@@ -215,6 +218,31 @@ class Ruin(Section):
     first_class: Annotated[list[str], BeforeValidator(_as_list)] = []
     same_period_probability: Annotated[float, Field(ge=0, le=1)] | None = None
     period_days: Annotated[float, Field(gt=0, le=366)] | None = None
+
+
+class Layer(Section):
+    retention: Annotated[float, Field(ge=0)]
+    limit: Annotated[float, Field(gt=0)] | None = None  # the layer's width
+
+    @property
+    def terms(self) -> tuple[float, float]:
+        return self.retention, self.limit or inf
+
+
+class Reinsurance(Section):
+    layers: Annotated[list[Layer], BeforeValidator(_as_list), Field(max_length=20)] = []
+    quota_share: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    stop_loss: Layer | None = None
+
+    @model_validator(mode="after")
+    def _check_cover(self) -> Self:
+        if not (self.layers or self.quota_share or self.stop_loss):
+            raise ValueError("it cedes nothing; give layers, quota_share or stop_loss")
+        try:
+            Treaty(tuple(layer.terms for layer in self.layers), self.quota_share)
+        except ModelError as error:
+            raise ValueError(str(error)) from None
+        return self
 
 
 class Estimation(Section):

@@ -44,7 +44,7 @@ def outcome(seed):
     return (
         ratio,
         inflation.rate(),
-        abs(np.log(ratio)) < Z_95 * total.estimation_spread,
+        abs(np.log(ratio)) < Z_95 * total.risk.estimation_sd,
         low < INFLATION < high,
     )
 

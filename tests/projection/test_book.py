@@ -14,11 +14,13 @@ from riskmodels._projection.distributions import policy_distributions, segment_d
 from riskmodels._projection.elapsed import elapsed_effects
 from riskmodels._projection.premiums import cell_premiums
 from riskmodels._projection.renewal import renewal_process
+from riskmodels._projection.shared_interest import InterestFactor
 from riskmodels._projection.totals import book_totals
 from riskmodels._results.published import read_table
 from riskmodels._settings.sections import Premiums
 from riskmodels.errors import InputError
 from riskmodels.interest import Flat, HoLee
+from riskmodels.loss import LossDistribution
 from riskmodels.markov import RewardProcess
 from riskmodels.renewal import hazard_direction
 
@@ -83,7 +85,7 @@ def test_ten_million_policies_follow_the_cornish_fisher_expansion(book):
             z + (z * z - 1) * loss.skewness() / 6, rel=3e-3
         )
         # Here the estimates' error dwarfs chance, and the total is all but lognormal.
-        spread = total.estimation_spread
+        spread = total.risk.estimation_sd
         assert total.with_error.value_at_risk(0.995) / loss.mean() - 1 == pytest.approx(
             np.expm1(z * spread - spread**2 / 2), rel=0.01
         )
@@ -110,9 +112,9 @@ def test_estimation_error_is_that_of_the_mean_of_the_claims_seen(book, estimates
     claims = book[1]["size_counts"]["claims"].sum()
     of_mean = np.sqrt((1 + estimates.costs.dispersion) / claims)
     totals = totals_of(book, times(1))
-    assert totals["markov"].estimation_spread == pytest.approx(of_mean, rel=0.15)
+    assert totals["markov"].risk.estimation_sd == pytest.approx(of_mean, rel=0.15)
     # The renewal model also leans on the shape of its gap law.
-    assert of_mean < totals["renewal"].estimation_spread < 1.5 * of_mean
+    assert of_mean < totals["renewal"].risk.estimation_sd < 1.5 * of_mean
 
 
 def test_interpolated_distortion_premiums_match_solved_ones(estimates, in_force):
@@ -206,3 +208,27 @@ def test_a_scenario_equals_a_run_on_its_assumptions_and_a_flat_curve_its_rate(tm
     (tmp_path / "curve.csv").write_text("maturity_years,rate\n1,2.5\n")
     with pytest.raises(InputError, match=r"curve\.csv: data row 1.*0\.03 for 3%"):
         run_of(path)
+
+
+def test_random_interest_over_twenty_years_has_the_margin_of_its_paths():
+    basis = Basis(20, HoLee(force=0.03, volatility=0.01), 0.03, is_mid_year=True)
+    flows, generator = basis.yearly_values, np.random.default_rng(0)
+    times = np.arange(20) + 0.5
+    early, late = np.minimum.outer(times, times), np.maximum.outer(times, times)
+    covariance = 0.01**2 * (late * early**2 / 2 - early**3 / 6)
+    logs = generator.multivariate_normal(-np.diag(covariance) / 2, covariance, 600_000)
+    margin = np.quantile(np.exp(logs) @ flows, 0.995) - flows.sum()
+
+    certain = LossDistribution.from_survival(flows.sum() * np.array([0.9999, 1.0001]), [1, 0])
+    factor = InterestFactor.of(basis, "markov", flows.cumsum())
+    loss = factor.applied(certain, np.array([flows.sum(), 0]), np.inf)
+    assert loss.value_at_risk(0.995) - loss.mean() == pytest.approx(margin, rel=0.02)
+
+
+def test_a_scenario_multiplies_both_models_claims_by_its_factor(estimates, in_force):
+    base, more = (
+        project_book(estimates, in_force, replace(BASIS, frequency_factor=factor), order=1).cells
+        for factor in (1, 1.5)
+    )
+    for usual, cells in zip(base, more, strict=True):
+        assert cells.claims == pytest.approx(1.5 * usual.claims)
