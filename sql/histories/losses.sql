@@ -1,5 +1,5 @@
 -- The known losses, with their policy's weight, and the factor on its mean claim.
--- stored as: view
+-- stored as: table
 select
     known_losses.*,
     risk_weight(units, frequency_relativity) as weight,

@@ -12,7 +12,15 @@ from riskmodels._database import graph
 from riskmodels._database.connection import bare_connection
 from riskmodels._database.diagram import with_diagram
 
-INPUTS = {"parsed_policies", "parsed_claims", "markov_cells", "renewal_cells"}
+INPUTS = {
+    "parsed_policies",
+    "parsed_claims",
+    "markov_cells",
+    "renewal_cells",
+    "profiles",
+    "relativities",
+    "own_sizes",
+}
 
 
 def test_each_relation_comes_after_all_that_it_reads():
