@@ -135,7 +135,7 @@ def _reinsurance_lines(folder: Path, manifest: Manifest) -> Iterator[str]:
         "is_recommended", pl.col("segment").is_null(), horizon_years=1, basis="net"
     )
     for mean, worst in values.select("expected_cost", "value_at_risk_with_systemic_risk").rows():
-        yield f"Net of reinsurance, the first year costs {figure(mean)}, with a VaR of {figure(worst)}."
+        yield f"Net of reinsurance, one year costs {figure(mean)}, with a VaR of {figure(worst)}."
 
 
 def _ruin_lines(folder: Path) -> Iterator[str]:

@@ -116,7 +116,8 @@ class EmpiricalCohorts:
         values = np.array(
             [[process.cumulants(order, h) for h in horizons] for process in processes]
         )
-        return np.moveaxis(values[self.cohort, :, :, self.state], -1, 0) * self.copies[:, None]
+        one = np.moveaxis(values[self.cohort, :, :, self.state], -1, 0)
+        return np.asarray(one * self.copies[:, None])
 
     def logs(self, size: ClaimSize) -> Logs:
         models = [self._built(reward_model, cohort, size) for cohort in range(len(self.chances))]

@@ -59,5 +59,5 @@ class OwnSizes:
 
     def claim_scale(self, claims: Floats) -> float:
         """The factor on the segment's sizes that keeps these claims' mean square over mean."""
-        ratio = claims @ self.square[:, 0] / max(claims @ self.mean[:, 0], 1e-300)
+        ratio = claims @ self.square[:, 0] / max(float(claims @ self.mean[:, 0]), 1e-300)
         return float(ratio / self.mix.mean / self.mix.spread) or 1.0

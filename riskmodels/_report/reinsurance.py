@@ -24,8 +24,8 @@ def reinsurance(results: Results) -> Iterator[Block]:
         return
     yield (
         "Layers apply to each claim, the quota share to what they leave, and the stop loss to what "
-        "is then left of the first year's total. Ceded and net means add up to the gross, but their "
-        "VaRs do not. No reinsurance premium is counted, and all other sections are gross."
+        "is then left of the first year's total. Ceded and net means add up to the gross, but "
+        "their VaRs do not. No reinsurance premium is counted, and all other sections are gross."
     )
     rows = [
         [
@@ -42,7 +42,9 @@ def reinsurance(results: Results) -> Iterator[Block]:
     yield _covers(covers, past)
     yield _chart(covers.head(CHARTED_COVERS), past)
     yield (
-        "Past claims are developed and inflated to valuation-date money. A high layer is seldom "
+        "Past claims are inflated to valuation-date money, and their mean is weighted by exposure. "
+        "Open claims are developed by their year's mean factor, which is too little for large ones "
+        "that are paid slowly. A high layer is seldom "
         "hit, so its expected cost rests on the fitted tail and can be far from what it has paid."
     )
 
@@ -54,7 +56,8 @@ def _covers(covers: pl.DataFrame, past: pl.DataFrame) -> Table:
         if cover["retention"] is not None:
             limit = "Unlimited" if cover["limit"] is None else figure(cover["limit"])
             terms = f"{limit} above {figure(cover['retention'])}"
-        as_if = paid.select(mean=pl.mean("as_if_recovery"), most=pl.max("as_if_recovery")).row(0)
+        amount, weight = pl.col("as_if_recovery"), pl.col("relative_exposure")
+        as_if = paid.select(mean=(amount * weight).sum() / weight.sum(), most=amount.max()).row(0)
         hit = f"{(paid['recovery'] > 0).sum()} of {len(paid)}"
         expected = cover["expected_claims"], cover["expected_cost"]
         rows.append([cover["cover"].capitalize(), terms, *expected, *as_if, hit])

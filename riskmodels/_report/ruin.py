@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 from matplotlib.axes import Axes
 
-from riskmodels._projection.horizon_ruin import PATHS
+from riskmodels._projection.year_paths import PATHS
 from riskmodels._report.blocks import Block, Cards, Key, Row, Table, chance, percent, span, years
 from riskmodels._report.canvas import (
     COLOURS,

@@ -100,7 +100,8 @@ CHANGES = {
     "ruin.first_class": "fire",
     "ruin.same_period_probability": 0.5,
     "ruin.period_days": 2.0,
-    "reinsurance.layers": [{"retention": 500.0}],
+    "reinsurance.layers.retention": 500.0,
+    "reinsurance.layers.limit": 100.0,
     "reinsurance.quota_share": 0.3,
     "reinsurance.stop_loss.retention": 5000.0,
     "reinsurance.stop_loss.limit": 1000.0,
@@ -138,7 +139,11 @@ def first(tmp_path_factory):
 def changed(key):
     keys = section = copy.deepcopy(BASE)
     *sections, name = key.split(".")
-    required = {"ho_lee": {"volatility": 0.0}, "stop_loss": {"retention": 0.0}}
+    required = {
+        "ho_lee": {"volatility": 0.0},
+        "stop_loss": {"retention": 0.0},
+        "layers": {"retention": 0.0},
+    }
     for part in sections:
         section = section.setdefault(part, required.get(part, {}))
     section[name] = CHANGES[key]

@@ -69,7 +69,7 @@ def past_recoveries(
     return pl.concat(
         pl.DataFrame(
             {"cover": name, "year": valuation_year - years, "recovery": then, "as_if_recovery": now}
-        )
+        ).with_columns(relative_exposure=1 / growth)
         for name, (then, now) in paid.items()
     )
 

@@ -39,7 +39,8 @@ def reinsurance_values(
 ) -> tuple[pl.DataFrame, list[Total]]:
     """The table, and the ceded and net totals that were solved for it."""
     layers = tuple(layer.terms for layer in treaty.layers)
-    rows, solved = [], []
+    rows: list[Row] = []
+    solved: list[Total] = []
     for model in dict.fromkeys(cells.model for cells in book.cells):
         streams = [Stream.of(book.estimates, c, book.basis) for c in book.cells if c.model == model]
         laws = {"gross": {_key(total): total for total in gross if total.model == model}}
