@@ -1,52 +1,39 @@
 """Two classes of claims, each of which can bring a by-claim, at once or one period later."""
 
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from math import inf
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
 
 from riskmodels._numerics.arrays import (
     FloatOrArray,
     Floats,
-    Integers,
     Law,
     Many,
     checked_levels,
-    non_negative,
-    padded_sum,
     shaped_like,
     whole_number,
 )
-from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels.errors import ModelError
 from riskmodels.loss import Simulation
+from riskmodels.ruin._delayed_penalties import (
+    Penalty,
+    check_converges,
+    expected_penalties,
+    joint_penalties,
+    penalty_at,
+    rests_on_cut_tail,
+)
+from riskmodels.ruin._delayed_period import walk_of
+from riskmodels.ruin._delayed_start import pending_set, periods_of, solve_at, whole_units
 from riskmodels.ruin._simulate import ClaimClass, simulate_delayed
-from riskmodels.ruin._walk import Walk, resized
+from riskmodels.ruin._walk import LundbergRoots, Walk
 from riskmodels.sizes import ClaimSize, as_claim_size
 
-MAX_SIZE_UNITS = 20_000
-MAX_SURPLUS_UNITS = 5_000_000
-NEGLECTED_TAIL = 1e-40
-Penalty = Callable[[Any, Any], Any]
-
-
-class LundbergRoots(NamedTuple):
-    """The roots z of Lundberg's equation, discount E[z^claims] = z^premium, for one period.
-
-    Attributes:
-        inner: The real root in (0, 1].
-        outer: The real root above it. Ruin chances fall like outer^(-surplus). It is infinite if no
-            period's claims can exceed the premium.
-        in_unit_disc: All the roots in the unit disc, complex ones too: as many as the premium.
-    """
-
-    inner: float
-    outer: float
-    in_unit_disc: np.ndarray
+__all__ = ["DelayedClaims", "LundbergRoots"]
 
 
 class DelayedClaims:
@@ -111,11 +98,7 @@ class DelayedClaims:
         ]
         laws = [size for kind in self._classes for size in (kind.size, kind.by_size)]
         self._is_cut = any(min(size.law.support()[1], size.limit) == inf for size in laws)
-        first, second = map(_outcomes, self._classes)
-        pairs = list(itertools.product(first, second))
-        self._paid = [np.convolve(one[0], other[0]) for one, other in pairs]
-        self._delayed = [np.convolve(one[1], other[1]) for one, other in pairs]
-        self._undiscounted = Walk(self._paid, self._delayed, self._premium, 1.0)
+        self._undiscounted, self._largest = walk_of(self._classes, self._premium)
 
     @property
     def largest_payment(self) -> int:
@@ -123,7 +106,7 @@ class DelayedClaims:
 
         Size laws with no end are cut where their tail chance is 1e-40.
         """
-        return len(self._undiscounted.next_claims[-1]) - 1
+        return self._largest
 
     @overload
     def ruin_probability(self, surplus: float, horizon: float = inf) -> float: ...
@@ -142,8 +125,8 @@ class DelayedClaims:
             The chance: a float, or an array of the shape of `surplus`. It is 1 for an infinite
             horizon if the premium does not cover the claims on average.
         """
-        if horizon == inf and not self._undiscounted.is_profitable:
-            return shaped_like(np.ones(_units("surplus", surplus).shape), surplus)
+        if periods_of(horizon) is None and not self._undiscounted.is_profitable:
+            return shaped_like(np.ones(whole_units("surplus", surplus).shape), surplus)
         return self.gerber_shiu(surplus, horizon=horizon)
 
     def gerber_shiu(
@@ -152,6 +135,8 @@ class DelayedClaims:
         penalty: Penalty | None = None,
         discount: float = 1,
         horizon: float = inf,
+        *,
+        pending: Sequence[bool] = (False, False),
     ) -> FloatOrArray:
         """The Gerber-Shiu function: the expected discounted penalty at the time of ruin, T.
 
@@ -163,6 +148,8 @@ class DelayedClaims:
                 deficit at ruin. It is quickest if it takes arrays. By default it is 1.
             discount: The value of 1 paid a period later: above 0 and at most 1.
             horizon: The number of periods over which ruin is looked for. It may be infinite.
+            pending: For each class, whether a main claim of the period before the start has left
+                its by-claim to be paid in the first period. The surplus is before that payment.
 
         Returns:
             The expectation: a float, or an array of the shape of `surplus`.
@@ -171,12 +158,46 @@ class DelayedClaims:
             ModelError: If the penalty or its expectation is not finite.
         """
         walk = self._walk(discount)
-        if penalty and self._is_cut:
-            _check_converges(walk.next_claims[0][self._premium + 1 :], penalty)
-        expected = [
-            _expected_penalty(claims[self._premium + 1 :], penalty) for claims in walk.next_claims
-        ]
-        return shaped_like(self._solve(walk, expected, surplus, horizon)[..., 0], surplus)
+        values = solve_at(walk, self._penalties(walk, penalty), surplus, horizon, pending)
+        return shaped_like(values[..., 0], surplus)
+
+    def generating_function(
+        self,
+        z: ArrayLike,
+        penalty: Penalty | None = None,
+        discount: float = 1,
+        *,
+        pending: Sequence[bool] = (False, False),
+    ) -> Any:
+        """The sum of z^u times the Gerber-Shiu function over all surpluses u, with no horizon.
+
+        Args:
+            z: A real or complex number, or an array, smaller in size than the outer Lundberg root.
+            penalty: `penalty(before, deficit)` of the surplus one period before ruin and the
+                deficit at ruin. It is quickest if it takes arrays. By default it is 1.
+            discount: The value of 1 paid a period later: above 0 and at most 1.
+            pending: For each class, whether a main claim of the period before the start has left
+                its by-claim to be paid in the first period. The surplus is before that payment.
+
+        Returns:
+            The sum: a number, or an array of the shape of `z`. It is complex if `z` is.
+
+        Raises:
+            ModelError: If the sum diverges, or the penalty or its expectation is not finite.
+        """
+        walk, points = self._walk(discount), np.asarray(z) * 1.0
+        largest = np.abs(points).max(initial=0)
+        if not largest < walk.outer_root:
+            raise ModelError(f"the generating function needs |z| below {walk.outer_root:.12g}")
+        if self._is_cut and largest > 1:
+            logs = (np.arange(len(walk.total)) - self._premium) * np.log(largest)
+            if rests_on_cut_tail(walk.total, np.exp(np.minimum(logs, 700))):
+                raise ModelError(
+                    "at this z the sum diverges, or rests on claims too rare to compute"
+                )
+        penalties = self._penalties(walk, penalty)
+        values = walk.generating_function(penalties, pending_set(pending), points)
+        return values if values.ndim else values.item()
 
     def joint_probability(
         self, surplus: ArrayLike, before: ArrayLike, deficit: ArrayLike, horizon: float = inf
@@ -239,7 +260,7 @@ class DelayedClaims:
                 average.
         """
         checked_levels(target)
-        if horizon == inf and not self._undiscounted.is_profitable:
+        if periods_of(horizon) is None and not self._undiscounted.is_profitable:
             raise ModelError("the premium does not cover the claims on average, so ruin is certain")
         top = 256
         while not (is_enough := self.ruin_probability(np.arange(top), horizon) <= target).any():
@@ -256,18 +277,7 @@ class DelayedClaims:
             The two positive real roots, and all those in the unit disc.
         """
         walk = self._walk(discount)
-        low = high = 1e-7 * (discount == 1)
-        if not walk.total[self._premium + 1 :].any():
-            high = inf
-        elif walk.log_lundberg(low) < 0:
-            while walk.log_lundberg(high := 2 * high + 1e-3) < 0:
-                pass
-            high = optimize.brentq(walk.log_lundberg, low, high, xtol=1e-16)
-        else:
-            high = 0.0
-        return LundbergRoots(
-            walk.inner_root, float(np.exp(high)), np.roots(np.r_[1, -walk.ladders[0]])
-        )
+        return LundbergRoots(walk.inner_root, walk.outer_root, np.roots(np.r_[1, -walk.ladders[0]]))
 
     def simulate(
         self,
@@ -295,6 +305,7 @@ class DelayedClaims:
             `gerber_shiu`.
         """
         self._walk(discount)
+        periods_of(horizon)
         times, before, deficit = simulate_delayed(
             self._classes,
             self._premium,
@@ -305,25 +316,20 @@ class DelayedClaims:
         )
         totals = np.zeros(paths)
         totals[: len(times)] = discount**times * (
-            _apply(penalty, before, deficit) if penalty else 1
+            penalty_at(penalty, before, deficit) if penalty else 1
         )
         return Simulation(totals)
 
     def _walk(self, discount: float) -> Walk:
         if not 0 < discount <= 1:
             raise ModelError(f"discount must be above 0 and at most 1, got {discount}")
-        return (
-            self._undiscounted
-            if discount == 1
-            else Walk(self._paid, self._delayed, self._premium, discount)
-        )
+        walk = self._undiscounted
+        return walk if discount == 1 else replace(walk, discount=discount)
 
-    def _solve(
-        self, walk: Walk, penalties: list[Floats], surplus: ArrayLike, horizon: float
-    ) -> Floats:
-        units = _units("surplus", surplus)
-        periods = None if horizon == inf else whole_number("horizon", horizon)
-        return np.asarray(walk.solve(penalties, int(units.max(initial=0)), periods)[units])
+    def _penalties(self, walk: Walk, penalty: Penalty | None) -> list[Floats]:
+        if penalty and self._is_cut:
+            check_converges(walk, penalty)
+        return expected_penalties(walk, penalty)
 
     def _joint(
         self,
@@ -335,89 +341,11 @@ class DelayedClaims:
         is_cumulative: bool,
     ) -> FloatOrArray:
         befores, deficits = np.broadcast_arrays(
-            _units("before", before), _units("deficit", deficit)
+            whole_units("before", before), whole_units("deficit", deficit)
         )
-        x, y, penalties = befores.ravel(), deficits.ravel(), []
-        for claims in self._undiscounted.next_claims:
-            start = np.arange(min(len(claims), x.max() + 1))[:, None]
-            worst = np.minimum(start + self._premium + y, len(claims))
-            if is_cumulative:
-                above = np.r_[claims[:0:-1].cumsum()[::-1], 0, 0]
-                penalties.append(
-                    (above[np.minimum(start + self._premium, len(claims))] - above[worst])
-                    * (start <= x)
-                )
-            else:
-                penalties.append(np.r_[claims, 0][worst] * (start == x) * (y > 0))
-        values = self._solve(self._undiscounted, penalties, surplus, horizon)
+        walk = self._undiscounted
+        penalties = joint_penalties(
+            walk, befores.ravel(), deficits.ravel(), is_cumulative=is_cumulative
+        )
+        values = solve_at(walk, penalties, surplus, horizon)
         return shaped_like(values, np.empty(np.shape(surplus) + befores.shape))
-
-
-def _units(name: str, values: ArrayLike) -> Integers:
-    array = non_negative(name, values)
-    if np.any((array % 1 != 0) | (array > MAX_SURPLUS_UNITS)):
-        raise ModelError(f"{name} must be whole units of money, at most {MAX_SURPLUS_UNITS:,}")
-    return array.astype(np.int64)
-
-
-def _chances(size: ClaimSize) -> Floats:
-    """The chance that a claim costs each whole number of units, from 0."""
-    values, masses = quadrature_of(size).atoms
-    if not quadrature_of(size).is_discrete or np.any(values % 1 != 0):
-        raise ModelError(
-            "the delayed-claims model needs discrete sizes in whole units, such as stats.geom(0.5)"
-        )
-    is_kept = masses[::-1].cumsum()[::-1] > NEGLECTED_TAIL
-    if values[is_kept][-1] > MAX_SIZE_UNITS:
-        raise ModelError(
-            f"claim sizes reach past {MAX_SIZE_UNITS:,} units; use a coarser unit, or give them a "
-            "limit"
-        )
-    return np.bincount(values[is_kept].astype(int), masses[is_kept]).astype(float)
-
-
-def _outcomes(kind: ClaimClass) -> list[tuple[Floats, Floats]]:
-    """What a class pays now and what it owes next period: with no delay, and with one."""
-    main, by = kind.chance * _chances(kind.size), _chances(kind.by_size)
-    together = kind.by_chance * kind.same_period_chance * np.convolve(main, by)
-    settled = padded_sum(np.array([1 - kind.chance]), (1 - kind.by_chance) * main, together)
-    return [(settled, np.ones(1)), (kind.by_chance * (1 - kind.same_period_chance) * main, by)]
-
-
-def _expected_penalty(excess: Floats, penalty: Penalty | None) -> Floats:
-    """One period's expected penalty, by the surplus at its start: (surpluses, 1).
-
-    `excess[k]` is the chance that the period's claims pass the premium by k + 1.
-    """
-    excess = resized(excess, max(len(excess), 1))
-    if penalty is None:
-        return excess[::-1].cumsum()[::-1, None]
-    deficits = np.arange(1, len(excess) + 1)
-    return np.array(
-        [
-            [excess[x:] @ _apply(penalty, np.full(len(excess) - x, x), deficits[: len(excess) - x])]
-            for x in range(len(excess))
-        ]
-    )
-
-
-def _check_converges(excess: Floats, penalty: Penalty) -> None:
-    terms = np.abs(
-        excess * _apply(penalty, np.zeros(len(excess), int), np.arange(1, len(excess) + 1))
-    )
-    if terms[excess[::-1].cumsum()[::-1] < 1e6 * NEGLECTED_TAIL].sum() > 1e-7 * terms.sum():
-        raise ModelError("the expected penalty is infinite, or rests on claims too rare to compute")
-
-
-def _apply(penalty: Penalty, before: Integers, deficit: Integers) -> Floats:
-    try:
-        values = np.broadcast_to(
-            np.asarray(penalty(before * 1.0, deficit * 1.0), dtype=float), before.shape
-        )
-    except (TypeError, ValueError):
-        values = np.array(
-            [penalty(int(x), int(y)) for x, y in zip(before, deficit, strict=True)], dtype=float
-        )
-    if not np.isfinite(values).all():
-        raise ModelError("the penalty must be finite for every surplus and deficit")
-    return values
