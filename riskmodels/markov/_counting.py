@@ -5,9 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmodels._numerics.arrays import Floats, Integers, Law, checked_tolerance, whole_number
+from riskmodels._numerics.arrays import Floats, Integers, Law, checked_tolerance
+from riskmodels._solvers.markov.default_counts import remember_counts
 from riskmodels._solvers.markov.model import checked_probabilities
 from riskmodels.errors import ModelError
+from riskmodels.markov._arguments import one_whole_number
 
 MAX_STATES = 2048
 
@@ -48,6 +50,7 @@ def counting_chain(claim_probabilities: ArrayLike) -> tuple[Floats, Integers]:
     transitions[..., state, target] = chances[..., np.minimum(state, top), claims]
     counts = np.zeros((states, states), dtype=np.int64)
     counts[state, target] = claims
+    remember_counts(transitions, counts, target)
     return transitions, counts
 
 
@@ -74,8 +77,11 @@ def truncate_counts(
     Raises:
         ModelError: If more than 2,048 states would be needed.
     """
-    times, allowed = range(whole_number("horizon", horizon, 1)), checked_tolerance(tolerance) / 2
-    size = whole_number("state", state) + 8
+    times, allowed = (
+        range(one_whole_number("horizon", horizon, 1)),
+        checked_tolerance(tolerance) / 2,
+    )
+    size = one_whole_number("state", state) + 8
     while size <= MAX_STATES:
         counts = np.arange(size)
         chances = np.array(

@@ -14,12 +14,12 @@ from riskmodels._numerics.arrays import (
     Law,
     checked_tolerance,
     non_negative,
-    whole_number,
 )
 from riskmodels._solvers.markov.credibility import GammaPoisson
 from riskmodels.errors import ModelError
 from riskmodels.interest import Flat, Interest
 from riskmodels.loss import LossDistribution
+from riskmodels.markov._arguments import one_whole_number
 from riskmodels.sizes import ClaimSize, as_claim_size
 
 
@@ -130,7 +130,7 @@ class CredibilityChain:
         Raises:
             ModelError: If the sizes have no moment of this order.
         """
-        order = whole_number("order", order, 1)
+        order = one_whole_number("order", order, 1)
         values = self._counts.cumulants(self._size, self._scales, order)
         return values if self._policy_axes else values[:, 0]
 
@@ -152,7 +152,7 @@ class CredibilityChain:
         Raises:
             ModelError: If the horizon or the numbers of policies do not fit the chain.
         """
-        years, tolerance = whole_number("horizon", horizon, 1), checked_tolerance(tolerance)
+        years, tolerance = one_whole_number("horizon", horizon, 1), checked_tolerance(tolerance)
         if years > self.frequencies.shape[1]:
             raise ModelError(f"frequencies end after {self.frequencies.shape[1]} years")
         numbers = non_negative("policies", policies)

@@ -8,14 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskmodels._discounting import require_deterministic
-from riskmodels._numerics.arrays import Floats, Law, checked_tolerance, whole_number
+from riskmodels._numerics.arrays import Floats, Law, checked_tolerance
 from riskmodels._solvers.markov.distribution import total_distribution
 from riskmodels._solvers.markov.model import Model, Schedule, checked_probabilities, reward_model
-from riskmodels._solvers.markov.moments import settled_horizon, total_cumulants, total_moments
+from riskmodels._solvers.markov.moments import total_cumulants, total_moments
 from riskmodels._solvers.markov.simulate import simulate_totals
+from riskmodels._solvers.markov.unbounded import endless_cumulants, endless_moments, settled_horizon
 from riskmodels.errors import ModelError
 from riskmodels.interest import Interest
 from riskmodels.loss import LossDistribution, Simulation
+from riskmodels.markov._arguments import for_each_horizon, one_whole_number
 from riskmodels.sizes import ClaimSize
 
 
@@ -40,13 +42,15 @@ class RewardProcess:
             or the other.
         sizes: The severity: a frozen scipy law or a `ClaimSize`. With it, a move also pays random
             claims.
-        claim_counts: The number of claims on each move, with the axes of a transition reward. By
-            default j - i, for a state that counts claims.
+        claim_counts: The number of claims on each move, with the axes of a transition reward. The
+            matrices that `counting_chain` returns bring their own. For others the default is
+            j - i on a move up, with a warning if the states do not look like counts of claims.
         size_scales: Factors on the sizes of each move's claims, with the axes of a transition
             reward.
         hold_last: Whether an array's last time holds for ever. If not, a horizon beyond it is an
             error.
-        tolerance: The share of the total that an infinite horizon may leave out.
+        tolerance: The share of the total that an infinite horizon may leave out, where it has
+            to be cut: in `distribution` and `simulate`, or if interest never becomes constant.
 
     Raises:
         ModelError: If the shapes do not agree, or a row is not one of probabilities.
@@ -89,29 +93,33 @@ class RewardProcess:
         )
         self._tolerance = checked_tolerance(tolerance)
 
-    def transition_probabilities(self, horizon: int, start: int = 0) -> Floats:
+    def transition_probabilities(self, horizon: ArrayLike, start: int = 0) -> Floats:
         """The chances of moving between states over several steps.
 
         Args:
-            horizon: The number of steps.
+            horizon: The number of steps. An array of them puts its axes first in the result.
             start: The time of the first step.
 
         Returns:
             The matrix whose entry [i, j] is the chance of being in state j after starting in state
             i.
         """
-        start = whole_number("start", start)
-        product = np.eye(self._model.states)
-        for time in range(start, start + whole_number("horizon", horizon)):
-            product = product @ self._model.transitions.at(start, time, self._model.hold_last)
-        return product
+        start = one_whole_number("start", start)
 
-    def state_distribution(self, initial: ArrayLike, horizon: int, start: int = 0) -> Floats:
+        def over(steps: float) -> Floats:
+            product = np.eye(self._model.states)
+            for time in range(start, start + one_whole_number("horizon", steps)):
+                product = product @ self._model.transitions.at(start, time, self._model.hold_last)
+            return product
+
+        return for_each_horizon(over, horizon)
+
+    def state_distribution(self, initial: ArrayLike, horizon: ArrayLike, start: int = 0) -> Floats:
         """The chance of each state after several steps, from an uncertain first state.
 
         Args:
             initial: The chance of each state at the start.
-            horizon: The number of steps.
+            horizon: The number of steps. An array of them puts its axes first in the result.
             start: The time of the first step.
 
         Returns:
@@ -123,13 +131,13 @@ class RewardProcess:
             @ self.transition_probabilities(horizon, start)
         )
 
-    def moment(self, order: int, horizon: float, start: int = 0) -> Floats:
+    def moment(self, order: int, horizon: ArrayLike, start: int = 0) -> Floats:
         """The raw moment E[Z^order] of the discounted total.
 
         Args:
             order: A whole number: 1 gives the expected present value.
-            horizon: The number of steps. If it is infinite, it is cut where the rest is below the
-                process's tolerance.
+            horizon: The number of steps, which may be infinite. An array of them puts its axes
+                before that of the states.
             start: The time at which the chain starts, and to which rewards are discounted.
 
         Returns:
@@ -138,16 +146,15 @@ class RewardProcess:
         Raises:
             ModelError: If the moment does not exist, or the arrays end before the horizon.
         """
-        order = whole_number("order", order)
-        return np.asarray(total_moments(self._model, order, *self._span(horizon, start, order))[-1])
+        return self._moment(self._model, one_whole_number("order", order), horizon, start)
 
-    def cumulants(self, order: int, horizon: float, start: int = 0) -> Floats:
+    def cumulants(self, order: int, horizon: ArrayLike, start: int = 0) -> Floats:
         """The mean, the variance and the higher cumulants of the discounted total.
 
         Args:
             order: How many cumulants to give.
-            horizon: The number of steps. If it is infinite, it is cut where the rest is below the
-                process's tolerance.
+            horizon: The number of steps, which may be infinite. An array of them puts its axes
+                before that of the states.
             start: The time at which the chain starts, and to which rewards are discounted.
 
         Returns:
@@ -156,17 +163,24 @@ class RewardProcess:
         Raises:
             ModelError: If the moment does not exist, or the arrays end before the horizon.
         """
-        order = whole_number("order", order, 1)
-        cumulants = total_cumulants(self._model, order, *self._span(horizon, start, order))
+        order = one_whole_number("order", order, 1)
+        start = one_whole_number("start", start)
+
+        def over(steps: float) -> Floats:
+            if steps == inf:
+                return endless_cumulants(self._model, order, start, self._tolerance)
+            return total_cumulants(self._model, order, one_whole_number("horizon", steps), start)
+
+        cumulants = np.moveaxis(for_each_horizon(over, horizon), -2, 0)
         cumulants[1:2] = np.maximum(cumulants[1:2], 0)
         return cumulants
 
-    def variance(self, horizon: float, start: int = 0) -> Floats:
+    def variance(self, horizon: ArrayLike, start: int = 0) -> Floats:
         """The variance of the discounted total.
 
         Args:
-            horizon: The number of steps. If it is infinite, it is cut where the rest is below the
-                process's tolerance.
+            horizon: The number of steps, which may be infinite. An array of them puts its axes
+                before that of the states.
             start: The time at which the chain starts, and to which rewards are discounted.
 
         Returns:
@@ -177,12 +191,12 @@ class RewardProcess:
         """
         return np.asarray(self.cumulants(2, horizon, start)[1])
 
-    def level_premium(self, horizon: float, start: int = 0, *, paying: ArrayLike = 1) -> Floats:
+    def level_premium(self, horizon: ArrayLike, start: int = 0, *, paying: ArrayLike = 1) -> Floats:
         """The net premium, due each period, whose expected present value is that of the rewards.
 
         Args:
-            horizon: The number of steps. If it is infinite, it is cut where the rest is below the
-                process's tolerance.
+            horizon: The number of steps, which may be infinite. An array of them puts its axes
+                before that of the states.
             start: The time at which the chain starts, and to which rewards are discounted.
             paying: `paying[i]` is the share of the premium that state i pays: 0 for a lapsed
                 policy, say.
@@ -201,7 +215,7 @@ class RewardProcess:
             sizes=None,
             is_due=True,
         )
-        annuity = total_moments(premiums, 1, *self._span(horizon, start, 1, premiums))[1]
+        annuity = self._moment(premiums, 1, horizon, start)
         value = self.moment(1, horizon, start)
         if np.any((annuity == 0) & (value != 0)):
             raise ModelError("a starting state has rewards but never pays a premium")
@@ -213,7 +227,7 @@ class RewardProcess:
         """The distribution of the discounted total from one starting state.
 
         Args:
-            horizon: The number of steps. If it is infinite, it is cut where the rest is below the
+            horizon: One number of steps. If it is infinite, it is cut where the rest is below the
                 process's tolerance.
             start: The time at which the chain starts, and to which rewards are discounted.
             state: The state at the start.
@@ -239,7 +253,7 @@ class RewardProcess:
         """Simulate the discounted total from one starting state.
 
         Args:
-            horizon: The number of steps. If it is infinite, it is cut where the rest is below the
+            horizon: One number of steps. If it is infinite, it is cut where the rest is below the
                 process's tolerance.
             start: The time at which the chain starts, and to which rewards are discounted.
             state: The state at the start.
@@ -252,19 +266,32 @@ class RewardProcess:
         steps, start = self._span(horizon, start)
         return Simulation(
             simulate_totals(
-                self._model, steps, self._state(state), start, whole_number("paths", paths, 2), seed
+                self._model,
+                steps,
+                self._state(state),
+                start,
+                one_whole_number("paths", paths, 2),
+                seed,
             )
         )
 
     def _state(self, state: int) -> int:
-        if whole_number("state", state) >= self._model.states:
+        if one_whole_number("state", state) >= self._model.states:
             raise ModelError(f"there is no state {state}: the last is {self._model.states - 1}")
         return int(state)
 
-    def _span(
-        self, horizon: float, start: int, order: int = 1, model: Model | None = None
-    ) -> tuple[int, int]:
-        start = whole_number("start", start)
-        if horizon == inf:
-            return settled_horizon(model or self._model, order, start, self._tolerance), start
-        return whole_number("horizon", horizon), start
+    def _moment(self, model: Model, order: int, horizon: ArrayLike, start: int) -> Floats:
+        start = one_whole_number("start", start)
+
+        def over(steps: float) -> Floats:
+            if steps == inf:
+                return endless_moments(model, order, start, self._tolerance)
+            return total_moments(model, order, one_whole_number("horizon", steps), start)
+
+        return for_each_horizon(over, horizon)[..., -1, :]
+
+    def _span(self, horizon: float, start: int, order: int = 1) -> tuple[int, int]:
+        start = one_whole_number("start", start)
+        if np.ndim(horizon) == 0 and horizon == inf:
+            return settled_horizon(self._model, order, start, self._tolerance), start
+        return one_whole_number("horizon", horizon), start

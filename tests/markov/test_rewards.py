@@ -105,6 +105,7 @@ def test_random_sizes_and_premiums_match_simulation():
     chain = RewardProcess(
         TRANSITIONS,
         sizes=sizes,
+        claim_counts=[[0, 1, 2], [0, 0, 1], [0, 0, 0]],
         size_scales=[[1, 1, 0.8]] * 3,
         state_rewards=-1,
         timing="due",
@@ -186,7 +187,7 @@ def test_rows_may_miss_one_by_rounding():
         (lambda: RewardProcess(TRANSITIONS).moment(1, 2.5), "whole number"),
         (lambda: RewardProcess([[1]], transition_rewards=1).moment(1, inf), "does not settle"),
         (
-            lambda: RewardProcess(TRANSITIONS, sizes=stats.lomax(2)).variance(1),
+            lambda: RewardProcess(TRANSITIONS, sizes=stats.lomax(2), claim_counts=1).variance(1),
             "no moment of order 2",
         ),
     ],

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskmodels._numerics.arrays import Floats, Law
+from riskmodels._solvers.markov.default_counts import default_counts
 from riskmodels.errors import ModelError
 from riskmodels.interest import Flat, Interest
 from riskmodels.sizes import ClaimSize, as_claim_size
@@ -100,6 +101,10 @@ class Model:
             self.size_scales,
         )
 
+    def changing_steps(self, start: int) -> int:
+        """The number of steps after which no array has anything new."""
+        return max(max(schedule.times for schedule in self.schedules) - start, 0)
+
     def step(self, start: int, number: int) -> Step:
         moves, state, fixed, counts, scales = (
             schedule.at(start, start + number, self.hold_last) for schedule in self.schedules
@@ -125,6 +130,7 @@ def reward_model(
     states = np.shape(transitions)[-1] if np.ndim(transitions) > 1 else 0
     square = (states, states)
     moves = Schedule.of("transitions", transitions, square, most_axes=1)
+    chances = checked_probabilities(moves.name, moves.values)
     if timing not in ("due", "immediate") and (timing or state_rewards is not None):
         raise ModelError('state_rewards need timing="due" or timing="immediate"')
     if sizes is None and (claim_counts is not None or size_scales is not None):
@@ -132,13 +138,13 @@ def reward_model(
     if not isinstance(interest, Interest | None):
         raise ModelError("interest must be like Flat(rate=0.03)")
     if claim_counts is None:
-        claim_counts = np.triu(np.arange(states) - np.arange(states)[:, None]) * (sizes is not None)
+        claim_counts = 0 if sizes is None else default_counts(moves.values)
     counts = Schedule.of("claim_counts", claim_counts, square)
     scales = Schedule.of("size_scales", 1 if size_scales is None else size_scales, square)
     if np.any((counts.values < 0) | (counts.values % 1 != 0)) or np.any(scales.values < 0):
         raise ModelError("claim_counts must be whole numbers, and like size_scales not negative")
     return Model(
-        Schedule(moves.name, checked_probabilities(moves.name, moves.values), moves.time_axes),
+        Schedule(moves.name, chances, moves.time_axes),
         Schedule.of(
             "transition_rewards",
             0 if transition_rewards is None else transition_rewards,

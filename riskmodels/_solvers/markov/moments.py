@@ -14,32 +14,37 @@ from riskmodels._discounting import Discounter
 from riskmodels._numerics.arrays import Floats
 from riskmodels._numerics.moments import cumulants_from, moments_from
 from riskmodels._solvers.markov.model import Model, Step
-from riskmodels.errors import ModelError
 from riskmodels.interest import Flat
 
-MAX_UNBOUNDED_STEPS = 1 << 16
 
+def total_moments(
+    model: Model, order: int, horizon: int, start: int, rest: Floats | None = None
+) -> Floats:
+    """Raw moments from order 0, with shape (order + 1, states).
 
-def total_moments(model: Model, order: int, horizon: int, start: int) -> Floats:
-    """Raw moments from order 0, with shape (order + 1, states)."""
+    `rest` has those of what follows the horizon, by the state there, in money of the start.
+    """
     steps = (model.step(start, number) for number in reversed(range(horizon)))
     return _backwards(
-        model, order, horizon, steps, Discounter(model.interest, start, horizon, order)
+        model, order, horizon, steps, Discounter(model.interest, start, horizon, order), rest
     )
 
 
-def total_cumulants(model: Model, order: int, horizon: int, start: int) -> Floats:
+def total_cumulants(
+    model: Model, order: int, horizon: int, start: int, rest: tuple[Floats, Floats] | None = None
+) -> Floats:
     """The cumulants of the total from each starting state: (order, states).
 
     They come from centred rewards, since raw moments would cancel where the mean dwarfs the spread.
+    `rest` has the means and the central moments of what follows the horizon, in money of the start.
     """
     if model.interest.volatility:
         return cumulants_from(total_moments(model, order, horizon, start)[1:])
     discounts, mean_size = (
         model.interest.discount(np.arange(horizon + 1), start),
-        _size_cumulants(model, 1)[0],
+        size_cumulants_of(model, 1)[0],
     )
-    means: Floats = np.zeros(model.states)
+    means, central = rest or (np.zeros(model.states), None)
 
     def surprises() -> Iterator[Step]:
         """Steps that pay only what each move adds to the expected total."""
@@ -56,17 +61,26 @@ def total_cumulants(model: Model, order: int, horizon: int, start: int) -> Float
             )
 
     undiscounted = Discounter(Flat(force=0), 0, horizon, order)
-    cumulants = cumulants_from(_backwards(model, order, horizon, surprises(), undiscounted)[1:])
+    cumulants = cumulants_from(
+        _backwards(model, order, horizon, surprises(), undiscounted, central)[1:]
+    )
     cumulants[0] = means
     return cumulants
 
 
 def _backwards(
-    model: Model, order: int, horizon: int, steps: Iterable[Step], discounter: Discounter
+    model: Model,
+    order: int,
+    horizon: int,
+    steps: Iterable[Step],
+    discounter: Discounter,
+    rest: Floats | None,
 ) -> Floats:
-    size_cumulants = _size_cumulants(model, order)
+    size_cumulants = size_cumulants_of(model, order)
     later: Floats = np.zeros((order + 1, discounter.terms, model.states))
     later[0] = discounter.one(model.states)
+    if rest is not None:
+        later[:, 0] = rest
 
     def with_payment(moments: Floats, weights: Floats, years: int) -> Floats:
         """`weights[m]` is the matrix that takes the m-th power of the payment."""
@@ -82,7 +96,7 @@ def _backwards(
 
     for number, step in zip(reversed(range(horizon)), steps, strict=True):
         later = with_payment(
-            later, step.probabilities * _reward_moments(step, size_cumulants), number + 1
+            later, step.probabilities * reward_moments(step, size_cumulants), number + 1
         )
         if step.due.any():
             later = with_payment(
@@ -91,45 +105,14 @@ def _backwards(
     return later[:, 0]
 
 
-def _size_cumulants(model: Model, order: int) -> Floats:
+def size_cumulants_of(model: Model, order: int) -> Floats:
     if model.sizes is None:
         return np.zeros(order)
     return cumulants_from(np.array([model.sizes.moment(n) for n in range(1, order + 1)]))
 
 
-def _reward_moments(step: Step, size_cumulants: Floats) -> Floats:
+def reward_moments(step: Step, size_cumulants: Floats) -> Floats:
     powers = np.arange(1, len(size_cumulants) + 1)[:, None, None]
     cumulants = size_cumulants[:, None, None] * step.counts * step.scales**powers
     cumulants[:1] += step.fixed
     return np.concatenate([np.ones((1, *step.fixed.shape)), moments_from(cumulants)])
-
-
-def settled_horizon(model: Model, order: int, start: int, tolerance: float) -> int:
-    """A horizon whose second half holds less than the tolerance of the expected absolute reward.
-
-    Under negative interest a higher moment settles later, so its discounting is tested too.
-    """
-    if model.interest.volatility:
-        raise ModelError("Ho-Lee-Merton expectations diverge, so the horizon must be finite")
-    mean_size, powers = _size_cumulants(model, 1)[0], np.array([[1], [max(order, 1)]])
-    least = 2 * (model.states + max(schedule.times for schedule in model.schedules))
-    reached = np.eye(model.states)
-    total = half = np.zeros((2, model.states))
-    with np.errstate(over="ignore", invalid="ignore"):
-        discounts = model.interest.discount(np.arange(MAX_UNBOUNDED_STEPS + 1), start)
-        for number in range(MAX_UNBOUNDED_STEPS):
-            step = model.step(start, number)
-            paid = np.abs(step.fixed) + step.counts * step.scales * mean_size
-            expected = np.abs(step.due) + (step.probabilities * paid).sum(axis=1)
-            total = total + discounts[number] ** powers * (reached @ expected)
-            reached = reached @ step.probabilities
-            if number & (number + 1) == 0:
-                if not np.isfinite(total).all():
-                    break
-                if number >= least and np.all(total - half <= tolerance * total):
-                    return number + 1
-                half = total
-    raise ModelError(
-        f"the total does not settle within {MAX_UNBOUNDED_STEPS:,} steps and the range of floating "
-        "point: rewards must stop, or be discounted, for an infinite horizon"
-    )
