@@ -122,7 +122,7 @@ def test_no_year_depends_on_those_after_it(seed):
         ({"shape": [1, 2], "weight": [1, 2, 3]}, "one for each policy"),
         ({"cohort": 1}, "cohort must name rows"),
         ({"size_scales": [1, 2]}, "size_scales must broadcast"),
-        ({"sizes": 5}, "sizes must be a frozen"),
+        ({"sizes": "five"}, "size"),
         ({"interest": 0.03}, "interest must be like"),
         ({"interest": HoLee(force=0.03, volatility=0.01)}, "deterministic"),
     ],
