@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
-from typing import Any, overload
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from riskmodels._numerics.arrays import (
+    Complexes,
     FloatOrArray,
     Floats,
     Law,
@@ -168,7 +169,7 @@ class DelayedClaims:
         discount: float = 1,
         *,
         pending: Sequence[bool] = (False, False),
-    ) -> Any:
+    ) -> complex | Floats | Complexes:
         """The sum of z^u times the Gerber-Shiu function over all surpluses u, with no horizon.
 
         Args:
