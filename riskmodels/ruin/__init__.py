@@ -1,4 +1,4 @@
-"""Ruin: a bound for renewal claims with interest, and an exact model with delayed by-claims.
+"""Ruin: its chance and a bound for renewal claims with interest, and a model of delayed by-claims.
 
 The sources are Léveillé, Mitric and Côté (2018), section 5, and Liu and Bao (2015).
 docs/ruin.md has the equations.
@@ -12,6 +12,7 @@ from riskmodels.ruin._lundberg import (
     lundberg_factor,
     surplus_from_history,
 )
+from riskmodels.ruin._probability import ruin_probability
 from riskmodels.ruin._simulate import simulate_ruin
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "lundberg_bound",
     "lundberg_capital",
     "lundberg_factor",
+    "ruin_probability",
     "simulate_ruin",
     "surplus_from_history",
 ]

@@ -31,7 +31,7 @@ from riskmodels._solvers.renewal.gaps import wait_quadrature
 from riskmodels._solvers.renewal.model import Model
 from riskmodels.errors import ModelError
 from riskmodels.interest import Flat
-from riskmodels.renewal import RenewalProcess
+from riskmodels.renewal import FGM, RenewalProcess
 
 
 def _accumulated(force: float, years: Floats) -> Floats:
@@ -43,7 +43,7 @@ def _force(claims: RenewalProcess) -> float:
     """The force of interest of claims for which there is a Lundberg bound."""
     if not isinstance(claims.interest, Flat) or claims.interest.force < 0:
         raise ModelError("the Lundberg bound needs flat interest that is not negative")
-    if claims.dependence and claims.dependence.theta:
+    if claims.dependence not in (None, FGM(0)):
         raise ModelError("the Lundberg bound needs sizes that are independent of the gaps")
     return claims.interest.force
 

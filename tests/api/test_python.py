@@ -61,6 +61,12 @@ def test_a_notebook_from_frames_to_a_published_run(book, from_files, tmp_path, m
     estimates = riskmodels.fit(portfolio)
     assert isinstance(estimates.renewal_process("van"), RenewalProcess)
     assert isinstance(estimates.reward_process("van", age=40), RewardProcess)
+    van = estimates.renewal_process("van")
+    chance = riskmodels.ruin.ruin_probability(van, surplus=5, premium_rate=1.1, horizon=1)
+    # With next to no money, the first claim that is paid ruins.
+    assert chance == pytest.approx(
+        riskmodels.ruin.simulate_ruin(van, 5, 1.1, 1).mean()[0], abs=0.006
+    )
     assert list(tmp_path.iterdir()) == []
 
     run = riskmodels.run(portfolio)
