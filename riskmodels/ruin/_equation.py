@@ -20,6 +20,7 @@ from riskmodels._numerics.arrays import Floats, Integers, gauss_points
 from riskmodels.ruin._measures import NODES, Measure, split
 
 TERMS = 8  # of the polynomial on each panel
+ROUNDING = 3e-15  # of one step from claim to claim
 _NORMS = 2 * np.arange(TERMS) + 1
 
 
@@ -107,8 +108,9 @@ class _Shifts:
 def solve(
     edges: Floats, growth: Growth, gap: Measure, size: Measure, rates: np.ndarray, stops: Floats
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The series of psi and of g at each rate q, in full and then again with two terms fewer.
+    """The series of psi and of g at each rate q, in full and then again as a check.
 
+    The check has two terms fewer, and a leak that shows how rounding builds up over many claims.
     Their shapes are (rates, 2, TERMS, panels) and (rates, 2, kernels, TERMS, panels).
     """
     panels = len(edges) - 1
@@ -125,7 +127,8 @@ def solve(
     for row, rate in enumerate(rates):
         rises = scales * waits.matrices(rate)
         for column, n in enumerate((TERMS * panels, (TERMS - 2) * panels)):
-            rise, fall, first = rises[:, :n, :n], falls[:, :n, :n], at_once[:, :n]
+            rise = rises[:, :n, :n] * (1 - column * ROUNDING)
+            fall, first = falls[:, :n, :n], at_once[:, :n]
             psi = np.linalg.solve(np.eye(n) - (rise @ fall).sum(axis=0), (rise @ first).sum(axis=0))
             after[row, column, :n] = psi[:, 0]
             before[row, column, :, :n] = (first + fall @ psi)[..., 0]

@@ -86,6 +86,8 @@ def _adjustment(claims: RenewalProcess, model: Model, premium_rate: float) -> fl
             "the Lundberg bound needs an mgf, and these claim sizes are heavy-tailed. Give them "
             "a limit"
         )
+    if size.moment(1) == 0:
+        raise ModelError("these claims cost nothing, so there is no Lundberg bound")
     waits, widths, (cdf,) = wait_quadrature(gaps, 0, model.edges, tilted=False)
     income = premium_rate * _accumulated(force, waits)
     slope = premium_rate * np.exp(np.minimum(force * waits, 300)) * widths

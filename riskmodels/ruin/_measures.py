@@ -18,9 +18,9 @@ from riskmodels.sizes import ClaimSize
 
 NODES = 18
 MAX_ATOMS = 4000
-_POINTS, _WEIGHTS = legendre.leggauss(NODES)
 # From the integrals of the Legendre polynomials to weights at the nodes.
-_TO_NODES = (legendre.legvander(_POINTS, NODES - 1) * (np.arange(NODES) + 0.5)).T * _WEIGHTS
+# Gauss weights would lose 1e-13 of the mass at each claim, which adds up over a large surplus.
+_TO_NODES = np.linalg.inv(legendre.legvander(legendre.leggauss(NODES)[0], NODES - 1))
 _SLOPES = legendre.legder(np.eye(NODES))
 
 
@@ -80,7 +80,7 @@ class Measure:
         )
         if self.masses is None:
             # By parts, since the cdf is known best.
-            moments = 2 * self.tail_series(left, right, NODES - 1, at_right) @ _SLOPES
+            moments: Floats = 2 * self.tail_series(left, right, NODES - 1, at_right) @ _SLOPES
             moments += (at_left - at_right)[..., None] * (-1.0) ** np.arange(NODES)
         else:
             first, last = np.searchsorted(self.cuts, [left, right], side="right")
@@ -106,7 +106,7 @@ def size_measure(sizes: ClaimSize, theta: float, scale: float) -> Measure:
 
     quadrature = quadrature_of(sizes)
     values, masses = quadrature.atoms
-    if masses.sum() < 1 - 1e-10:
+    if quadrature.panels.points.size:
         return Measure(
             lambda amounts: kernels(np.asarray(sizes.survival(amounts))),
             np.union1d(_cuts(quadrature.panels.edges, scale), values),

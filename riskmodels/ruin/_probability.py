@@ -162,9 +162,7 @@ class _Problem:
         if not isinstance(claims.interest, Flat) or claims.interest.force < 0:
             raise ModelError("the ruin probability needs flat interest that is not negative")
         if not isinstance(claims.dependence, FGM | None):
-            raise ModelError(
-                "the ruin probability allows no dependence of size on gap but FGM. Use simulate_ruin"
-            )
+            raise ModelError("the ruin probability allows no copula but FGM. Use simulate_ruin")
         if np.ndim(premium_rate):
             raise ModelError("premium_rate must be a single number")
         self._growth = Growth(
@@ -190,6 +188,7 @@ class _Problem:
         if margin <= 0:
             return np.ones(len(surplus)), 0.0
         edges, count = self._first_edges(surplus.max()), 32
+        best, least = np.zeros(len(surplus)), inf
         for _ in range(MAX_ROUNDS):
             rates, weights = _inversion(horizon, count)
             stops = self._stops(self._gap.cuts[-1], horizon, count)
@@ -205,16 +204,21 @@ class _Problem:
                     )
                     found[..., part] = np.tensordot(weights, values, 1).real
             psi, g = (np.tensordot(weights[0], series[:, 0], 1).real for series in (after, before))
-            # Those who pass the last edge may yet be ruined. How well that is known shows lower down.
+            # Ruin may still come past the last edge. How well that is known shows lower down.
             probe = int(np.searchsorted(edges, edges[-1] / 4, side="right")) - 1
             near, far = (self._far_chance(edges[i], margin) for i in (probe, -1))
             at_probe = np.polynomial.legendre.legval(-1, psi[:, probe])
             of_reach = abs(at_probe + (1 - at_probe) * far - near)
+            if far:  # That is the difference of two errors, which a very heavy tail makes alike.
+                of_reach /= min((self._sizes.tail_index - 1) / 4, 1)
             of_panels, of_rates = (
                 np.abs(found[0, 0] - v).max() for v in (found[0, 1], found[1, 0])
             )
             error = of_reach + of_panels + of_rates + (horizon < inf) * np.exp(-DAMPING)
-            if error <= self._tolerance:
+            if error < least:
+                best, least = found[0, 0] + (1 - found[0, 0]) * far, float(error)
+            # An error that grows so much comes from rounding, which more panels only add to.
+            if error <= self._tolerance or error > 100 * least:
                 break
             enough, old = max(self._tolerance / 4, error / 100), (len(edges), count)
             if of_panels > enough:
@@ -227,7 +231,7 @@ class _Problem:
                 edges = np.r_[edges, edges[-1] * 2.0 ** np.arange(1, 5)]
             if (len(edges), count) == old:
                 break
-        return found[0, 0] + (1 - found[0, 0]) * far, float(error)
+        return best, least
 
     def _margin(self) -> float:
         """The mean gain from one claim to the next without interest: 0 if within rounding of it."""
@@ -268,7 +272,7 @@ class _Problem:
         chances[1 : len(largest) + 1] += 1  # A jump comes before any kink.
         ends = np.r_[sums[np.argsort(-chances)[:24]], quadrature_of(self._sizes).panels.edges[0]]
         edges = np.unique(np.r_[0, ladder, ends[ends < ladder[-1]]])
-        return edges[np.diff(edges, prepend=-1) > 1e-12 * edges]
+        return np.asarray(edges[np.diff(edges, prepend=-1) > 1e-12 * edges])
 
     def _refined(self, edges: Floats, psi: Floats, g: Floats) -> Floats:
         """Halve the panels whose series have the largest last terms."""

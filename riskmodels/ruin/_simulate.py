@@ -133,7 +133,7 @@ def _later_claims(
 ) -> Iterator[tuple[Floats, Floats]]:
     """Batches without end of whole gaps, and the sizes of the claims that end them."""
     while True:
-        before = np.zeros(count)
+        before: Floats = np.zeros(count)
         for _, times, sizes in claim_rounds(
             replace(model, first_gap=model.gaps), inf, 0, count, generator
         ):

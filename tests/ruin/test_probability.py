@@ -63,6 +63,9 @@ def test_a_fixed_size_follows_erlangs_queue():
         ClaimSize(stats.lognorm(2)),
         ClaimSize(stats.gamma(0.3), limit=1.7, nil_probability=0.4),
         ClaimSize(stats.geom(1 / 500)),
+        ClaimSize(stats.lognorm(1)).layer(2, 3),
+        ClaimSize(stats.lomax(2.5)).net([(0.7, 2), (5, 1)], quota_share=0.2),
+        ClaimSize(np.random.default_rng(0).lognormal(size=10_000)),
     ],
 )
 def test_poisson_ruin_from_nothing_depends_only_on_the_loading(sizes):
@@ -126,10 +129,30 @@ def test_random_laws_agree_with_simulation(seed):
     assert within <= ever + 2e-4
 
 
+def test_atoms_inside_a_law_agree_with_simulation():
+    sizes = ClaimSize(stats.lognorm(1)).net([(0.7, 2)])
+    claims = RenewalProcess(stats.gamma(2, scale=0.5), sizes, interest=INTEREST, dependence=FGM(-1))
+    found = ruin_probability(claims, 0.7, 1, 0.3, horizon=4, tolerance=1e-4)
+    assert_within_error(simulate_ruin(claims, 0.7, 1, 4, 0.3).mean(), found)
+
+
 def test_ruin_is_certain_only_for_ever_and_without_interest():
     assert ruin_probability(CLASSICAL, [0, 1e4], 1).tolist() == [1, 1]
     assert ruin_probability(RenewalProcess(stats.expon(), stats.lomax(0.9)), 5, 100) == 1
     assert ruin_probability(CLASSICAL, 0, 0, horizon=[0, 1]) == close([0, 1 - np.exp(-1)])
+
+
+def test_a_layer_that_is_never_reached_never_ruins():
+    claims = RenewalProcess(stats.expon(), ClaimSize(stats.uniform()).layer(5))
+    assert ruin_probability(claims, 0, 0) == 0
+
+
+@pytest.mark.slow
+def test_the_stated_error_covers_a_tail_with_barely_a_mean():
+    with pytest.warns(AccuracyWarning) as caught:
+        found = ruin_probability(RenewalProcess(stats.expon(), stats.lomax(1.1)), 0, 12.5)
+    stated = float(str(caught[0].message).split("error ")[1].split(",")[0])
+    assert found == pytest.approx(0.8, abs=stated)
 
 
 def test_arrays_broadcast():
