@@ -6,8 +6,8 @@ from math import inf
 import numpy as np
 from scipy import special
 
-from riskmodels._aggregate.inversion import TAIL_DEPTH, LogTransform, Outline, invert
-from riskmodels._aggregate.lattice import lattice_masses
+from riskmodels._aggregate.inversion import TAIL_DEPTH, Inverted, LogTransform, Outline, invert
+from riskmodels._aggregate.lattice import atoms_apart, lattice_masses
 from riskmodels._aggregate.transform import Grid, point_transforms
 from riskmodels._numerics.arrays import Complexes, Floats, gauss_points
 from riskmodels._numerics.convergence import warn_if_inaccurate
@@ -152,13 +152,44 @@ def from_transform(
                 accuracy=Accuracy(outline.transform_error, tail_mass=TAIL_DEPTH * tolerance),
             )
         )
-    inverted = invert(log_transform, outline, tolerance)
+    floor = TAIL_DEPTH * tolerance * outline.chance_of_loss
+    is_near_zero = outline.bulk_mean < 10 * outline.bulk_sd
+    atoms = (
+        grain.holds_atoms and is_near_zero and atoms_apart(log_transform, grain.step, top, floor)
+    )
+    if atoms and atoms[1].sum() < outline.chance_of_loss * (1 - 1e-4):
+        inverted = _invert_around(*atoms, log_transform, outline, tolerance)
+    else:
+        inverted = invert(log_transform, outline, tolerance)
     amounts, survival = (
         least + np.r_[0, 0, inverted.amounts],
         np.r_[1, outline.chance_of_loss, inverted.survival],
     )
     accuracy = Accuracy(inverted.error, tail_mass=inverted.tail_mass)
     return checked(Knots(amounts, survival, cumulants, tail_index, tolerance, accuracy))
+
+
+def _invert_around(
+    places: Floats, masses: Floats, log_transform: LogTransform, outline: Outline, tolerance: float
+) -> Inverted:
+    """A series would blur these atoms, so they are moved to zero for it, and then put back."""
+
+    def without_atoms(grid: Grid) -> Complexes:
+        atoms = sum(
+            m * special.expm1(-x * grid.points) for x, m in zip(places, masses, strict=True)
+        )
+        return np.asarray(special.log1p(special.expm1(log_transform(grid)) - atoms))
+
+    chance = outline.chance_of_loss - masses.sum()
+    rest = invert(without_atoms, replace(outline, chance_of_loss=chance), tolerance)
+    later = np.r_[masses[::-1].cumsum()[::-1], 0]
+    at_atoms = np.interp(places, rest.amounts, rest.survival)
+    between = rest.survival + later[np.searchsorted(places, rest.amounts, side="right")]
+    amounts = np.r_[rest.amounts, places, places]
+    survival = np.r_[between, at_atoms + later[:-1], at_atoms + later[1:]]
+    order = np.lexsort((-survival, amounts))
+    survival = np.minimum.accumulate(survival[order].clip(max=outline.chance_of_loss))
+    return replace(rest, amounts=amounts[order], survival=survival)
 
 
 def from_survival(amounts: Floats, survival: Floats, tolerance: float = 1e-4) -> Knots:

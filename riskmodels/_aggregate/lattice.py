@@ -25,23 +25,22 @@ class Graininess:
 
     step: float = 0.0  # near which atoms may repeat; 0 for none
     is_exact: bool = False  # every total is a multiple of it
+    holds_atoms: bool = False  # every atom is, though the total also has a density
 
 
 def graininess(size: ClaimSize | None, scales: Floats, fixed: Floats | None = None) -> Graininess:
     """The lattice, if any, of a total of claims paid at these scales and these fixed payments."""
     scales, fixed = np.unique(scales[scales > 0]), np.zeros(0) if fixed is None else fixed
     amounts, masses = quadrature_of(size).atoms if size else (np.zeros(0), np.zeros(0))
-    atom = _common_step(amounts[masses > 1e-6]) if size else 0.0
-    if (
-        (size is None or quadrature_of(size).is_discrete)
-        and (step := _common_step(np.r_[fixed, np.outer(scales[:8], amounts).ravel()]))
-        and len(scales) <= 8
-    ):
-        return Graininess(step, is_exact=True)
+    atom = common_step(amounts[masses > 1e-6]) if size else 0.0
+    if len(scales) <= 8 and (step := common_step(np.r_[fixed, np.outer(scales, amounts).ravel()])):
+        is_exact = size is None or quadrature_of(size).is_discrete
+        if is_exact or atom:
+            return Graininess(step, is_exact, holds_atoms=not is_exact)
     return Graininess(float(atom * scales[0]) if len(scales) else 0.0)
 
 
-def _common_step(amounts: Floats) -> float:
+def common_step(amounts: Floats) -> float:
     """Euclid's algorithm, allowing for rounding. Zero if there is no step worth having."""
     amounts = np.unique(amounts[amounts > 0])
 
@@ -71,3 +70,20 @@ def lattice_masses(
             return np.asarray(np.maximum(masses, 0))
         count *= 2
     return None
+
+
+def atoms_apart(
+    log_transform: Callable[[Grid], Complexes], step: float, top: float, floor: float
+) -> tuple[Floats, Floats] | None:
+    """The atoms above zero of a total that also has a density, or None if none can be found."""
+    count = 1 << int(np.ceil(np.log2(4 * top / step + 16)))
+    if count > MAX_POINTS:
+        return None
+    transform = np.exp(log_transform(Grid(count * step, count, only_atoms=True)))
+    # Only what lies on the lattice has a transform that repeats.
+    if not np.abs(transform[1:] - transform[:0:-1].conj()).max() < 1e-9 * abs(transform[0]):
+        return None
+    masses = fft.irfft(transform[: count // 2 + 1], count)[: count // 2]
+    masses *= np.exp(DAMPING * np.arange(count // 2) / count)
+    places = 1 + np.flatnonzero(masses[1:] > max(floor, 1e-12))
+    return (step * places, masses[places]) if len(places) else None

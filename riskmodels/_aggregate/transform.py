@@ -31,6 +31,7 @@ class Grid:
 
     length: float
     count: int
+    only_atoms: bool = False  # leave out every outcome in which a claim's size is not an atom
 
     @property
     def points(self) -> Complexes:
@@ -98,7 +99,7 @@ def _at_scales(size: ClaimSize, scales: Floats, grid: Grid, theta: float) -> Com
             OVERSAMPLING / 4 * grid.step / group[-1], grid.length / group[0]
         )
         kernels = [weights, theta * weights * quadrature.tilt(points)] if theta else [weights]
-        parts.append(
-            [point_transforms(group[:, None] * points, kernel, grid) for kernel in kernels]
-        )
+        kept = len(quadrature.atoms[0]) if grid.only_atoms else len(points)
+        amounts = group[:, None] * points[:kept]
+        parts.append([point_transforms(amounts, k[:kept], grid) - k[kept:].sum() for k in kernels])
     return np.concatenate(parts, axis=1)

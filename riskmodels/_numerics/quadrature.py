@@ -98,27 +98,52 @@ def make_panels(law: Law, limit: float = inf) -> Panels:
     """Cover the law up to `limit`, halving each panel until it holds the right mass."""
     lowest, highest = (float(end) for end in law.support())
     top = min(highest, limit)
-    ladder = lowest + (law.median() - lowest) * LADDER
+    middle = float(law.median())
+    ladder = lowest + (middle - lowest) * LADDER
     edges = np.unique(np.clip(np.r_[lowest, ladder, getattr(law, "jumps", ())], lowest, top))
     reach = getattr(law, "reach", 1.0)
     with np.errstate(all="ignore"):
         if top == inf:
             edges = edges[: np.flatnonzero(np.isfinite(law.logpdf(edges)))[-1] + 1]
-        for _ in range(40):
+        for rounds_left in reversed(range(48)):
             points, widths = gauss_points(edges[:-1], edges[1:], NODES)
-            log_weights = np.nan_to_num(law.logpdf(points), nan=-inf, posinf=700, neginf=-inf)
-            log_weights += np.log(widths)
+            log_weights = log_density(law, points) + np.log(widths)
             found, mass = np.exp(log_weights).sum(axis=1), -np.diff(law.sf(edges))
             is_poor = np.abs(found - mass) > 1e-11 * reach
-            is_poor &= np.diff(edges) > 1e-13 * max(edges[-1] if top < inf else 0, law.median())
-            if not is_poor.any() or len(edges) > MAX_PANELS:
+            is_poor &= np.diff(edges) > 1e-13 * np.maximum(edges[1:], middle)
+            if not is_poor.any() or len(edges) > MAX_PANELS or not rounds_left:
                 break
             edges = np.unique(np.r_[edges, ((edges[:-1] + edges[1:]) / 2)[is_poor]])
+        is_wide = np.diff(edges) > 1e-9 * np.maximum(edges[1:], middle)
+        check_mass(
+            reach + np.abs(found - mass)[is_wide].sum(),
+            reach,
+            "its density does not agree with its survival function",
+            tolerance=1e-3,
+        )
         # The survival function has the last word, as where the density is infinite.
         is_checked = (np.maximum(mass, found) > 1e-9 * reach) & (found > 0)
         log_weights += np.log(np.where(is_checked, mass.clip(0) / found, 1))[:, None]
         tail = _tail(law, edges[-1]) if top == inf else (inf, inf, -inf)
+        beyond = law.sf(top) if top < inf else np.exp(tail[2])
+        whole = law.sf(lowest) if hasattr(law, "reach") else 1.0
+        check_mass(
+            (np.exp(log_weights).sum() + beyond - whole) / reach + 1,
+            1,
+            "it has an atom that its density leaves out, or spans too many orders of magnitude",
+        )
     return Panels(edges, points, log_weights, *tail)
+
+
+def log_density(law: Law, points: Floats) -> Floats:
+    """Never infinite: a point that rounds onto a pole is left to the mass of its panel."""
+    with np.errstate(all="ignore"):
+        return np.asarray(np.nan_to_num(law.logpdf(points), nan=-inf, posinf=600, neginf=-inf))
+
+
+def check_mass(found: float, expected: float, cause: str, tolerance: float = 1e-6) -> None:
+    if not abs(found / expected - 1) <= tolerance:
+        raise ModelError(f"the mass of a law is out by {abs(found / expected - 1):.2g}: {cause}")
 
 
 def _tail(law: Law, end: float) -> tuple[float, float, float]:

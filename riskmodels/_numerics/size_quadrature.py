@@ -12,10 +12,9 @@ from scipy import special
 from riskmodels._numerics.arrays import Floats, Law, gauss_points
 from riskmodels._numerics.laws import Listed, is_discrete, listed_if_possible
 from riskmodels._numerics.mapped_law import Mapped
-from riskmodels._numerics.quadrature import Panels, make_panels
+from riskmodels._numerics.quadrature import Panels, check_mass, log_density, make_panels
+from riskmodels._numerics.whole_numbers import lattice_atoms
 from riskmodels.errors import ModelError
-
-MAX_ATOMS = 2_000_000
 
 
 class Size(Protocol):
@@ -60,6 +59,8 @@ class SizeQuadrature:
     def atoms(self) -> tuple[Floats, Floats]:
         """The amounts that have a chance of their own, in order, and those chances."""
         values, masses = _atoms(self.law, self.limit)
+        if self.is_discrete:
+            check_mass(masses.sum(), 1, "its chances do not add up to 1")
         values, index = np.unique(np.r_[0, values], return_inverse=True)
         masses = np.bincount(
             index, np.r_[self.nil_probability, masses * (1 - self.nil_probability)]
@@ -84,8 +85,10 @@ class SizeQuadrature:
 
     def tilt(self, points: Floats) -> Floats:
         """1 - 2 F at points that begin with the atoms; F is taken at the middle of a jump."""
-        tilt = 2 * self.survival(points) - 1
         masses = self.atoms[1]
+        tilt = 2 * self.survival(points) - 1
+        if self.is_discrete:
+            tilt[: len(masses)] = 1 - 2 * masses.cumsum()
         tilt[: len(masses)] += masses
         return np.asarray(tilt)
 
@@ -161,10 +164,8 @@ class SizeQuadrature:
             np.arange(len(panel)) - np.repeat(pieces.cumsum() - pieces, pieces)
         )
         points, fine = gauss_points(start, start + width, 8)
-        fine *= np.nan_to_num(self.law.pdf(points), posinf=1e300)
-        fine *= (mass[panel] / np.maximum(np.bincount(panel, fine.sum(axis=1))[panel], 1e-300))[
-            :, None
-        ]
+        fine *= np.exp(log_density(self.law, points).clip(-600, 600))
+        fine *= (mass[panel] / np.bincount(panel, fine.sum(axis=1))[panel])[:, None]
         continuous = np.r_[weights[is_kept].ravel(), fine.ravel()] * (1 - self.nil_probability)
         return np.r_[values, panels.points[is_kept].ravel(), points.ravel()], np.r_[
             masses, continuous
@@ -196,22 +197,9 @@ def _atoms(law: Law, limit: float) -> tuple[Floats, Floats]:
     elif isinstance(law, Listed):
         values, masses = law.amounts, law.masses
     elif is_discrete(law):
-        masses = law.pmf(values := _support_points(law, limit))
+        values, masses = lattice_atoms(law, limit)
     else:
         values = masses = np.zeros(0)
     if limit == inf:
         return values, masses
     return np.r_[values[values <= limit], limit], np.r_[masses[values <= limit], law.sf(limit)]
-
-
-def _support_points(law: Law, limit: float) -> Floats:
-    """The values of a discrete law, up to the limit or until their mass underflows."""
-    lowest, highest = law.support()
-    top = lowest + 64
-    while top < min(highest, limit) and (law.logpmf(top) > -600 or law.sf(top) > 1e-14):
-        top *= 2
-        if top > MAX_ATOMS:
-            raise ModelError("the discrete size law has too long a tail; give it a limit")
-    return np.arange(
-        lowest, np.floor(min(top, highest, limit) - lowest) + lowest + 0.5, dtype=float
-    )

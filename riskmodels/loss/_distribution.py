@@ -24,7 +24,11 @@ from riskmodels._numerics.arrays import (
     non_negative,
     shaped_like,
 )
+from riskmodels._numerics.layers import Layers, Treaty
 from riskmodels.errors import AccuracyWarning, ModelError
+from riskmodels.loss._density import density
+from riskmodels.loss._integrals import distorted, stop_loss
+from riskmodels.loss._layers import through
 from riskmodels.loss._mixture import scaled
 from riskmodels.loss._sums import add_independent
 
@@ -211,6 +215,20 @@ class LossDistribution:
         """
         return shaped_like(self._polyline.survival_at(np.asarray(amount, dtype=float)), amount)
 
+    def pdf(self, amount: ArrayLike) -> FloatOrArray:
+        """The density of the continuous part of the total.
+
+        Atoms, such as `mass_at_zero`, are left out, so it integrates to 1 less their chances. It is
+        the slope of `cdf`, and is blurred close to an amount above 0 at which it jumps.
+
+        Args:
+            amount: An amount of money.
+
+        Returns:
+            The density, per unit of money: a float, or an array of the shape of `amount`.
+        """
+        return shaped_like(density(self._polyline, np.asarray(amount, dtype=float)), amount)
+
     @overload
     def cdf(self, amount: float) -> float: ...
     @overload
@@ -296,13 +314,7 @@ class LossDistribution:
             ModelError: If the total has no mean.
         """
         self._cumulant(1)
-        x = np.asarray(retention, dtype=float)
-        beyond = np.r_[self._areas(self._polyline.survival)[::-1].cumsum()[::-1], 0]
-        after = np.searchsorted(self._polyline.amounts, x, side="right").clip(max=len(beyond) - 1)
-        first = np.where(after == 0, 1, (self.survival(x) + self._polyline.survival[after]) / 2)
-        return shaped_like(
-            beyond[after] + first * np.maximum(self._polyline.amounts[after] - x, 0), retention
-        )
+        return shaped_like(stop_loss(self._polyline, np.asarray(retention, dtype=float)), retention)
 
     @overload
     def tail_value_at_risk(self, level: float) -> float: ...
@@ -363,39 +375,7 @@ class LossDistribution:
         Raises:
             ModelError: If g is not a distortion, or the measure is infinite.
         """
-        try:
-            function(np.array([0.25, 0.5]))
-        except (TypeError, ValueError):
-            function = np.vectorize(function, otypes=[float])
-        probe = np.asarray(
-            function(np.r_[0, 1e-24, 1e-20, np.linspace(0, 1, 101)[1:]]), dtype=float
-        )
-        if (
-            abs(probe[0]) > 1e-12
-            or abs(probe[-1] - 1) > 1e-12
-            or not np.all(np.diff(probe) >= -1e-12)
-        ):
-            raise ModelError("a distortion must rise from g(0) = 0 to g(1) = 1")
-        if (
-            probe[1] > 0
-            and self._polyline.tail_index < inf
-            and np.log10(probe[2] / probe[1]) / 4 * self._polyline.tail_index <= 1 + 1e-9
-        ):
-            raise ModelError(
-                f"this measure is infinite for a tail index of {self._polyline.tail_index:.3g}"
-            )
-        middles = (self._polyline.survival[:-1] + self._polyline.survival[1:]) / 2
-        areas = self._areas(np.asarray(function(self._polyline.survival), dtype=float)) / 3
-        areas += (
-            2 / 3 * np.diff(self._polyline.amounts) * np.asarray(function(middles), dtype=float)
-        )
-        guessed = areas[self._polyline.survival[1:] < self.accuracy.tail_mass].sum()
-        if guessed > np.sqrt(self._polyline.tolerance) * areas.sum():
-            message = (
-                f"{guessed / areas.sum():.1%} of this measure comes from the extrapolated tail"
-            )
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
-        return float(self._polyline.amounts[0] + areas.sum())
+        return distorted(self._polyline, function)
 
     def times_lognormal(self, sigma: float) -> "LossDistribution":
         """The total times an independent lognormal factor of mean 1.
@@ -422,8 +402,55 @@ class LossDistribution:
             raise ModelError("a lognormal factor needs a total that is never negative")
         return LossDistribution(scaled(self._polyline, sigma))
 
-    def _areas(self, heights: Floats) -> Floats:
-        return np.asarray(np.diff(self._polyline.amounts) * (heights[:-1] + heights[1:]) / 2)
+    def ceded(self, layers: Layers = (), quota_share: float = 0.0) -> "LossDistribution":
+        """What reinsurers pay of the total, as under a stop loss.
+
+        Args:
+            layers: Pairs of a retention and a limit. Each pays the part of the total above its
+                retention, up to its limit, which is its width and may be infinite.
+            quota_share: The share that is ceded of what the layers leave, from 0 to 1.
+
+        Returns:
+            The distribution of the ceded part. Its mean and that of `net` add up to this one's.
+
+        Raises:
+            ModelError: If layers overlap or are negative, or the share is out of range.
+        """
+        return LossDistribution(through(self._polyline, Treaty(layers, quota_share).ceded_ramp))
+
+    def net(self, layers: Layers = (), quota_share: float = 0.0) -> "LossDistribution":
+        """What the insurer keeps of the total: the total less what is `ceded`.
+
+        Args:
+            layers: Pairs of a retention and a limit, which is a width and may be infinite.
+            quota_share: The share that is ceded of what the layers leave, from 0 to 1.
+
+        Returns:
+            The distribution of the part that is kept.
+
+        Raises:
+            ModelError: If layers overlap or are negative, or the share is out of range.
+        """
+        return LossDistribution(through(self._polyline, Treaty(layers, quota_share).net_ramp))
+
+    def layer(self, retention: float, limit: float = inf) -> "LossDistribution":
+        """One layer of the total: min(max(Z - retention, 0), limit).
+
+        Args:
+            retention: The amount that is taken off the total.
+            limit: The most that is then paid.
+
+        Returns:
+            The distribution of the layer, with atoms at 0 and at the limit.
+
+        Raises:
+            ModelError: If the retention is negative, or the limit is not positive.
+
+        Example:
+            >>> LossDistribution.from_atoms([0, 1000]).layer(200, 500).mean()
+            250.0
+        """
+        return self.ceded([(retention, limit)])
 
     def _cumulant(self, order: int) -> float:
         if order > len(self._polyline.cumulants):
