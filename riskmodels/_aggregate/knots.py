@@ -155,7 +155,7 @@ def from_transform(
     floor = TAIL_DEPTH * tolerance * outline.chance_of_loss
     is_near_zero = outline.bulk_mean < 10 * outline.bulk_sd
     atoms = (
-        grain.holds_atoms and is_near_zero and atoms_apart(log_transform, grain.step, top, floor)
+        grain.atom_step and is_near_zero and atoms_apart(log_transform, grain.atom_step, top, floor)
     )
     if atoms and atoms[1].sum() < outline.chance_of_loss * (1 - 1e-4):
         inverted = _invert_around(*atoms, log_transform, outline, tolerance)

@@ -25,7 +25,7 @@ class Graininess:
 
     step: float = 0.0  # near which atoms may repeat; 0 for none
     is_exact: bool = False  # every total is a multiple of it
-    holds_atoms: bool = False  # every atom is, though the total also has a density
+    atom_step: float = 0.0  # in a total that also has a density, every atom is a multiple of this
 
 
 def graininess(size: ClaimSize | None, scales: Floats, fixed: Floats | None = None) -> Graininess:
@@ -33,11 +33,10 @@ def graininess(size: ClaimSize | None, scales: Floats, fixed: Floats | None = No
     scales, fixed = np.unique(scales[scales > 0]), np.zeros(0) if fixed is None else fixed
     amounts, masses = quadrature_of(size).atoms if size else (np.zeros(0), np.zeros(0))
     atom = common_step(amounts[masses > 1e-6]) if size else 0.0
-    if len(scales) <= 8 and (step := common_step(np.r_[fixed, np.outer(scales, amounts).ravel()])):
-        is_exact = size is None or quadrature_of(size).is_discrete
-        if is_exact or atom:
-            return Graininess(step, is_exact, holds_atoms=not is_exact)
-    return Graininess(float(atom * scales[0]) if len(scales) else 0.0)
+    step = common_step(np.r_[fixed, np.outer(scales, amounts).ravel()]) if len(scales) <= 8 else 0.0
+    if step and (size is None or quadrature_of(size).is_discrete):
+        return Graininess(step, is_exact=True)
+    return Graininess(float(atom * scales[0]) if len(scales) else 0.0, atom_step=step * bool(atom))
 
 
 def common_step(amounts: Floats) -> float:

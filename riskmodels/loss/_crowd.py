@@ -57,7 +57,7 @@ class Crowd:
     def log_transform(self, grid: Grid) -> Complexes:
         is_narrow = np.minimum(self._tops, grid.length) <= MAX_CELLS * grid.step
         logs = np.zeros(grid.count, dtype=complex)
-        for i in np.flatnonzero(~is_narrow):
+        for i in np.flatnonzero(~is_narrow).tolist():
             logs += self._counts[i] * self._parts[i].log_transform(grid)
         narrow = np.flatnonzero(is_narrow)
         cells = int(min(self._tops[narrow].max(initial=0), grid.length) / grid.step) + 8

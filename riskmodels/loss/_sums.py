@@ -95,8 +95,8 @@ def _discrete_sum(parts: Sequence[Knots]) -> tuple[Floats, Floats] | None:
 
 def _lattice_sum(atoms: Sequence[tuple[Floats, Floats]], step: float) -> tuple[Floats, Floats]:
     """Convolve in a tree, as a first index and the masses from it. Rounding noise is cut off."""
-    level = [
-        (0, np.bincount(np.rint((amounts - amounts[0]) / step).astype(int), masses))
+    level: list[tuple[int, Floats]] = [
+        (0, np.bincount(np.rint((amounts - amounts[0]) / step).astype(int), masses).astype(float))
         for amounts, masses in atoms
     ]
     while len(level) > 1:
@@ -105,12 +105,14 @@ def _lattice_sum(atoms: Sequence[tuple[Floats, Floats]], step: float) -> tuple[F
         level = [reduce(_convolved, level[i : i + run]) for i in range(0, len(level), run)]
     first, masses = level[0]
     places = np.flatnonzero(masses)
-    return sum(amounts[0] for amounts, _ in atoms) + step * (first + places), masses[places]
+    least = float(sum(amounts[0] for amounts, _ in atoms))
+    return np.asarray(least + step * (first + places)), masses[places]
 
 
 def _convolved(one: tuple[int, Floats], other: tuple[int, Floats]) -> tuple[int, Floats]:
     left, right = other[1], one[1]
     places = np.flatnonzero(left)
+    masses: Floats
     if len(left) * len(right) < 100_000:
         masses, noise = np.convolve(left, right), 0.0
     elif len(places) < 64:
