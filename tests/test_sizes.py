@@ -16,6 +16,7 @@ from riskmodels.sizes import ClaimSize
         (stats.pareto(1.1), 1, 11),
         (stats.weibull_min(0.3), 2, special.gamma(1 + 2 / 0.3)),
         (stats.beta(0.5, 0.5), 2, 0.375),
+        (stats.invgauss(50), 1, 50),
         (stats.uniform(5, 1), 1, 5.5),
         (stats.geom(0.25), 2, 28),
         (stats.rv_discrete(values=([1.5, 40], [0.9, 0.1]))(), 1, 5.35),

@@ -116,7 +116,7 @@ def make_panels(law: Law, limit: float = inf) -> Panels:
             edges = np.unique(np.r_[edges, ((edges[:-1] + edges[1:]) / 2)[is_poor]])
         is_wide = np.diff(edges) > 1e-9 * np.maximum(edges[1:], middle)
         check_mass(
-            reach + np.abs(found - mass)[is_wide].sum(),
+            reach + np.nansum(np.abs(found - mass)[is_wide]),  # some laws have no sf far out
             reach,
             "its density does not agree with its survival function",
             tolerance=1e-3,
