@@ -3,6 +3,7 @@
 import numpy as np
 
 from riskmodels._numerics.arrays import Floats, Integers
+from riskmodels._numerics.reverting import area_variance, area_with_level, lasting
 from riskmodels.interest import Interest
 from riskmodels.sizes import ClaimSize
 
@@ -31,9 +32,8 @@ class InterestPaths:
     ) -> None:
         self._interest, self._start, self._generator = interest, start, generator
         if interest.volatility:
-            self._level = np.sqrt(start) * generator.standard_normal(
-                paths
-            )  # of the Brownian motion
+            spread = np.sqrt(lasting(2 * interest.reversion, start))
+            self._level = spread * generator.standard_normal(paths)  # of the noise in the force
             self._area, self._years = np.zeros(paths), np.zeros(paths)
 
     def discount(self, which: Integers, years: Floats) -> Floats:
@@ -43,10 +43,14 @@ class InterestPaths:
         """
         logs = self._interest.mean_log_discount(years, self._start)
         if self._interest.volatility:
-            span = years - self._years[which]
-            move, wobble = np.sqrt(span) * self._generator.standard_normal((2, len(which)))
-            self._area[which] += span * (self._level[which] + move / 2 + wobble / np.sqrt(12))
-            self._level[which] += move
+            span, reversion = years - self._years[which], self._interest.reversion
+            move, wobble = self._generator.standard_normal((2, len(which)))
+            spread = np.sqrt(lasting(2 * reversion, span))
+            shared = area_with_level(reversion, span) / np.maximum(spread, 1e-300)
+            own = np.sqrt(np.maximum(area_variance(reversion, span) - shared**2, 0))
+            level = self._level[which]
+            self._area[which] += level * lasting(reversion, span) + shared * move + own * wobble
+            self._level[which] = level * np.exp(-reversion * span) + spread * move
             self._years[which] = years
             logs = logs - self._interest.volatility * self._area[which]
         return np.asarray(np.exp(logs))

@@ -1,11 +1,12 @@
 """Interest, for all the models.
 
 D(s, u) is the value at time s of 1 paid u years later. It is deterministic, except under
-Ho-Lee-Merton interest, where its logarithm is normal.
+Ho-Lee-Merton and Vasicek interest, where its logarithm is normal.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from math import inf, isfinite
 from typing import Self, overload
 
@@ -20,21 +21,27 @@ from riskmodels._numerics.arrays import (
     shaped_like,
     whole_number,
 )
+from riskmodels._numerics.piecewise import RunningIntegral
+from riskmodels._numerics.reverting import area_covariance, lasting
 from riskmodels.errors import ModelError
 
-__all__ = ["Curve", "Flat", "HoLee", "Interest", "StartDependent"]
+__all__ = ["Curve", "Flat", "ForceFunction", "HoLee", "Interest", "StartDependent", "Vasicek"]
 
 
 class Interest(ABC):
-    """The base of every kind of interest: `Flat`, `Curve`, `StartDependent` and `HoLee`.
+    """The base of every kind of interest, deterministic or random.
 
-    D(start, years) is the value at time `start` of 1 paid `years` later.
+    D(start, years) is the value at time `start` of 1 paid `years` later. The force of interest is
+    its mean plus volatility x(t), where dx = -reversion x dt + dB for a Brownian motion B.
 
     Attributes:
         volatility: That of the force of interest. It is 0 unless interest is random.
+        reversion: The yearly rate at which a random force returns to its mean. It is 0 except
+            under `Vasicek` interest.
     """
 
     volatility: float = 0.0
+    reversion: float = 0.0
 
     @abstractmethod
     def _mean_log_discount(self, years: Floats, start: float) -> Floats: ...
@@ -99,9 +106,10 @@ class Interest(ABC):
             An array of the shape to which the two times broadcast.
         """
         early, late = np.minimum(years, other_years), np.maximum(years, other_years)
-        return np.asarray(
-            self.volatility**2 * (late * (start * early + early**2 / 2) - early**3 / 6)
-        )
+        if not self.volatility:
+            return np.zeros(np.shape(early))
+        early, late = early.astype(float), late.astype(float)
+        return np.asarray(self.volatility**2 * area_covariance(self.reversion, early, late, start))
 
     def expected(self) -> "Interest":
         """The deterministic interest whose discount factors are this one's expected values.
@@ -259,6 +267,53 @@ class StartDependent(Interest):
         return self._curves[int(start)]._mean_log_discount(years, 0)
 
 
+class ForceFunction(Interest):
+    """A force of interest that is a known function of time.
+
+        D(start, years) = exp(-integral of force(t) from start to start + years)
+
+    Args:
+        force: Takes one time in years, and returns the continuous force then. It may jump. It is
+            sampled at least every six days for 128 years, so a shorter spike can be missed.
+
+    Raises:
+        ModelError: If `force` is not a function, or gives a value that is not finite.
+
+    Example:
+        >>> round(ForceFunction(lambda t: 0.02 + 0.002 * t).discount(10), 5)
+        0.74082
+    """
+
+    def __init__(self, force: Callable[[float], float]) -> None:
+        if not callable(force):
+            raise ModelError("force must be a function of time, such as lambda t: 0.02 + t / 500")
+        self._force = np.vectorize(force, otypes=[float])
+        self._integral = self._over(np.linspace(0, 1, 13))
+
+    def _over(self, edges: Floats) -> RunningIntegral:
+        return RunningIntegral("the force of interest", self._force, edges)
+
+    def _mean_log_discount(self, years: Floats, start: float) -> Floats:
+        times, integral = start + years, self._integral
+        if (last := np.ceil(np.max(times, initial=start))) > integral.edges[-1]:
+            edges = np.r_[np.arange(12 * min(last, 128) + 1) / 12, np.arange(129, last + 1)]
+            integral = self._integral = self._over(edges)
+        before_zero = np.minimum(times, 0) * self._force(0.0)
+        return np.asarray(integral(np.asarray(start, dtype=float)) - integral(times) - before_zero)
+
+    def long_run_force(self, start: float = 0) -> float:
+        """The force of interest in the far future.
+
+        Args:
+            start: The time of the valuation, in years.
+
+        Returns:
+            The mean force over the century that begins 10,000 years on.
+        """
+        edges = start + 1e4 + np.arange(101)
+        return float(self._over(edges)(edges[-1]) / 100)
+
+
 @dataclass(frozen=True, kw_only=True)
 class HoLee(Interest):
     """Ho-Lee-Merton interest, which is random and is shared by all payments.
@@ -305,9 +360,65 @@ class HoLee(Interest):
         return -inf if self.drift < 0 else super().long_run_force(start)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Vasicek(Interest):
+    """Vasicek interest, which is random, returns to a mean, and is shared by all payments.
+
+        d force = reversion (mean - force) dt + volatility dB, for a Brownian motion B
+
+    Models give exact moments under it, and their distributions come from `simulate`. In the renewal
+    model the moment of order n has a limit at an infinite horizon if
+
+        mean > n volatility^2 / (2 reversion^2).
+
+    Args:
+        force: The force of interest at time 0.
+        mean: The force to which interest returns.
+        reversion: The yearly rate of that return, above 0.
+        volatility: The standard deviation of the shocks to the force, per square root of a year.
+
+    Raises:
+        ModelError: If a value is not finite, or is out of range.
+
+    Example:
+        >>> round(Vasicek(force=0.02, mean=0.04, reversion=0.2, volatility=0.01).discount(10), 5)
+        0.73435
+    """
+
+    force: float
+    mean: float
+    # A bare field() keeps the base class's zeros from becoming defaults.
+    reversion: float = field()
+    volatility: float = field()
+
+    def __post_init__(self) -> None:
+        non_negative("volatility", self.volatility)
+        if not (isfinite(self.force) and isfinite(self.mean) and 0 < self.reversion < inf):
+            raise ModelError("force and mean must be finite, and reversion finite and positive")
+
+    def _mean_log_discount(self, years: Floats, start: float) -> Floats:
+        excess = (self.force - self.mean) * np.exp(-self.reversion * start)
+        return np.asarray(-self.mean * years - excess * lasting(self.reversion, years))
+
+    def long_run_force(self, start: float = 0) -> float:
+        """The mean force of interest in the far future.
+
+        Args:
+            start: The time of the valuation, in years.
+
+        Returns:
+            `mean`, whatever the start.
+        """
+        return self.mean
+
+
 class _Net(Interest):
     def __init__(self, gross: Interest, growth: float) -> None:
         self._gross, self._growth, self.volatility = gross, growth, gross.volatility
+        self.reversion = gross.reversion
+
+    def long_run_force(self, start: float = 0) -> float:
+        return self._gross.long_run_force(start) - self._growth
 
     def _mean_log_discount(self, years: Floats, start: float) -> Floats:
         return self._gross._mean_log_discount(years, start) + self._growth * years

@@ -2,17 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
-from math import comb, inf
+from math import inf
 from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmodels._aggregate.inversion import Outline
-from riskmodels._aggregate.knots import Knots, from_atoms, from_transform, warn_unless_accurate
-from riskmodels._aggregate.tails import finite_order
-from riskmodels._discounting import fading_horizon, require_deterministic
+from riskmodels._aggregate.knots import warn_unless_accurate
+from riskmodels._discounting import require_deterministic
 from riskmodels._numerics.arrays import (
     FloatOrArray,
     Floats,
@@ -20,27 +17,19 @@ from riskmodels._numerics.arrays import (
     Many,
     checked_tolerance,
     claim_history,
-    non_negative,
     shaped_like,
     whole_number,
 )
-from riskmodels._numerics.convergence import Yardstick, relative_error, warn_if_inaccurate
-from riskmodels._numerics.moments import cumulant_yardstick, cumulants_from
+from riskmodels._numerics.moments import moments_from
 from riskmodels._numerics.quadrature import check_law
 from riskmodels._solvers.renewal.model import Model
-from riskmodels._solvers.renewal.moments import (
-    CombineMoments,
-    JointMoment,
-    joint_moments,
-    limiting_moments,
-)
-from riskmodels._solvers.renewal.poisson import compound_poisson, is_compound_poisson
 from riskmodels._solvers.renewal.simulate import simulate_totals
-from riskmodels._solvers.renewal.transform import Transform, joint_mgf
+from riskmodels._solvers.renewal.totals import Totals
 from riskmodels.errors import ModelError
 from riskmodels.interest import Flat, Interest
 from riskmodels.loss import LossDistribution, Simulation
-from riskmodels.renewal._dependence import FGM
+from riskmodels.renewal._arguments import Cases, checked_horizons, one_time
+from riskmodels.renewal._dependence import FGM, Copula
 from riskmodels.sizes import ClaimSize, as_claim_size
 
 
@@ -55,12 +44,14 @@ class RenewalProcess:
     Exponential gaps give the compound Poisson process. With other gaps, the risk depends on the
     time that has elapsed since the last claim.
 
+    Horizons and elapsed times may be arrays, which broadcast against one another as in numpy.
+
     Args:
         gaps: The frozen continuous scipy law of the years between claims.
         sizes: The severity: a frozen scipy law or a `ClaimSize`.
         interest: The interest at which claims are discounted. By default they are not.
-        dependence: A copula between each gap and the claim that ends it. By default they are
-            independent.
+        dependence: An `FGM` or any other `Copula` between each gap and the claim that ends it. By
+            default they are independent.
         first_gap: The first gap's own law, which makes the process delayed, or "stationary" for a
             process that has run for ever.
         tolerance: The relative error allowed in moments, above which there is an `AccuracyWarning`.
@@ -86,14 +77,16 @@ class RenewalProcess:
         sizes: Law | ClaimSize,
         *,
         interest: Interest | None = None,
-        dependence: FGM | None = None,
+        dependence: FGM | Copula | None = None,
         first_gap: Law | Literal["stationary"] | None = None,
         tolerance: float = 1e-7,
     ) -> None:
         check_law("gaps", gaps)
         if first_gap is not None and not (isinstance(first_gap, str) and first_gap == "stationary"):
             check_law("first_gap", first_gap)
-        if not isinstance(interest, Interest | None) or not isinstance(dependence, FGM | None):
+        if not isinstance(interest, Interest | None) or not isinstance(
+            dependence, FGM | Copula | None
+        ):
             raise ModelError("interest must be like Flat(rate=0.03), and dependence like FGM(0.5)")
         self._sizes, self._tolerance = as_claim_size(sizes), checked_tolerance(tolerance)
         self._gaps, self._first_gap, self._dependence = gaps, first_gap, dependence
@@ -116,7 +109,7 @@ class RenewalProcess:
         return self._interest
 
     @property
-    def dependence(self) -> FGM | None:
+    def dependence(self) -> FGM | Copula | None:
         """The copula between a gap and the claim that ends it, or None if none was given."""
         return self._dependence
 
@@ -128,10 +121,12 @@ class RenewalProcess:
     @overload
     def expected_claims(self, horizon: float, elapsed: float = 0) -> float: ...
     @overload
-    def expected_claims(self, horizon: float, elapsed: Many) -> Floats: ...
+    def expected_claims(self, horizon: ArrayLike, elapsed: Many) -> Floats: ...
     @overload
-    def expected_claims(self, horizon: float, elapsed: ArrayLike) -> FloatOrArray: ...
-    def expected_claims(self, horizon: float, elapsed: ArrayLike = 0) -> FloatOrArray:
+    def expected_claims(self, horizon: Many, elapsed: ArrayLike = 0) -> Floats: ...
+    @overload
+    def expected_claims(self, horizon: ArrayLike, elapsed: ArrayLike) -> FloatOrArray: ...
+    def expected_claims(self, horizon: ArrayLike, elapsed: ArrayLike = 0) -> FloatOrArray:
         """The expected number of claims within a horizon: the renewal function.
 
         Args:
@@ -139,14 +134,14 @@ class RenewalProcess:
             elapsed: The years that the current gap has already lasted: a number or an array.
 
         Returns:
-            The number: a float, or an array of the shape of `elapsed`.
+            The number: a float, or an array of the shape of the horizons and `elapsed`.
         """
-        counting = replace(self._model, sizes=None, interest=Flat(force=0))
-        values = self._solve((1,), (horizon,), elapsed, 0, lambda m: m[1,][0], model=counting)
-        return shaped_like(values, elapsed)
+        counting = Totals(replace(self._model, sizes=None, interest=Flat(force=0)), self._tolerance)
+        cases = Cases((horizon,), elapsed)
+        return cases.shaped(_cumulants(counting, 1, cases)[0])
 
     def moment(
-        self, order: int, horizon: float, elapsed: ArrayLike = 0, *, after: float = 0
+        self, order: int, horizon: ArrayLike, elapsed: ArrayLike = 0, *, after: float = 0
     ) -> FloatOrArray:
         """The raw moment E[Z(horizon)^order] of the discounted total.
 
@@ -159,7 +154,7 @@ class RenewalProcess:
                 time.
 
         Returns:
-            The moment: a float, or an array of the shape of `elapsed`.
+            The moment: a float, or an array of the shape of the horizons and `elapsed`.
 
         Raises:
             ModelError: If the moment does not exist, or no gap can last as long as `elapsed`.
@@ -169,7 +164,7 @@ class RenewalProcess:
     def joint_moment(
         self,
         orders: Sequence[int],
-        horizons: Sequence[float],
+        horizons: Sequence[ArrayLike],
         elapsed: ArrayLike = 0,
         *,
         after: float = 0,
@@ -186,17 +181,21 @@ class RenewalProcess:
                 time.
 
         Returns:
-            The moment: a float, or an array of the shape of `elapsed`.
+            The moment: a float, or an array of the shape of the horizons and `elapsed`.
 
         Raises:
             ModelError: If the moment does not exist, or no gap can last as long as `elapsed`.
         """
         wanted = tuple(whole_number("order", order) for order in orders)
-        values = self._solve(wanted, horizons, elapsed, after, lambda m: m[wanted][0])
-        return shaped_like(values, elapsed)
+        totals, cases = self._totals(after), Cases(horizons, elapsed, len(wanted))
+        if len(wanted) == 1 and wanted[0]:
+            cumulants = totals.cumulants_at_once(wanted[0], cases.horizons[:, 0], cases.elapsed)
+            if cumulants is not None:
+                return cases.shaped(moments_from(cumulants)[-1])
+        return cases.shaped(cases.solve(lambda h, times: totals.joint_moment(wanted, h, times)))
 
     def cumulants(
-        self, order: int, horizon: float, elapsed: ArrayLike = 0, *, after: float = 0
+        self, order: int, horizon: ArrayLike, elapsed: ArrayLike = 0, *, after: float = 0
     ) -> Floats:
         """The mean, the variance and the higher cumulants of the discounted total.
 
@@ -211,27 +210,17 @@ class RenewalProcess:
                 time.
 
         Returns:
-            An array with an axis for the order, and then those of `elapsed`.
+            An array with an axis for the order, and then those of `horizon` and `elapsed`.
 
         Raises:
             ModelError: If the moment does not exist, or no gap can last as long as `elapsed`.
         """
-        order = whole_number("order", order, 1)
-        values = self._solve(
-            (order,),
-            (horizon,),
-            elapsed,
-            after,
-            lambda m: cumulants_from(np.array([m[n,][0] for n in range(1, order + 1)])),
-            cumulant_yardstick,
-        )
-        rounding = 1e-15 * values[0] ** np.arange(1, order + 1)[:, None]
-        warn_if_inaccurate(
-            "cumulants", relative_error(rounding, cumulant_yardstick(values)), self._tolerance
-        )
-        return values.reshape(order, *np.shape(elapsed))
+        order, cases = whole_number("order", order, 1), Cases((horizon,), elapsed)
+        return _cumulants(self._totals(after), order, cases).reshape(order, *cases.shape)
 
-    def variance(self, horizon: float, elapsed: ArrayLike = 0, *, after: float = 0) -> FloatOrArray:
+    def variance(
+        self, horizon: ArrayLike, elapsed: ArrayLike = 0, *, after: float = 0
+    ) -> FloatOrArray:
         """The variance of the discounted total.
 
         Args:
@@ -242,15 +231,16 @@ class RenewalProcess:
                 time.
 
         Returns:
-            The variance: a float, or an array of the shape of `elapsed`.
+            The variance: a float, or an array of the shape of the horizons and `elapsed`.
 
         Raises:
             ModelError: If the moment does not exist, or no gap can last as long as `elapsed`.
         """
-        return shaped_like(self.cumulants(2, horizon, elapsed, after=after)[1], elapsed)
+        cases = Cases((horizon,), elapsed)
+        return cases.shaped(_cumulants(self._totals(after), 2, cases)[1])
 
     def covariance(
-        self, horizons: Sequence[float], elapsed: ArrayLike = 0, *, after: float = 0
+        self, horizons: Sequence[ArrayLike], elapsed: ArrayLike = 0, *, after: float = 0
     ) -> FloatOrArray:
         """The covariance of the discounted totals to two horizons.
 
@@ -261,18 +251,16 @@ class RenewalProcess:
                 time.
 
         Returns:
-            The covariance: a float, or an array of the shape of `elapsed`.
+            The covariance: a float, or an array of the shape of the horizons and `elapsed`.
 
         Raises:
             ModelError: If the moment does not exist, or no gap can last as long as `elapsed`.
         """
-        values = self._solve(
-            (1, 1), horizons, elapsed, after, lambda m: m[1, 1][0] - m[1, 0][0] * m[0, 1][0]
-        )
-        return shaped_like(values, elapsed)
+        cases = Cases(horizons, elapsed, 2)
+        return cases.shaped(cases.solve(self._totals(after).covariance))
 
     def correlation(
-        self, horizons: Sequence[float], elapsed: ArrayLike = 0, *, after: float = 0
+        self, horizons: Sequence[ArrayLike], elapsed: ArrayLike = 0, *, after: float = 0
     ) -> FloatOrArray:
         """The correlation of the discounted totals to two horizons.
 
@@ -283,7 +271,7 @@ class RenewalProcess:
                 time.
 
         Returns:
-            The correlation: a float, or an array of the shape of `elapsed`.
+            The correlation: a float, or an array of the shape of the horizons and `elapsed`.
 
         Raises:
             ModelError: If either total has no variance, or cannot vary.
@@ -295,7 +283,7 @@ class RenewalProcess:
         return covariance / np.sqrt(first * second)
 
     def linear_prediction(
-        self, total: ArrayLike, horizons: Sequence[float], elapsed: ArrayLike = 0
+        self, total: ArrayLike, horizons: Sequence[ArrayLike], elapsed: ArrayLike = 0
     ) -> FloatOrArray:
         """The best linear estimate of the total to one horizon, given that to another.
 
@@ -307,8 +295,8 @@ class RenewalProcess:
             elapsed: The years that the current gap has already lasted: a number or an array.
 
         Returns:
-            The estimate: a float, or an array of the shape to which `total` and `elapsed`
-            broadcast.
+            The estimate: a float, or an array of the shape to which `total`, the horizons and
+            `elapsed` broadcast.
 
         Raises:
             ModelError: If the known total has no variance, or cannot vary.
@@ -320,9 +308,17 @@ class RenewalProcess:
         adjustment: FloatOrArray = covariance / variance * (np.asarray(total) - mean)
         return self.moment(1, horizons[1], elapsed) + adjustment
 
+    @overload
     def moment_given_history(
         self, order: int, horizon: float, *, now: float, times: ArrayLike, amounts: ArrayLike
-    ) -> float:
+    ) -> float: ...
+    @overload
+    def moment_given_history(
+        self, order: int, horizon: Many, *, now: float, times: ArrayLike, amounts: ArrayLike
+    ) -> Floats: ...
+    def moment_given_history(
+        self, order: int, horizon: ArrayLike, *, now: float, times: ArrayLike, amounts: ArrayLike
+    ) -> FloatOrArray:
         """A raw moment of the total from time 0, given every claim up to now.
 
         Under random interest the claims are known and the path of interest is not.
@@ -335,38 +331,21 @@ class RenewalProcess:
             amounts: The size of each of those claims.
 
         Returns:
-            E[Z(horizon)^order] given those claims, in the money of time 0.
+            E[Z(horizon)^order] given those claims, in the money of time 0: a float, or an array of
+            the shape of `horizon`.
 
         Raises:
             ModelError: If the times are out of order or after now, or the horizon is before now.
         """
         order = whole_number("order", order)
-        past, sizes = claim_history(times, amounts, now)
-        if not now <= horizon < inf:
+        past, sizes = claim_history(times, amounts, one_time("now", now))
+        ends = np.ravel(horizon).astype(float)
+        if not np.all((now <= ends) & (ends < inf)):
             raise ModelError("the horizon must be finite and not before now")
-        model = replace(self._model, first_gap=self._model.gaps) if len(past) else self._model
-        moment = JointMoment((order,), (horizon - now,), now=now)
-        discounter = moment.discounter(model)
+        values = [self._totals().moment_given_history(order, end, now, past, sizes) for end in ends]
+        return shaped_like(np.array(values), horizon)
 
-        def with_history(future: dict[tuple[int, ...], Floats]) -> Floats:
-            moments = [future[n,] for n in range(order + 1)]
-            for time, size in zip(past[::-1], sizes[::-1], strict=True):
-                moments = [
-                    np.sum(
-                        [
-                            comb(n, k) * size**k * discounter.pay(moments[n - k], n - k, time, k)
-                            for k in range(n + 1)
-                        ],
-                        axis=0,
-                    )
-                    for n in range(order + 1)
-                ]
-            return np.asarray(moments[order][0])
-
-        elapsed = np.array([now - np.max(past, initial=0)])
-        return float(joint_moments(model, moment, elapsed, with_history, self._tolerance)[0])
-
-    def mgf(self, argument: float, horizon: float, elapsed: ArrayLike = 0) -> FloatOrArray:
+    def mgf(self, argument: float, horizon: ArrayLike, elapsed: ArrayLike = 0) -> FloatOrArray:
         """The moment generating function E[exp(argument Z(horizon))] of the discounted total.
 
         Args:
@@ -376,7 +355,7 @@ class RenewalProcess:
             elapsed: The years that the current gap has already lasted: a number or an array.
 
         Returns:
-            The expectation: a float, or an array of the shape of `elapsed`.
+            The expectation: a float, or an array of the shape of the horizons and `elapsed`.
 
         Raises:
             ModelError: If it is infinite, as for heavy-tailed sizes, or interest is random.
@@ -384,7 +363,7 @@ class RenewalProcess:
         return self.joint_mgf((argument,), (horizon,), elapsed)
 
     def joint_mgf(
-        self, arguments: Sequence[float], horizons: Sequence[float], elapsed: ArrayLike = 0
+        self, arguments: Sequence[float], horizons: Sequence[ArrayLike], elapsed: ArrayLike = 0
     ) -> FloatOrArray:
         """The joint moment generating function of the discounted totals to several horizons.
 
@@ -396,25 +375,20 @@ class RenewalProcess:
             elapsed: The years that the current gap has already lasted: a number or an array.
 
         Returns:
-            The expectation: a float, or an array of the shape of `elapsed`.
+            The expectation: a float, or an array of the shape of the horizons and `elapsed`.
 
         Raises:
             ModelError: If it is infinite, as for heavy-tailed sizes, or interest is random.
         """
         require_deterministic(self._model.interest, "the mgf")
-        times, weights = (
-            non_negative("elapsed", elapsed).ravel(),
+        weights, cases = (
             np.asarray(arguments, dtype=float),
+            Cases(horizons, elapsed, len(arguments)),
         )
-        if weights.shape != (len(horizons),) or not np.isfinite(weights).all():
+        if weights.ndim != 1 or not np.isfinite(weights).all():
             raise ModelError("give one finite argument for each horizon")
-        finite = tuple(self._finite(horizon, self._model) for horizon in horizons)
-        values = (
-            joint_mgf(self._model, weights, finite, times, self._tolerance)
-            if any(finite)
-            else np.ones(len(times))
-        )
-        return shaped_like(values, elapsed)
+        totals = self._totals()
+        return cases.shaped(cases.solve(lambda h, times: totals.joint_mgf(weights, h, times)))
 
     @overload
     def distribution(
@@ -422,14 +396,18 @@ class RenewalProcess:
     ) -> LossDistribution: ...
     @overload
     def distribution(
-        self, horizon: float, elapsed: Many, *, tolerance: float = 1e-4
+        self, horizon: ArrayLike, elapsed: Many, *, tolerance: float = 1e-4
     ) -> list[LossDistribution]: ...
     @overload
     def distribution(
-        self, horizon: float, elapsed: ArrayLike, *, tolerance: float = 1e-4
+        self, horizon: Many, elapsed: ArrayLike = 0, *, tolerance: float = 1e-4
+    ) -> list[LossDistribution]: ...
+    @overload
+    def distribution(
+        self, horizon: ArrayLike, elapsed: ArrayLike, *, tolerance: float = 1e-4
     ) -> LossDistribution | list[LossDistribution]: ...
     def distribution(
-        self, horizon: float, elapsed: ArrayLike = 0, *, tolerance: float = 1e-4
+        self, horizon: ArrayLike, elapsed: ArrayLike = 0, *, tolerance: float = 1e-4
     ) -> LossDistribution | list[LossDistribution]:
         """The distribution of the discounted total.
 
@@ -440,25 +418,20 @@ class RenewalProcess:
             tolerance: The relative error allowed, above which there is an `AccuracyWarning`.
 
         Returns:
-            The distribution or, for an array of elapsed times, a flat list with one for each.
+            The distribution or, for arrays, a flat list with one for each horizon and elapsed time.
 
         Raises:
             ModelError: If interest is random. Use `simulate` then.
         """
         require_deterministic(self._model.interest, "the distribution")
-        times, finite = non_negative("elapsed", elapsed).ravel(), self._finite(horizon, self._model)
-        if finite == 0:
-            losses = [from_atoms(np.zeros(1), np.ones(1)) for _ in times]
-        else:
-            losses = list(
-                map(
-                    warn_unless_accurate,
-                    self._distributions(finite, times, checked_tolerance(tolerance)),
-                )
+        cases, losses = Cases((horizon,), elapsed), {}
+        for rows, (end,) in cases.groups():
+            found = self._totals().distributions(
+                end, cases.elapsed[rows], checked_tolerance(tolerance)
             )
-        return (
-            list(map(LossDistribution, losses)) if np.ndim(elapsed) else LossDistribution(losses[0])
-        )
+            losses.update(zip(rows.tolist(), map(warn_unless_accurate, found), strict=True))
+        ordered = [LossDistribution(losses[row]) for row in range(len(losses))]
+        return ordered if cases.shape else ordered[0]
 
     @overload
     def simulate(
@@ -513,84 +486,19 @@ class RenewalProcess:
             The total on each path or, for several horizons, a list of such simulations on the same
             paths.
         """
-        non_negative("elapsed and after", [elapsed, after])
-        horizons = np.array([self._finite(float(h), self._model, after) for h in np.ravel(horizon)])
+        elapsed, ends = one_time("elapsed", elapsed), checked_horizons(horizon).ravel()
+        horizons = np.array([self._totals(after).finite(end) for end in ends])
         totals = simulate_totals(
             self._model, horizons, elapsed, after, whole_number("paths", paths, 2), seed
         )
         return [Simulation(row) for row in totals] if np.ndim(horizon) else Simulation(totals[0])
 
-    def _distributions(self, horizon: float, elapsed: Floats, tolerance: float) -> list[Knots]:
-        if is_compound_poisson(self._model):
-            claims = horizon / self._model.gaps.mean()
-            return [compound_poisson(claims, self._sizes, tolerance)] * len(elapsed)
-        transform = Transform(self._model, horizon, elapsed, tolerance)
-        # These moments check the distribution, so they need only be well inside its tolerance.
-        checker = RenewalProcess(
-            self.gaps,
-            self.sizes,
-            interest=self.interest,
-            dependence=self.dependence,
-            first_gap=self.first_gap,
-            tolerance=tolerance / 100,
-        )
-        order = finite_order(self._sizes, 4)
-        cumulants = (
-            checker.cumulants(order, horizon, elapsed) if order else np.zeros((0, len(elapsed)))
-        )
-        log_at, chances = cache(transform.log_at), -np.expm1(transform.log_chance_of_nothing())
+    def _totals(self, after: float = 0) -> Totals:
+        return Totals(self._model, self._tolerance, one_time("after", after))
 
-        def at_elapsed(row: int) -> Knots:
-            mean, variance = transform.bulk[:, row]
-            outline = Outline(
-                chances[row], mean, np.sqrt(max(variance, 0)), transform.error, transform.graininess
-            )
-            return from_transform(
-                lambda grid: log_at(grid)[row],
-                outline,
-                cumulants[:, row],
-                self._sizes.tail_index,
-                tolerance,
-            )
 
-        return [at_elapsed(row) for row in range(len(elapsed))]
-
-    def _solve(
-        self,
-        orders: tuple[int, ...],
-        horizons: Sequence[float],
-        elapsed: ArrayLike,
-        after: float,
-        combine: CombineMoments,
-        yardstick: Yardstick = np.abs,
-        model: Model | None = None,
-    ) -> Floats:
-        """Check the arguments, solve for the joint moments, and `combine` them into the result."""
-        model = model or self._model
-        times = non_negative("elapsed", elapsed).ravel()
-        non_negative("after", after)
-        if len(orders) != len(horizons) or not orders or not times.size:
-            raise ModelError(
-                f"expected {max(len(orders), 1)} horizons, and at least one elapsed time"
-            )
-        finite = tuple(self._finite(horizon, model, after) for horizon in horizons)
-        if isinstance(model.interest, Flat) and not after and min(horizons) == inf:
-            limits = limiting_moments(model, model.interest, sum(orders), times)
-            by_order = np.vstack([np.ones(len(times)), limits])[:, None]
-            return combine(
-                {index: by_order[sum(index)] for index in np.ndindex(*np.add(orders, 1))}
-            )
-        return joint_moments(
-            model, JointMoment(orders, finite, after), times, combine, self._tolerance, yardstick
-        )
-
-    def _finite(self, horizon: float, model: Model, after: float = 0) -> float:
-        """The horizon or, for an infinite one, the time by which discounting leaves nothing."""
-        if horizon != inf:
-            return float(non_negative("horizon", horizon))
-        fading = fading_horizon(model.interest, after, self._tolerance / 10)
-        if fading == inf:
-            raise ModelError(
-                "the total to an infinite horizon is infinite unless interest is positive"
-            )
-        return fading
+def _cumulants(totals: Totals, order: int, cases: Cases) -> Floats:
+    at_once = totals.cumulants_at_once(order, cases.horizons[:, 0], cases.elapsed)
+    if at_once is not None:
+        return at_once
+    return cases.solve(lambda horizons, times: totals.cumulants(order, horizons[0], times))

@@ -4,10 +4,12 @@ A wait is shared between its two neighbouring lattice points so that its mean is
 weights come from integrals of the cdf, never from the density, which may be infinite at zero.
 """
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
-from scipy import special
+from scipy import interpolate, special
 
 from riskmodels._numerics.arrays import Floats, Law, gauss_points
 from riskmodels._numerics.quadrature import cell_means
@@ -15,6 +17,17 @@ from riskmodels._numerics.size_quadrature import SizeQuadrature
 from riskmodels.errors import ModelError
 
 LOG_TAIL = -4
+
+
+class GapFactors(Protocol):
+    """The functions A of a gap's rank, in a copula that is u v + sum of A(u) B(v)."""
+
+    def gap_factors(self, log_survivals: Floats) -> Floats:
+        """Each A(u) / (1 - u), along a new first axis, from log(1 - u)."""
+
+
+# True stands for FGM's one factor, A(u) = u (1 - u), which has closed forms.
+Tilt = bool | GapFactors
 
 
 def log_survival(law: Law, times: Floats) -> Floats:
@@ -38,10 +51,10 @@ def log_survival(law: Law, times: Floats) -> Floats:
     return logs
 
 
-def wait_cdfs(law: Law, elapsed: Floats, waits: Floats, *, tilted: bool) -> Floats:
+def wait_cdfs(law: Law, elapsed: Floats, waits: Floats, *, tilted: Tilt) -> Floats:
     """P(wait <= v | gap > elapsed), with shape (kernels, elapsed, waits).
 
-    With `tilted` a second kernel follows: the same measure weighted by 1 - 2 F(gap).
+    With `tilted` more kernels follow: the same measure weighted by each A'(F(gap)).
     """
     before = log_survival(law, elapsed)[:, None]
     if not np.isfinite(before).all():
@@ -58,6 +71,13 @@ def wait_cdfs(law: Law, elapsed: Floats, waits: Floats, *, tilted: bool) -> Floa
     cdf = -np.expm1(np.minimum(after - before, 0))
     if not tilted:
         return cdf[None]
+    if not isinstance(tilted, bool):
+        if isinstance(law, StationaryGap):
+            area = law.factor_areas(tilted)
+            further = (area(ends) - area(elapsed[:, None])) * np.exp(-before)
+        else:
+            further = tilted.gap_factors(after) * (1 - cdf) - tilted.gap_factors(before)
+        return np.concatenate([cdf[None], further])
     if isinstance(law, StationaryGap):
         # A wait v ends a whole gap longer than v, whose mean 1 - 2 F is P(gap > v) - 1.
         squared = np.exp(law.log_area(elapsed[:, None], 2) - before) - np.exp(
@@ -68,7 +88,7 @@ def wait_cdfs(law: Law, elapsed: Floats, waits: Floats, *, tilted: bool) -> Floa
 
 
 def lattice_weights(
-    law: Law, elapsed: Floats, span: float, steps: int, levels: int, *, tilted: bool
+    law: Law, elapsed: Floats, span: float, steps: int, levels: int, *, tilted: Tilt
 ) -> list[Floats]:
     """Weights of shape (kernels, elapsed, steps + 1), from the coarsest level to `steps`.
 
@@ -94,7 +114,7 @@ def lattice_weights(
     return weights[::-1]
 
 
-def _mend_kinks(means: Floats, law: Law, elapsed: Floats, step: float, *, tilted: bool) -> None:
+def _mend_kinks(means: Floats, law: Law, elapsed: Floats, step: float, *, tilted: Tilt) -> None:
     """Integrate again, in parts, each cell that holds an end of the law's support."""
     ends = [end for end in law.support() if 0 < end < np.inf]
     positions = (np.array(ends) - elapsed[:, None]) / step
@@ -111,7 +131,7 @@ def _mend_kinks(means: Floats, law: Law, elapsed: Floats, step: float, *, tilted
 
 
 def wait_quadrature(
-    law: Law, elapsed: float, edges: Floats, *, tilted: bool
+    law: Law, elapsed: float, edges: Floats, *, tilted: Tilt
 ) -> tuple[Floats, Floats, Floats]:
     """Waits, their widths and the wait's cdfs there, for integrals over all time.
 
@@ -134,6 +154,7 @@ class StationaryGap:
             raise ModelError("gaps with an infinite mean have no stationary first gap")
         self._panels = quadrature.panels
         self._edges = np.unique(np.r_[0, self._panels.edges])
+        self._factor_areas: dict[GapFactors, Callable[[Floats], Floats]] = {}
 
     @cached_property
     def _areas(self) -> dict[int, Floats]:
@@ -168,6 +189,30 @@ class StationaryGap:
             self._areas[power][above], self._log_between(clipped, self._edges[above], power)
         )
         return np.asarray(beyond - self._areas[1][0])
+
+    def factor_areas(self, factors: GapFactors) -> Callable[[Floats], Floats]:
+        """The integral of each A(F(v)) beyond a time, over the mean gap.
+
+        A wait v ends a whole gap longer than v, so its density under a kernel is -A(F(v)) / mean.
+        """
+
+        def heights(times: Floats) -> Floats:
+            with np.errstate(all="ignore"):
+                logs = np.nan_to_num(log_survival(self.gaps, times), nan=-np.inf)
+            return np.asarray(factors.gap_factors(logs) * np.exp(logs - self._areas[1][0]))
+
+        if factors not in self._factor_areas:
+            edges = self._edges[: np.count_nonzero(self._areas[1] > self._areas[1][0] - 200) + 1]
+            knots = np.unique(np.linspace(edges[:-1], edges[1:], 33))
+            points, widths = gauss_points(knots[:-1], knots[1:], 3)
+            parts = np.pad((heights(points) * widths).sum(axis=-1), [(0, 0), (0, 1)])
+            beyond = parts[:, ::-1].cumsum(axis=1)[:, ::-1]
+            spline = interpolate.CubicHermiteSpline(knots, beyond, -heights(knots), axis=1)
+            self._factor_areas[factors] = lambda times: spline(np.minimum(times, knots[-1]))
+        return self._factor_areas[factors]
+
+    def log_density(self, times: Floats) -> Floats:
+        return np.asarray(log_survival(self.gaps, times) - self._areas[1][0])
 
     def logsf(self, times: Floats) -> Floats:
         return self.log_area(times, 1)

@@ -21,6 +21,7 @@ from riskmodels._numerics.moments import cumulant_yardstick, cumulants_from
 from riskmodels._numerics.series import convolve, series_inverse
 from riskmodels._solvers.renewal.model import Model
 from riskmodels._solvers.renewal.moments import MAX_STEPS
+from riskmodels._solvers.renewal.poisson import is_poisson, poisson_cumulants
 
 # Each lattice serves the times down to this fraction of its span, and starts with these steps.
 SPAN_RATIO, FIRST_STEPS = 4.0, 128
@@ -33,6 +34,10 @@ def by_horizon(
 
     Elapsed times are by the clock. Spans are fixed, so no horizon's figures rest on the others.
     """
+    if is_poisson(model):
+        claims = horizons / model.gaps.mean()
+        exact = np.vstack([claims, poisson_cumulants(model, order, horizons)])
+        return np.repeat((exact[:, None] * speeds[:, None])[..., None], len(elapsed), axis=-1)
     reach = np.outer(speeds, horizons)
     spans = SPAN_RATIO ** np.ceil(np.log(np.maximum(reach, 1e-300)) / np.log(SPAN_RATIO) - 1e-9)
     distinct, index = np.unique(elapsed, return_inverse=True)

@@ -10,15 +10,11 @@ import numpy as np
 
 from riskmodels._numerics.arrays import Floats, Law
 from riskmodels._numerics.quadrature import cell_means, make_panels
-from riskmodels._numerics.size_quadrature import quadrature_of
-from riskmodels._solvers.renewal.gaps import StationaryGap, lattice_weights
+from riskmodels._solvers.renewal.copulas import FGMKernels, HasKernels, Kernels, kernels_of
+from riskmodels._solvers.renewal.gaps import StationaryGap, Tilt, lattice_weights
+from riskmodels.errors import ModelError
 from riskmodels.interest import Interest
 from riskmodels.sizes import ClaimSize
-
-
-class Copula(Protocol):
-    @property
-    def theta(self) -> float: ...
 
 
 class Process(Protocol):
@@ -31,7 +27,7 @@ class Process(Protocol):
     @property
     def interest(self) -> Interest: ...
     @property
-    def dependence(self) -> Copula | None: ...
+    def dependence(self) -> HasKernels | None: ...
     @property
     def first_gap(self) -> Law | Literal["stationary"] | None: ...
 
@@ -40,15 +36,15 @@ class Process(Protocol):
 class Model:
     """The laws and interest of a renewal process, as the solvers take them.
 
-    Under FGM the joint law of gap and size is a sum of two products, the two `kernels`: dF dG +
-    theta (1 - 2F) dF (1 - 2G) dG. The second is called tilted.
+    The joint law of gap and size is a sum of products, the `kernels`. The first is dF dG, and the
+    others are called tilted. FGM has one of those: theta (1 - 2F) dF (1 - 2G) dG.
     """
 
     gaps: Law
     first_gap: Law
     sizes: ClaimSize | None  # None counts claims
     interest: Interest
-    theta: float
+    kernels: Kernels
 
     @classmethod
     def of(cls, process: Process) -> "Model":
@@ -59,12 +55,23 @@ class Model:
             StationaryGap(process.gaps) if isinstance(first, str) else first,
             process.sizes,
             process.interest,
-            process.dependence.theta if process.dependence else 0.0,
+            kernels_of(process.dependence),
         )
 
     @property
+    def theta(self) -> float:
+        """The FGM parameter, which is 0 for independence. Other copulas are refused."""
+        if not isinstance(self.kernels, FGMKernels):
+            raise ModelError("this needs sizes that are independent of the gaps, or tied by FGM")
+        return self.kernels.theta
+
+    @property
+    def tilt(self) -> Tilt:
+        return self.sizes is not None and self.kernels.tilt
+
+    @property
     def is_tilted(self) -> bool:
-        return self.theta != 0 and self.sizes is not None
+        return bool(self.tilt)
 
     def with_sizes(self, sizes: ClaimSize | None) -> "Model":
         return replace(self, sizes=sizes)
@@ -73,29 +80,24 @@ class Model:
         """The moments of a claim's size from order 0, under each kernel: (order + 1, kernels)."""
         if self.sizes is None:
             return np.ones((order + 1, 1))
-        kernels = ((False, 1.0), (True, self.theta))[: 1 + self.is_tilted]
-        return np.array(
-            [
-                [w * quadrature_of(self.sizes).moment(k, tilted=t) for t, w in kernels]
-                for k in range(order + 1)
-            ]
-        )
+        return self.kernels.size_moments(self.sizes, order)
 
     def gap_weights(self, span: float, steps: int, levels: int) -> list[Floats]:
         """A whole gap's weights on lattices ever finer up to `steps`: each (kernels, times)."""
-        found = lattice_weights(self.gaps, np.zeros(1), span, steps, levels, tilted=self.is_tilted)
+        found = lattice_weights(self.gaps, np.zeros(1), span, steps, levels, tilted=self.tilt)
         return [weights[:, 0] for weights in found]
 
     def first_weights(self, elapsed: Floats, span: float, steps: int, levels: int) -> list[Floats]:
         """The first wait's weights on lattices ever finer: each (kernels, elapsed, times)."""
-        return lattice_weights(self.first_gap, elapsed, span, steps, levels, tilted=self.is_tilted)
+        return lattice_weights(self.first_gap, elapsed, span, steps, levels, tilted=self.tilt)
 
     def rough_claims(self, span: float) -> float:
         """The expected claims in a span, plus one, to within a factor of two."""
         return float(1 / cell_means(self.gaps.sf, span, 1)[0])
 
     @cached_property
-    def _narrowness(self) -> float:
+    def narrowness(self) -> float:
+        """The median gap over the range between its quartiles, if that is above one."""
         low, middle, high = self.gaps.ppf([0.25, 0.5, 0.75])
         return float(max(middle / (high - low), 1))
 
@@ -117,5 +119,5 @@ class Model:
         parts = 4 * (parts if parts <= 400 else 1)
         if self.own_first_gap:
             least = max(least, int(4 * span / np.ptp(self.first_gap.ppf([0.25, 0.75]))))
-        wanted = min(max(least, 4 * self.rough_claims(span) * self._narrowness), most / 2)
+        wanted = min(max(least, 4 * self.rough_claims(span) * self.narrowness), most / 2)
         return int(parts * 2 ** max(ceil(log2(wanted / parts)), 0))

@@ -24,7 +24,6 @@ from riskmodels._numerics.convergence import (
     Yardstick,
     extrapolate,
     interpolate_in_log,
-    warn_if_inaccurate,
 )
 from riskmodels._numerics.series import convolve, series_inverse
 from riskmodels._solvers.renewal.gaps import wait_quadrature
@@ -57,7 +56,11 @@ class JointMoment:
 
     def discounter(self, model: Model) -> Discounter:
         return Discounter(
-            model.interest, self.after, self.now + max(self.horizons), sum(self.orders)
+            model.interest,
+            self.after,
+            self.now + max(self.horizons),
+            sum(self.orders),
+            is_local=True,
         )
 
 
@@ -73,16 +76,16 @@ def joint_moments(
     combine: CombineMoments,
     tolerance: float,
     yardstick: Yardstick = np.abs,
-) -> Floats:
+) -> tuple[Floats, float]:
     """Solve for a joint moment and all those of lower order, and `combine` them.
 
     The lattice is refined until the combined values, which have elapsed times along their last
-    axis, meet the tolerance.
+    axis, meet the tolerance. Their estimated relative error comes with them.
     """
     span = max(moment.cuts)
     if max(moment.horizons) == 0:
         one = moment.discounter(model).one(len(elapsed))
-        return combine({orders: one * (not any(orders)) for orders in orders_up_to(moment.orders)})
+        return combine({m: one * (not any(m)) for m in orders_up_to(moment.orders)}), 0.0
     solved: dict[int, dict[Orders, Floats]] = {}
     errors = []
 
@@ -108,8 +111,9 @@ def joint_moments(
 
     distinct, index = np.unique(elapsed, return_inverse=True)
     values = interpolate_in_log(at, distinct, tolerance, yardstick)[..., index]
-    warn_if_inaccurate("renewal moments", max(errors), tolerance)
-    return values
+    # A step longer than a gap leaves an error of first order, three times the estimate.
+    is_coarse = model.rough_claims(span) * model.narrowness > max(solved) / 4
+    return values, max(errors) * (4 if is_coarse else 1)
 
 
 def on_first_arrival(arrivals: dict[Orders, Floats], weights: Floats) -> dict[Orders, Floats]:
@@ -124,7 +128,10 @@ def on_first_arrival(arrivals: dict[Orders, Floats], weights: Floats) -> dict[Or
 
 
 def arrival_values(model: Model, moment: JointMoment, weights: Floats) -> dict[Orders, Floats]:
-    """Each moment on arriving at a claim, that claim included: (kernels, terms, times)."""
+    """Each moment on arriving at a claim, that claim included: (kernels, terms, times).
+
+    The terms are as seen from the start of the lattice.
+    """
     nodes = weights.shape[-1]
     step = max(moment.cuts) / (nodes - 1)
     years = moment.now + np.maximum(np.arange(nodes) * step - moment.after, -step)
@@ -133,7 +140,8 @@ def arrival_values(model: Model, moment: JointMoment, weights: Floats) -> dict[O
     discounter = moment.discounter(model)
     length = fft.next_fast_len(2 * nodes, real=True)
     resolvent = series_inverse(np.eye(1, nodes)[0] - weights[0])
-    kernels = fft.rfft(convolve(weights, resolvent, nodes), length)[:, None, None]
+    fading = discounter.fading(np.arange(nodes) * step)
+    kernels = fft.rfft(convolve(weights, resolvent, nodes)[:, None] * fading, length)[:, :, None]
 
     following: dict[Orders, Floats] = {}
     arrivals: dict[Orders, Floats] = {}
@@ -154,7 +162,7 @@ def arrival_values(model: Model, moment: JointMoment, weights: Floats) -> dict[O
         spectrum = (kernels * fft.rfft(source[..., ::-1], length)).sum(axis=0)
         following[orders] = fft.irfft(spectrum, length)[..., :nodes][..., ::-1]
         source[0] += following[orders]
-        arrivals[orders] = chances @ source
+        arrivals[orders] = (chances @ source) * fading
     return arrivals
 
 
@@ -187,7 +195,7 @@ def limiting_moments(model: Model, interest: Flat, order: int, elapsed: Floats) 
 
     def laplace(law: object, time: float) -> tuple[Floats, Floats]:
         """E exp(-n force wait) by kernel and n, and 1 less the first kernel's."""
-        waits, widths, cdfs = wait_quadrature(law, time, edges, tilted=model.is_tilted)
+        waits, widths, cdfs = wait_quadrature(law, time, edges, tilted=model.tilt)
         density = forces * np.exp(-forces * waits) * widths
         return cdfs @ density.T, density @ (1 - cdfs[0])
 

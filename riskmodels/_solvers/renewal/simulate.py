@@ -21,18 +21,15 @@ def claim_rounds(
     which, times = np.arange(paths), gaps - elapsed
     while (is_inside := times <= horizon).any():
         which, times = which[is_inside], times[is_inside]
-        if model.theta:
-            # Invert the copula's conditional law, v + pull v (1 - v), at a uniform draw.
-            pull, draw = model.theta * (2 * survival[is_inside] - 1), generator.random(len(which))
-            sizes = sizes_at_ranks(
-                model.sizes, 2 * draw / (1 + pull + np.sqrt((1 + pull) ** 2 - 4 * pull * draw))
-            )
+        if model.is_tilted:
+            ranks = model.kernels.size_ranks(survival[is_inside], generator.random(len(which)))
+            sizes = sizes_at_ranks(model.sizes, ranks)
         else:
             sizes = draw_sizes(model.sizes, generator, len(which))
         yield which, times, sizes
         gaps = model.gaps.rvs(size=len(which), random_state=generator)
         times = times + gaps
-        if model.theta:
+        if model.is_tilted:
             survival = model.gaps.sf(gaps)
 
 

@@ -15,11 +15,10 @@ from scipy import special
 
 from riskmodels._aggregate.lattice import graininess
 from riskmodels._aggregate.tails import without_tail
-from riskmodels._aggregate.transform import Grid, size_transforms
+from riskmodels._aggregate.transform import Grid
 from riskmodels._numerics.arrays import Complexes, Floats
 from riskmodels._numerics.convergence import extrapolate, relative_error, warn_if_inaccurate
 from riskmodels._numerics.moments import cumulants_from
-from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels._solvers.renewal.gaps import log_survival
 from riskmodels._solvers.renewal.model import Model
 from riskmodels._solvers.renewal.moments import (
@@ -80,13 +79,10 @@ def joint_mgf(
             * model.interest.discount(np.linspace(0, span, nodes))
         ).T
         distinct, index = np.unique(scaled, return_inverse=True)
-        kernels = [quadrature_of(size).mgf_less_one(distinct)]
-        if model.is_tilted:
-            kernels.append(model.theta * quadrature_of(size).mgf_less_one(distinct, tilted=True))
+        kernels = model.kernels.mgfs_less_one(size, distinct)
         with np.errstate(all="ignore"):
             values = (
-                volterra(gap, first, np.array(kernels)[:, index.reshape(scaled.shape)], 1, base)
-                @ chances
+                volterra(gap, first, kernels[:, index.reshape(scaled.shape)], 1, base) @ chances
             )
             # The logarithm is what the step changes in proportion.
             return np.asarray(np.log1p(values) if base else np.log(values))
@@ -158,7 +154,7 @@ class Transform:
 
     def log_at(self, grid: Grid) -> Complexes:
         """The log Laplace transform of the total at the grid's points: (elapsed, grid.count)."""
-        return self._solve(size_transforms(self._size, self._discounts, grid, self._model.theta))
+        return self._solve(self._model.kernels.transforms(self._size, self._discounts, grid))
 
     def log_chance_of_nothing(self) -> Floats:
         """The log chance that the total is zero, for each elapsed time."""
@@ -168,9 +164,7 @@ class Transform:
             return log_survival(law, self._elapsed + self._horizon) - log_survival(
                 law, self._elapsed
             )
-        kernels = np.array([-paid, self._model.theta * paid * (1 - paid)])[
-            : 1 + self._model.is_tilted
-        ]
+        kernels = -self._model.kernels.chances_of_payment(paid)
         return np.asarray(
             self._solve(np.tile(kernels[:, None, None] + 0j, (1, len(self._discounts), 1)))[
                 :, 0
