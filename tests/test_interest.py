@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from riskmodels.errors import ModelError
-from riskmodels.interest import Curve, Flat, HoLee, StartDependent
+from riskmodels.interest import Curve, Flat, ForceFunction, HoLee, StartDependent, Vasicek
 
 
 def test_rate_and_force_are_two_names_for_flat_interest():
@@ -63,3 +63,30 @@ def test_expected_interest_keeps_the_discount_factors_and_is_certain():
     certain = random.expected()
     assert certain.discount([1, 10], 2) == pytest.approx(random.discount([1, 10], 2), rel=1e-14)
     assert certain.log_discount_covariance(10, 10) == 0
+
+
+def test_a_force_that_jumps_and_one_that_waves():
+    years = np.array([0, 0.001, 2.3, 7, 200])
+    steps = ForceFunction(lambda t: 0.01 if t < np.pi else 0.04)
+    logs = 0.01 * years + 0.03 * np.maximum(years + 1 - np.pi, 0)
+    assert steps.discount(years, start=1) == pytest.approx(np.exp(-logs), rel=1e-10)
+    assert steps.net_of(0.01).long_run_force() == pytest.approx(0.04 - np.log(1.01))
+    waves = ForceFunction(lambda t: 0.03 + 0.1 * np.cos(7 * t))
+    logs = 0.03 * years + 0.1 * np.sin(7 * years) / 7
+    assert waves.discount(years) == pytest.approx(np.exp(-logs), rel=1e-10)
+    with pytest.raises(ModelError, match="not finite"):
+        ForceFunction(lambda t: 0.02 if t < 3 else np.nan).discount(5)
+
+
+@pytest.mark.parametrize("reversion", [0.001, 0.3, 5])
+def test_vasicek_gives_the_textbook_bond_price_and_covariance(reversion):
+    interest, years = Vasicek(force=0.02, mean=0.05, reversion=reversion, volatility=0.02), 10
+    b = -np.expm1(-reversion * years) / reversion
+    a = (0.05 - 0.02**2 / (2 * reversion**2)) * (b - years) - 0.02**2 * b**2 / (4 * reversion)
+    assert interest.discount(years) == pytest.approx(np.exp(a - 0.02 * b), rel=1e-9)
+    assert interest.expected().discount(years) == pytest.approx(np.exp(a - 0.02 * b), rel=1e-9)
+    # The covariance of the force at two times, summed over 2 to 5 and over 2 to 7.
+    s, t = np.meshgrid(np.arange(2.0025, 5, 0.005), np.arange(2.0025, 7, 0.005))
+    forces = (np.exp(-reversion * abs(s - t)) - np.exp(-reversion * (s + t))) / (2 * reversion)
+    found = interest.net_of(0.02).log_discount_covariance(5, 3, start=2)
+    assert found == pytest.approx(0.02**2 * forces.sum() * 0.005**2, rel=1e-4)

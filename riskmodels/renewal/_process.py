@@ -8,7 +8,7 @@ from typing import Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmodels._aggregate.knots import warn_unless_accurate
+from riskmodels._aggregate.knots import Knots, warn_unless_accurate
 from riskmodels._discounting import require_deterministic
 from riskmodels._numerics.arrays import (
     FloatOrArray,
@@ -424,7 +424,8 @@ class RenewalProcess:
             ModelError: If interest is random. Use `simulate` then.
         """
         require_deterministic(self._model.interest, "the distribution")
-        cases, losses = Cases((horizon,), elapsed), {}
+        cases = Cases((horizon,), elapsed)
+        losses: dict[int, Knots] = {}
         for rows, (end,) in cases.groups():
             found = self._totals().distributions(
                 end, cases.elapsed[rows], checked_tolerance(tolerance)
@@ -487,7 +488,7 @@ class RenewalProcess:
             paths.
         """
         elapsed, ends = one_time("elapsed", elapsed), checked_horizons(horizon).ravel()
-        horizons = np.array([self._totals(after).finite(end) for end in ends])
+        horizons = np.array([self._totals(after).finite(float(end)) for end in ends])
         totals = simulate_totals(
             self._model, horizons, elapsed, after, whole_number("paths", paths, 2), seed
         )

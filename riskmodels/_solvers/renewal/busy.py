@@ -59,6 +59,8 @@ def expanded_cumulants(
                 combine,
                 tolerance / 4,
                 yardstick,
+                # Richardson's estimate cannot see the error that wide cells leave in the mean gap.
+                least_steps=int(32 * claims * share),
             )
             for share in shares
         ]

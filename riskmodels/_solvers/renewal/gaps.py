@@ -203,7 +203,7 @@ class StationaryGap:
 
         if factors not in self._factor_areas:
             edges = self._edges[: np.count_nonzero(self._areas[1] > self._areas[1][0] - 200) + 1]
-            knots = np.unique(np.linspace(edges[:-1], edges[1:], 33))
+            knots = np.unique(np.linspace(edges[:-1], edges[1:], 129))
             points, widths = gauss_points(knots[:-1], knots[1:], 3)
             parts = np.pad((heights(points) * widths).sum(axis=-1), [(0, 0), (0, 1)])
             beyond = parts[:, ::-1].cumsum(axis=1)[:, ::-1]

@@ -76,6 +76,7 @@ def joint_moments(
     combine: CombineMoments,
     tolerance: float,
     yardstick: Yardstick = np.abs,
+    least_steps: int = 0,
 ) -> tuple[Floats, float]:
     """Solve for a joint moment and all those of lower order, and `combine` them.
 
@@ -99,7 +100,8 @@ def joint_moments(
             for weights in model.first_weights(points, span, steps, 3)
         ]
 
-    first_steps = model.starting_steps(moment.cuts, 256 if tolerance < 1e-6 else 128, MAX_STEPS)
+    least_steps = max(least_steps, 256 if tolerance < 1e-6 else 128)
+    first_steps = model.starting_steps(moment.cuts, least_steps, MAX_STEPS)
 
     def at(points: Floats) -> Floats:
         steps = max([first_steps, *solved])
