@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from riskmodels._numerics.arrays import Law
-from riskmodels._numerics.quadrature import check_law
+from riskmodels._numerics.quadrature import as_law
 
 Direction = Literal["rising", "falling", "constant", "mixed"]
 
@@ -29,7 +29,7 @@ def hazard_direction(gaps: Law) -> Direction:
         >>> hazard_direction(stats.weibull_min(0.7))
         'falling'
     """
-    check_law("gaps", gaps)
+    gaps = as_law("gaps", gaps)
     times = gaps.ppf(special.expit(np.linspace(-18.4, 18.4, 200)))
     log_hazard = gaps.logpdf(times) - gaps.logsf(times)
     log_hazard = log_hazard[np.isfinite(log_hazard)]

@@ -21,7 +21,7 @@ from riskmodels._numerics.arrays import (
     whole_number,
 )
 from riskmodels._numerics.moments import moments_from
-from riskmodels._numerics.quadrature import check_law
+from riskmodels._numerics.quadrature import as_law
 from riskmodels._solvers.renewal.model import Model
 from riskmodels._solvers.renewal.simulate import simulate_totals
 from riskmodels._solvers.renewal.totals import Totals
@@ -47,7 +47,8 @@ class RenewalProcess:
     Horizons and elapsed times may be arrays, which broadcast against one another as in numpy.
 
     Args:
-        gaps: The frozen continuous scipy law of the years between claims.
+        gaps: The continuous scipy law of the years between claims: a frozen law, or one of scipy's
+            newer distribution objects, such as a `Mixture`.
         sizes: The severity: a frozen scipy law or a `ClaimSize`.
         interest: The interest at which claims are discounted. By default they are not.
         dependence: An `FGM` or any other `Copula` between each gap and the claim that ends it. By
@@ -81,9 +82,9 @@ class RenewalProcess:
         first_gap: Law | Literal["stationary"] | None = None,
         tolerance: float = 1e-7,
     ) -> None:
-        check_law("gaps", gaps)
+        gaps = as_law("gaps", gaps)
         if first_gap is not None and not (isinstance(first_gap, str) and first_gap == "stationary"):
-            check_law("first_gap", first_gap)
+            first_gap = as_law("first_gap", first_gap)
         if not isinstance(interest, Interest | None) or not isinstance(
             dependence, FGM | Copula | None
         ):

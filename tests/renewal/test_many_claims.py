@@ -70,3 +70,11 @@ def test_what_no_method_can_resolve_is_refused():
         RenewalProcess(stats.lomax(2.2, scale=1e-6), SIZES).variance(1)
     with pytest.raises(ModelError, match="too many"):
         RenewalProcess(stats.gamma(2, scale=1e-6), SIZES).distribution(1)
+
+
+def test_rare_long_gaps_are_not_overlooked():
+    # One gap in a million is 10,000 times as long, and such gaps make most of the variance.
+    unit = stats.make_distribution(stats.gamma)(a=1.0)
+    gaps = stats.Mixture([unit * 1e-6, unit * 1e-2], weights=[1 - 1e-6, 1e-6])
+    with pytest.raises(ModelError, match="too many"):
+        RenewalProcess(gaps, SIZES).variance(1)

@@ -62,3 +62,9 @@ def test_ho_lee_joint_moments():
     claims = RenewalProcess(stats.expon(), stats.expon(), interest=interest)
     found = {(n, m, t, h): claims.joint_moment((n, m), (t, t + h)) for n, m, t, h in papers.HO_LEE}
     assert found == close_to(papers.HO_LEE)
+
+
+def test_gaps_may_be_one_of_the_newer_distribution_objects():
+    gaps = stats.make_distribution(stats.gamma)(a=2.0) * 0.5
+    claims = RenewalProcess(gaps, stats.expon(), interest=Flat(force=0.05), first_gap=gaps)
+    assert claims.moment(1, 1, 0.5) == pytest.approx(0.97541, abs=5e-6)
