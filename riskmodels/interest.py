@@ -433,3 +433,16 @@ class _Expected(Interest):
             self._random._mean_log_discount(years, start)
             + self._random.log_discount_covariance(years, years, start) / 2
         )
+
+
+class _Squeezed(Interest):
+    def __init__(self, interest: Interest, start: float, factor: float) -> None:
+        self._interest, self._start, self._factor = interest, start, factor
+
+    def _mean_log_discount(self, years: Floats, start: float) -> Floats:
+        return self._interest._mean_log_discount(years * self._factor, self._start)
+
+
+def squeezed(interest: Interest, start: float, factor: float) -> Interest:
+    """For the solvers: deterministic interest from `start`, with `factor` years in each one."""
+    return _Squeezed(interest, start, factor)

@@ -10,12 +10,12 @@ import numpy as np
 from scipy import special
 
 from riskmodels._numerics.arrays import Floats, checked_tolerance
-from riskmodels._solvers.renewal.copulas import Expansion, FGMKernels, HasKernels, check_copula
+from riskmodels._solvers.renewal.copulas import Expansion, FGMKernels, check_copula, kernels_of
 from riskmodels.errors import ModelError
 
 
 @dataclass(frozen=True)
-class FGM(HasKernels):
+class FGM:
     """The Farlie-Gumbel-Morgenstern copula between a gap and the claim that ends it.
 
         C(u, v) = u v (1 + theta (1 - u) (1 - v))
@@ -34,12 +34,8 @@ class FGM(HasKernels):
         if not -1 <= self.theta <= 1:
             raise ModelError(f"the FGM parameter must be in [-1, 1], got {self.theta}")
 
-    @property
-    def _kernels(self) -> FGMKernels:
-        return FGMKernels(self.theta)
 
-
-class Copula(HasKernels):
+class Copula:
     """Any copula between a gap and the claim that ends it.
 
         C(u, v) = P(the gap's rank <= u and the size's rank <= v)
@@ -63,10 +59,6 @@ class Copula(HasKernels):
     def __init__(self, cdf: Callable[[Floats, Floats], Floats], *, tolerance: float = 1e-4) -> None:
         check_copula(cdf)
         self._expansion = Expansion(cdf, checked_tolerance(tolerance))
-
-    @property
-    def _kernels(self) -> Expansion:
-        return self._expansion
 
     @classmethod
     def gaussian(cls, correlation: float, *, tolerance: float = 1e-4) -> Self:
@@ -119,6 +111,10 @@ class Copula(HasKernels):
         if not 1 <= theta < inf:
             raise ModelError(f"Gumbel's parameter must be finite and at least 1, got {theta}")
         return cls(partial(_gumbel, theta), tolerance=tolerance)
+
+
+kernels_of.register(FGM, lambda fgm: FGMKernels(fgm.theta))
+kernels_of.register(Copula, lambda copula: copula._expansion)
 
 
 def _gaussian(correlation: float, u: Floats, v: Floats) -> Floats:

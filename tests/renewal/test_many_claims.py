@@ -72,6 +72,7 @@ def test_what_no_method_can_resolve_is_refused():
         RenewalProcess(stats.gamma(2, scale=1e-6), SIZES).distribution(1)
 
 
+@pytest.mark.slow
 def test_rare_long_gaps_are_not_overlooked():
     # One gap in a million is 10,000 times as long, and such gaps make most of the variance.
     unit = stats.make_distribution(stats.gamma)(a=1.0)

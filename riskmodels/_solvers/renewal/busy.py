@@ -14,20 +14,12 @@ from riskmodels._numerics.convergence import Yardstick, relative_error
 from riskmodels._solvers.renewal.gaps import log_survival
 from riskmodels._solvers.renewal.model import Model
 from riskmodels._solvers.renewal.moments import CombineMoments, JointMoment, joint_moments
-from riskmodels.interest import Interest
+from riskmodels.interest import squeezed
 
 # Above this many claims, times the gaps' narrowness, the expansion is tried before the lattice.
 BUSY = 4000
 # The spans are out of step with one another, so that a count that still oscillates shows as error.
 SHARES = np.array([0.231, 0.379, 0.617, 1])
-
-
-class _Squeezed(Interest):
-    def __init__(self, interest: Interest, start: float, factor: float) -> None:
-        self._interest, self._start, self._factor = interest, start, factor
-
-    def _mean_log_discount(self, years: Floats, start: float) -> Floats:
-        return self._interest.mean_log_discount(years * self._factor, self._start)
 
 
 def is_busy(model: Model, span: float) -> bool:
@@ -53,7 +45,7 @@ def expanded_cumulants(
         after = min(moment.after, shares[-1] * span)
         found = [
             joint_moments(
-                replace(model, interest=_Squeezed(model.interest, moment.after, 1 / share)),
+                replace(model, interest=squeezed(model.interest, moment.after, 1 / share)),
                 JointMoment(moment.orders, tuple(share * h for h in moment.horizons), after),
                 elapsed,
                 combine,

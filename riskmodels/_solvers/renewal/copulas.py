@@ -11,7 +11,7 @@ log odds of the ranks, which resolves both tails, and splines join its points.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, singledispatch
 from typing import Any
 
 import numpy as np
@@ -219,16 +219,11 @@ class _WithEdges:
 Kernels = FGMKernels | Expansion
 
 
-class HasKernels:
-    """The base of the public copulas, through which the solvers reach their kernels."""
-
-    @property
-    def _kernels(self) -> Kernels:
-        raise NotImplementedError
-
-
-def kernels_of(dependence: HasKernels | None) -> Kernels:
-    return FGMKernels(0.0) if dependence is None else dependence._kernels
+@singledispatch
+def kernels_of(dependence: object) -> Kernels:
+    """The kernels of a process's dependence. Each public copula registers its own."""
+    assert dependence is None
+    return FGMKernels(0.0)
 
 
 def check_copula(copula: Function) -> None:

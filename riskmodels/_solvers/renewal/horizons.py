@@ -60,7 +60,8 @@ def _within(
     tolerance: float,
 ) -> Floats:
     """For pairs of a speed and the clock's time at its horizon: (1 + order, pairs, elapsed)."""
-    size_moments, errors = model.size_moments(order), []
+    size_moments = model.size_moments(order)
+    errors: list[float] = []
     distinct, speed = np.unique(speeds, return_inverse=True)
 
     def at_level(gap: Floats, first: Floats) -> Floats:
@@ -101,7 +102,7 @@ def _sources(gap: Floats, first: Floats, size_moments: Floats, discounts: Floats
         return np.asarray(fft.irfft(renewals * fft.rfft(source, length), length)[..., :nodes])
 
     before = [first[:, None] + at_later_claims(first[:1])]  # (kernels, speeds, elapsed, times)
-    sources = [before[0][0]]
+    sources: list[Floats] = [before[0][0]]
     for m in range(1, len(size_moments)):
         if m > 1:
             before.append(at_later_claims(sources[-1]))

@@ -10,7 +10,7 @@ import numpy as np
 
 from riskmodels._numerics.arrays import Floats, Law
 from riskmodels._numerics.quadrature import cell_means, make_panels
-from riskmodels._solvers.renewal.copulas import FGMKernels, HasKernels, Kernels, kernels_of
+from riskmodels._solvers.renewal.copulas import FGMKernels, Kernels, kernels_of
 from riskmodels._solvers.renewal.gaps import StationaryGap, Tilt, lattice_weights
 from riskmodels.errors import ModelError
 from riskmodels.interest import Interest
@@ -27,7 +27,7 @@ class Process(Protocol):
     @property
     def interest(self) -> Interest: ...
     @property
-    def dependence(self) -> HasKernels | None: ...
+    def dependence(self) -> object: ...
     @property
     def first_gap(self) -> Law | Literal["stationary"] | None: ...
 

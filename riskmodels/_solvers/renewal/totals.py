@@ -69,7 +69,7 @@ class Totals:
         if len(orders) == 1 and orders[0] and self._is_expanded(moment, horizons):
             cumulants = self._cumulants(orders[0], horizons[0], elapsed, _moment_yardstick)
             return np.asarray(moments_from(cumulants)[-1])
-        return self._solve(moment, horizons, elapsed, lambda m: m[orders][0])
+        return self.solve(moment, horizons, elapsed, lambda m: m[orders][0])
 
     def cumulants(self, order: int, horizon: float, elapsed: Floats) -> Floats:
         if is_poisson(self.model):
@@ -105,7 +105,7 @@ class Totals:
             return moments[1, 1][:1] - moments[1, 0][:1] * moments[0, 1][:1]
 
         moment = self._moment((1, 1), horizons)
-        return np.asarray(self._solve(moment, horizons, elapsed, combine, np.array([2]))[0])
+        return np.asarray(self.solve(moment, horizons, elapsed, combine, np.array([2.0]))[0])
 
     def moment_given_history(
         self, order: int, horizon: float, now: float, past: Floats, sizes: Floats
@@ -132,7 +132,7 @@ class Totals:
 
         elapsed = np.array([now - np.max(past, initial=0)])
         solver = replace(self, model=model)
-        return float(solver._solve(moment, moment.horizons, elapsed, with_history)[0])
+        return float(solver.solve(moment, moment.horizons, elapsed, with_history)[0])
 
     def joint_mgf(self, arguments: Floats, horizons: Sequence[float], elapsed: Floats) -> Floats:
         finite = tuple(map(self.finite, horizons))
@@ -200,14 +200,14 @@ class Totals:
         def combine(moments: dict[Orders, Floats]) -> Floats:
             return cumulants_from(np.array([moments[n,][0] for n in range(1, order + 1)]))
 
-        moment, orders = self._moment((order,), (horizon,)), np.arange(1, order + 1)
-        values = self._solve(moment, (horizon,), elapsed, combine, orders, yardstick)
+        moment, orders = self._moment((order,), (horizon,)), np.arange(1.0, order + 1)
+        values = self.solve(moment, (horizon,), elapsed, combine, orders, yardstick)
         if not self._is_expanded(moment, (horizon,)):
             rounding = relative_error(1e-15 * values[0] ** orders[:, None], yardstick(values))
             self._report("cumulants", rounding, moment)
         return values
 
-    def _solve(
+    def solve(
         self,
         moment: JointMoment,
         horizons: Sequence[float],
