@@ -101,7 +101,8 @@ def _sources(gap: Floats, first: Floats, size_moments: Floats, discounts: Floats
     def at_later_claims(source: Floats) -> Floats:
         return np.asarray(fft.irfft(renewals * fft.rfft(source, length), length)[..., :nodes])
 
-    before = [first[:, None] + at_later_claims(first[:1])]  # (kernels, speeds, elapsed, times)
+    # Each is (kernels, speeds, elapsed, times).
+    before: list[Floats] = [first[:, None] + at_later_claims(first[:1])]
     sources: list[Floats] = [before[0][0]]
     for m in range(1, len(size_moments)):
         if m > 1:
