@@ -29,6 +29,9 @@ bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python tests/benchmarks/models.py
 	$(BIN)/python tests/benchmarks/peers.py
+	$(BIN)/python tests/benchmarks/size_waits.py
+	$(BIN)/python tests/benchmarks/chain_waits.py
+	$(BIN)/python tests/benchmarks/ruin_waits.py
 	$(BIN)/python tests/benchmarks/open_claims.py peer
 	$(BIN)/python tests/benchmarks/short_cuts.py
 	$(BIN)/python tests/benchmarks/rating_model.py
