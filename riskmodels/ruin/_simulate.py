@@ -1,26 +1,48 @@
 """Paths of the surplus, straight from the definitions of the two ruin models."""
 
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf
 
 import numpy as np
+from scipy import special
 
-from riskmodels._numerics.arrays import Floats, Integers, non_negative, whole_number
+from riskmodels._numerics.arrays import Integers, non_negative, whole_number
 from riskmodels._paths import draw_sizes
 from riskmodels._solvers.renewal.model import Model
 from riskmodels._solvers.renewal.simulate import claim_rounds
-from riskmodels.errors import AccuracyWarning, ModelError
+from riskmodels.errors import ModelError
 from riskmodels.interest import Flat
-from riskmodels.loss import Simulation
-from riskmodels.renewal import RenewalProcess
+from riskmodels.loss import Estimate, Simulation
+from riskmodels.renewal import FGM, RenewalProcess
+from riskmodels.ruin._runs import Runs
 from riskmodels.sizes import ClaimSize
 
-MOST_PATHS, LEAST_PATHS = 100_000, 500
-# By default, the claims drawn on all the paths together.
-CLAIMS_BUDGET = 12_000_000
-BATCH = 1 << 16
+# Up to this many claims on a path, each is drawn.
+FEW_CLAIMS = 100
+# Independent pools, whose results differ by enough to measure their own error.
+LEAST_POOLS, PATHS_PER_POOL = 32, 3125
+
+
+@dataclass(frozen=True, eq=False)
+class _PooledSimulation(Simulation):
+    """Paths that share pools of claims, which multiplies each standard error by `widening`."""
+
+    widening: float
+
+    def _widened(self, estimate: Estimate) -> Estimate:
+        return Estimate(estimate.value, estimate.standard_error * self.widening)
+
+    def mean(self) -> Estimate:
+        return self._widened(super().mean())
+
+    def moment(self, order: int) -> Estimate:
+        return self._widened(super().moment(order))
+
+    def cdf(self, amount: float) -> Estimate:
+        return self._widened(super().cdf(amount))
+
+    def tail_value_at_risk(self, level: float) -> Estimate:
+        return self._widened(super().tail_value_at_risk(level))
 
 
 @dataclass(frozen=True)
@@ -67,10 +89,13 @@ def simulate_ruin(
     horizon: float,
     elapsed: float = 0,
     *,
-    paths: int | None = None,
+    paths: int = 100_000,
     seed: int = 0,
 ) -> Simulation:
     """Simulate whether a surplus that earns interest falls below zero within a horizon.
+
+    With over about 100 claims on a path, runs of ordinary claims are drawn whole from random
+    pools. The standard error includes the error of those pools.
 
     Args:
         claims: The claims. The surplus earns their interest, which must be flat.
@@ -78,8 +103,7 @@ def simulate_ruin(
         premium_rate: The premium income per year, received continuously.
         horizon: The years ahead over which ruin is looked for.
         elapsed: The years since the last claim.
-        paths: The number of paths, at least 2. By default it is 100,000. If those would hold over
-            12 million claims it is fewer, down to 500, and an `AccuracyWarning` says how many.
+        paths: The number of paths, at least 2.
         seed: The seed of the random numbers. The same seed gives the same paths.
 
     Returns:
@@ -95,49 +119,26 @@ def simulate_ruin(
         "surplus, premium_rate, horizon and elapsed", [surplus, premium_rate, horizon, elapsed]
     )
     model, generator = Model.of(claims), np.random.default_rng(seed)
-    if paths is None:
-        each = model.rough_claims(horizon) if horizon else 1
-        paths = int(np.clip(round(CLAIMS_BUDGET / each, -2), LEAST_PATHS, MOST_PATHS))
-        if paths < MOST_PATHS:
-            message = (
-                f"simulate_ruin: with about {each:,.0f} claims a path it draws {paths:,} paths, so "
-                f"its standard error is {np.sqrt(MOST_PATHS / paths):.1f} times that of "
-                f"{MOST_PATHS:,}. Give paths, or use ruin_probability"
-            )
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
-    paths = whole_number("paths", paths, 2)
-    _, times, sizes = next(claim_rounds(model, inf, elapsed, paths, generator))
-    later = _later_claims(model, max(paths, BATCH), horizon, generator)
-    is_ruined, which, paid = np.zeros(paths, dtype=bool), np.arange(paths), np.zeros(paths)
-    # A row for each path that is still going, with as many of its next claims as a batch allows.
-    times, sizes, force = times[:, None], sizes[:, None], interest.force
-    while True:
-        within = np.minimum(times, horizon)
-        fall = np.expm1(-force * within) if force else 0.0
-        totals = paid[:, None] + (sizes * (1 + fall)).cumsum(axis=1)
-        income = fall * (-premium_rate / force) if force else premium_rate * within
-        is_ruined[which] = ((totals > surplus + income) & (times <= horizon)).any(axis=1)
-        is_going = ~is_ruined[which] & (times[:, -1] <= horizon)
-        which, paid, now = which[is_going], totals[is_going, -1], times[is_going, -1:]
-        if not len(which):
-            return Simulation(is_ruined.astype(float))
-        gaps, sizes = (
-            part[: len(part) - len(part) % len(which)].reshape(len(which), -1)
-            for part in next(later)
+    paths, force = whole_number("paths", paths, 2), interest.force
+    each = model.rough_claims(horizon) if horizon else 1
+    if each <= FEW_CLAIMS or not isinstance(claims.dependence, FGM | None):
+        paid, is_ruined = np.zeros(paths), np.zeros(paths, dtype=bool)
+        for which, times, sizes in claim_rounds(model, horizon, elapsed, paths, generator):
+            paid[which] += sizes * np.exp(-force * times)
+            income = premium_rate * times * special.exprel(-force * times)
+            is_ruined[which] |= paid[which] > surplus + income
+        return Simulation(is_ruined.astype(float))
+
+    _, waits, sizes = next(claim_rounds(model, inf, elapsed, paths, generator))
+    pools = min(paths, max(LEAST_POOLS, paths // PATHS_PER_POOL))
+    groups = [
+        Runs(model, force, premium_rate, horizon, each, generator).ruined(
+            waits[rows], sizes[rows], surplus
         )
-        times = now + gaps.cumsum(axis=1)
-
-
-def _later_claims(
-    model: Model, count: int, horizon: float, generator: np.random.Generator
-) -> Iterator[tuple[Floats, Floats]]:
-    """Batches without end of whole gaps, and the sizes of the claims that end them."""
-    while True:
-        before: Floats = np.zeros(count)
-        for _, times, sizes in claim_rounds(
-            replace(model, first_gap=model.gaps), inf, 0, count, generator
-        ):
-            yield times - before, sizes
-            before = times
-            if times.max() > 1e4 * horizon:  # Differences of later times would lose digits.
-                break
+        for rows in np.array_split(np.arange(paths), pools)
+    ]
+    ruins = np.concatenate(groups).astype(float)
+    between = sum(len(group) * (group.mean() - ruins.mean()) ** 2 for group in groups) / (pools - 1)
+    # Sharing a pool cannot make paths better than independent ones: a ratio below 1 is chance.
+    ratio = between / ruins.var(ddof=1) if between else 1
+    return _PooledSimulation(ruins, float(np.sqrt(max(ratio, 1))))

@@ -1,13 +1,11 @@
 """The seconds that ruin takes at 2,000 claims a year: python tests/benchmarks/ruin_waits.py"""
 
-import warnings
 from functools import partial
 
 import numpy as np
 from scipy import stats
 from timing import best_time, report
 
-from riskmodels.errors import AccuracyWarning
 from riskmodels.interest import Flat
 from riskmodels.renewal import RenewalProcess
 from riskmodels.ruin import ruin_probability, simulate_ruin
@@ -21,7 +19,6 @@ def main():
         seconds, chance = best_time(partial(ruin_probability, *book, horizon=horizon), 3)
         name = f"ruin_probability to horizon {horizon}, seconds"
         report(name, seconds, 2, f"chance {chance:.6f}", at_least=False)
-    warnings.simplefilter("ignore", AccuracyWarning)  # The standard error is printed instead.
     for horizon in (1, 10):
         seconds, simulation = best_time(partial(simulate_ruin, *book, horizon), 3)
         chance, error = simulation.mean()

@@ -183,10 +183,3 @@ def test_other_interest_is_refused(interest):
 def test_bad_numbers_are_refused_by_name(name, value):
     with pytest.raises(ModelError, match=name):
         ruin_probability(CLASSICAL, **{"surplus": 5, "premium_rate": 2, name: value})
-
-
-def test_simulating_a_large_book_says_that_it_draws_fewer_paths():
-    claims = RenewalProcess(stats.expon(scale=1 / 2000), stats.expon(), interest=INTEREST)
-    with pytest.warns(AccuracyWarning, match="6,000 paths"):
-        simulated = simulate_ruin(claims, 50, 2020, 1)
-    assert_within_error(simulated.mean(), ruin_probability(claims, 50, 2020, horizon=1))
