@@ -151,9 +151,7 @@ class Runs:
 
     def _claims(self, gap_draws: Floats, size_draws: Floats) -> Stretches:
         assert self._model.sizes
-        # Invert the copula's conditional law, v + pull v (1 - v).
-        pull, draws = self._model.theta * (2 * gap_draws - 1), 1 - size_draws
-        ranks = 2 * draws / (1 + pull + np.sqrt((1 + pull) ** 2 - 4 * pull * draws))
+        ranks = self._model.kernels.size_ranks(gap_draws, 1 - size_draws)
         return self._single(
             self._model.gaps.isf(gap_draws), sizes_at_ranks(self._model.sizes, ranks)
         )

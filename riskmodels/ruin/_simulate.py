@@ -95,7 +95,8 @@ def simulate_ruin(
     """Simulate whether a surplus that earns interest falls below zero within a horizon.
 
     With over about 100 claims on a path, runs of ordinary claims are drawn whole from random
-    pools. The standard error includes the error of those pools.
+    pools. The standard error includes the error of those pools. Under a copula other than FGM
+    every claim is drawn, which is slow for a large book.
 
     Args:
         claims: The claims. The surplus earns their interest, which must be flat.
@@ -121,6 +122,7 @@ def simulate_ruin(
     model, generator = Model.of(claims), np.random.default_rng(seed)
     paths, force = whole_number("paths", paths, 2), interest.force
     each = model.rough_claims(horizon) if horizon else 1
+    # Under other copulas a huge claim can come of two ordinary draws, which a pool would miss.
     if each <= FEW_CLAIMS or not isinstance(claims.dependence, FGM | None):
         paid, is_ruined = np.zeros(paths), np.zeros(paths, dtype=bool)
         for which, times, sizes in claim_rounds(model, horizon, elapsed, paths, generator):
