@@ -12,6 +12,7 @@ from riskmodels._pipeline.projection import projection
 from riskmodels._pipeline.publish import Draft, publish
 from riskmodels._pipeline.runner import Runner
 from riskmodels._results import store
+from riskmodels._results.staging import staging
 from riskmodels._settings.portfolio import Portfolio
 
 
@@ -30,7 +31,7 @@ def run_portfolio(
 ) -> Outcome:
     """Publish a run, unless the last one for this date has the same inputs and settings."""
     runner, run_id = runner or Runner(), store.new_run_id()
-    with store.staging(portfolio.output_folder, run_id) as scratch:
+    with staging(portfolio.output_folder, run_id) as scratch:
         sources, gathered = runner.stage(
             "ingest", lambda: ingest(portfolio, runner, scratch, may_reuse=not force)
         )

@@ -8,12 +8,11 @@ history.parquet   the headline figures of every run
 
 import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import FileLock
 
 from riskmodels._results.atomic import flush, point_at
 from riskmodels._results.history import update_history
@@ -27,49 +26,8 @@ def new_run_id() -> str:
     return f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(3)}"
 
 
-@contextmanager
-def staging(output: Path, run_id: str) -> Iterator[Path]:
-    """A private folder beside the runs, removed afterwards. Those of dead runs go first."""
-    if "?" in str(output):
-        raise InputError(
-            f"output: DuckDB cannot write under {output}, as it has a ?. Choose another folder."
-        )
-    if (output / LATEST).is_dir() and not (output / RUNS).is_dir():
-        raise InputError(
-            f"output: {output / LATEST} was not made by riskmodels. Move it, or choose another "
-            "folder."
-        )
-    root = output / STAGING
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        (output / RUNS).mkdir(exist_ok=True)
-        with _output_lock(output):
-            for folder in root.iterdir():
-                _remove_if_abandoned(folder)
-            (root / run_id).mkdir()
-            alive = FileLock(root / run_id / ".lock", thread_local=False)
-            alive.acquire()
-    except (PermissionError, NotADirectoryError, FileExistsError) as error:
-        raise InputError(
-            f"output: cannot write to {output}: {error.strerror}. Choose another folder."
-        ) from None
-    try:
-        yield root / run_id
-    finally:
-        with _output_lock(output):
-            alive.release()
-            shutil.rmtree(root / run_id, ignore_errors=True)
-
-
 def _output_lock(output: Path) -> FileLock:
     return FileLock(output / ".lock")
-
-
-def _remove_if_abandoned(folder: Path) -> None:
-    with suppress(Timeout):
-        with FileLock(folder / ".lock", timeout=0):
-            pass
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 def move_into_place(built: Path, folder: Path) -> None:
