@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from riskmodels._cautions import Caution
 from riskmodels.errors import AccuracyWarning
 
 logger = logging.getLogger("riskmodels")
@@ -14,7 +15,7 @@ FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, 
 
 
 @contextmanager
-def plain_warnings(step: str, tell: Callable[[str], object]) -> Iterator[None]:
+def plain_warnings(step: str, tell: Callable[[Caution], object]) -> Iterator[None]:
     """Log the warnings of libraries for debugging, and `tell` once if any could bear on a figure.
 
     An AccuracyWarning is ours, and passes through. The filters stay as they are, so a warning
@@ -34,6 +35,9 @@ def plain_warnings(step: str, tell: Callable[[str], object]) -> Iterator[None]:
         is_numerical = any(issubclass(kind, RuntimeWarning) for kind in doubts)
         what = "numbers too extreme to compute with" if is_numerical else "something unexpected"
         tell(
-            f'The step "{step}" met {what}, and went on. Look for very thin segments or extreme '
-            "values in the records, and treat blank or odd figures with care."
+            Caution(
+                "extreme_values",
+                f'The step "{step}" met {what}, and went on. Look for very thin segments or '
+                "extreme values in the records, and treat blank or odd figures with care.",
+            )
         )

@@ -1,7 +1,11 @@
+import json
 import os
 import shutil
+import threading
 from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 # Threads only slow small matrices down, and fight with the other test worker. numpy reads this
 # when it is first imported.
@@ -47,3 +51,23 @@ def public(tmp_path_factory):
     for records in Path(os.environ["RISKMODELS_PUBLIC_DATA"]).iterdir():
         (folder / records.name).symlink_to(records.absolute())
     return folder
+
+
+@pytest.fixture
+def listener():
+    """A web server on loopback: its Apprise `url`, and the `messages` that were posted to it."""
+    messages = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield SimpleNamespace(url=f"json://127.0.0.1:{server.server_port}/", messages=messages)
+        server.shutdown()

@@ -1,4 +1,4 @@
-"""Running a command, and its exit status. Commands are imported only when run, so that help is instant."""
+"""Running a command. Each is imported only when it is run, so that help is instant."""
 
 import atexit
 import gc

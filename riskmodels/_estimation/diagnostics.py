@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
+from riskmodels._cautions import Caution
 from riskmodels._estimation import SURPRISING
 from riskmodels._estimation.arrivals.gaps import LEAST_CLAIMS
 from riskmodels._estimation.estimates import Estimates
@@ -22,7 +23,7 @@ COLLAPSE, THIN_MONTHS, UNAGED_SHARE = 0.6, 0.85, 0.1
 CLAIMS, EXPOSURE = pl.col("claims"), pl.col("rated_years")
 
 
-def diagnose(estimates: Estimates, evidence: Evidence, shape: Shape) -> list[str]:
+def diagnose(estimates: Estimates, evidence: Evidence, shape: Shape) -> list[Caution]:
     calendar = evidence["calendar_counts"].filter(EXPOSURE > 0)
     if not calendar["claims"].sum():
         return []
@@ -41,13 +42,16 @@ def diagnose(estimates: Estimates, evidence: Evidence, shape: Shape) -> list[str
         warnings += _thin_latest_months(evidence["daily_counts"])
     if estimates.empirical and (share := np.mean(estimates.empirical.basis > 0)):
         warnings.append(
-            f"{share:.0%} of the rows of the empirical matrices have too little exposure, and "
-            "borrow from a wider pool. transition_matrices.basis marks them."
+            Caution(
+                "thin_data",
+                f"{share:.0%} of the rows of the empirical matrices have too little exposure, and "
+                "borrow from a wider pool. transition_matrices.basis marks them.",
+            )
         )
     return warnings
 
 
-def _thin_segments(calendar: pl.DataFrame, segments: list[str]) -> Iterator[str]:
+def _thin_segments(calendar: pl.DataFrame, segments: list[str]) -> Iterator[Caution]:
     claims = dict(calendar.group_by("segment").agg(CLAIMS.sum()).iter_rows())
     thin = [
         f"{s} ({counted(claims.get(s, 0), 'claim')})"
@@ -56,28 +60,37 @@ def _thin_segments(calendar: pl.DataFrame, segments: list[str]) -> Iterator[str]
     ]
     if thin and len(segments) == 1:
         yield (
-            "There is too little data for sound estimates: "
-            f"{counted(sum(claims.values()), 'claim')}."
+            Caution(
+                "thin_data",
+                "There is too little data for sound estimates: "
+                f"{counted(sum(claims.values()), 'claim')}.",
+            )
         )
     elif thin:
         more = f" and {len(thin) - 5} more" if len(thin) > 5 else ""
         yield (
-            f"There is too little data for segment {', '.join(thin[:5])}{more}. Such estimates "
-            "lean on the whole book."
+            Caution(
+                "thin_data",
+                f"There is too little data for segment {', '.join(thin[:5])}{more}. Such estimates "
+                "lean on the whole book.",
+            )
         )
 
 
-def _unaged(calendar: pl.DataFrame) -> Iterator[str]:
+def _unaged(calendar: pl.DataFrame) -> Iterator[Caution]:
     unaged, later = (floats(calendar, name).sum() for name in ("unaged_periods", "later_periods"))
     if unaged >= 20 and unaged > UNAGED_SHARE * later:
         yield (
-            f"Ages do not advance between {unaged / later:.0%} of a policy's successive years. "
-            "The age column may hold the age at entry or at extraction, which blurs the rates by "
-            "age."
+            Caution(
+                "ages_do_not_advance",
+                f"Ages do not advance between {unaged / later:.0%} of a policy's successive years. "
+                "The age column may hold the age at entry or at extraction, which blurs the "
+                "rates by age.",
+            )
         )
 
 
-def _collapse_with_tenure(calendar: pl.DataFrame, dispersion: float) -> Iterator[str]:
+def _collapse_with_tenure(calendar: pl.DataFrame, dispersion: float) -> Iterator[Caution]:
     stratum = ["segment", "age_band"]
     table = calendar.with_columns(expected=EXPOSURE * (CLAIMS.sum() / EXPOSURE.sum()).over(stratum))
     table = (
@@ -98,14 +111,17 @@ def _collapse_with_tenure(calendar: pl.DataFrame, dispersion: float) -> Iterator
         and (ratio := claims[1] / expected[1] / (claims[0] / expected[0])) < COLLAPSE
     ):
         yield (
-            f"Claim frequency collapses with tenure: by a policy's year {table['tenure'][-1] + 1} "
-            "it is "
-            f"{ratio:.1%} of that in its year {table['tenure'][0] + 1}. Claims may be missing "
-            "from later terms, or repeated on early ones. Do not rely on the projections."
+            Caution(
+                "frequency_collapses",
+                "Claim frequency collapses with tenure: by a policy's year "
+                f"{table['tenure'][-1] + 1} it is {ratio:.1%} of that in its year "
+                f"{table['tenure'][0] + 1}. Claims may be missing from later terms, or repeated "
+                "on early ones. Do not rely on the projections.",
+            )
         )
 
 
-def _thin_latest_months(daily: pl.DataFrame) -> Iterator[str]:
+def _thin_latest_months(daily: pl.DataFrame) -> Iterator[Caution]:
     days = integers(daily, "days_before")
     covered, claims = (
         np.bincount(days, floats(daily, name), 1) for name in ("cover_change", "claims")
@@ -120,19 +136,26 @@ def _thin_latest_months(daily: pl.DataFrame) -> Iterator[str]:
         ) < stats.norm.sf(SURPRISING)
         if is_unlikely and claims[recent].sum() < THIN_MONTHS * expected:
             yield (
-                f"Claims in the latest {counted(months, 'month')} look thin: "
-                f"{claims[recent].sum():,.0f} against {expected:,.0f} expected. If they are still "
-                "to be reported, frequency is understated. Add a report_date column, or use an "
-                "earlier valuation date."
+                Caution(
+                    "late_claims",
+                    f"Claims in the latest {counted(months, 'month')} look thin: "
+                    f"{claims[recent].sum():,.0f} against {expected:,.0f} expected. If they are "
+                    "still to be reported, frequency is understated. Add a report_date column, "
+                    "or use an earlier valuation date.",
+                )
             )
             return
 
 
-def _endless_lags(report_lags: pl.DataFrame) -> Iterator[str]:
+def _endless_lags(report_lags: pl.DataFrame) -> Iterator[Caution]:
     shares = reported_shares(report_lags)
     halfway = int(integers(report_lags, "days").max(initial=0)) // 2
     if halfway < len(shares) and shares[halfway] < 0.95:
         yield (
-            f"{1 - shares[halfway]:.0%} of claims take longer to be reported than half the time "
-            "observed. Later ones cannot be seen yet, so frequency is probably understated."
+            Caution(
+                "late_claims",
+                f"{1 - shares[halfway]:.0%} of claims take longer to be reported than half the "
+                "time observed. Later ones cannot be seen yet, so frequency is probably "
+                "understated.",
+            )
         )

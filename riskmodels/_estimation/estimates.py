@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from riskmodels._cautions import Caution
 from riskmodels._estimation.arrivals.arrivals import fit_arrivals
 from riskmodels._estimation.arrivals.dependence import Dependence, fit_dependence
 from riskmodels._estimation.arrivals.gaps import SegmentGaps
@@ -42,7 +43,7 @@ class Estimates:
     costs: Costs | None
     gaps: dict[str, SegmentGaps]
     skipped: dict[str, str]  # what is left out, and what would enable it
-    warnings: list[str]
+    warnings: list[Caution]
     development: Development
     dependence: Dependence | None = None
     lapses: Graduation | None = None
@@ -59,13 +60,16 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
     transitions = evidence["transitions"]
     segments = sorted({s for name in SEGMENTED for s in evidence[name]["segment"].unique()})
     skipped = skipped_models(evidence, shape)
-    warnings: list[str] = []
+    warnings: list[Caution] = []
     empirical = costs = None
     credibility, calendar = fit_frequency(evidence, segments, settings, "markov" not in skipped)
     if credibility:
         if not credibility.rates_by_age.has_converged:
             warnings.append(
-                "The fit of claim rates by age did not converge, so Markov figures may be off."
+                Caution(
+                    "not_converged",
+                    "The fit of claim rates by age did not converge, so Markov figures may be off.",
+                )
             )
         if settings.estimation.transitions == "empirical":
             empirical = fit_empirical(transitions, segments)
@@ -84,8 +88,11 @@ def estimate(evidence: Evidence, shape: Shape, settings: FittingSettings) -> Est
     )
     if use == "always" and not dependence:
         warnings.append(
-            "Dependence between gaps and sizes cannot be estimated from these records, so none "
-            "is used."
+            Caution(
+                "law_replaced",
+                "Dependence between gaps and sizes cannot be estimated from these records, so none "
+                "is used.",
+            )
         )
     lapses = fit_lapses(transitions, segments)
     after_claims = None

@@ -1,5 +1,6 @@
 """Reading the records as guessed, for the few figures that show whether the guess is sound."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ from riskmodels._settings.stages import ReadingSettings
 @dataclass(frozen=True)
 class Trial:
     reconciliation: pl.DataFrame
-    warnings: list[str]
+    warnings: Sequence[str]
     exposure_years: float  # of policies, or of the book as a whole if there are none
     claim_count: int
     cost: float | None

@@ -31,7 +31,7 @@ class Listed:
     @cached_property
     def _beyond(self) -> Floats:
         """The chance of each amount or more, and then 0."""
-        return np.r_[1, self.masses[:0:-1].cumsum()[::-1].clip(max=1), 0]
+        return np.asarray(np.r_[1, self.masses[:0:-1].cumsum()[::-1].clip(max=1), 0])
 
     def support(self) -> tuple[float, float]:
         return float(self.amounts[0]), float(self.amounts[-1])
@@ -69,7 +69,7 @@ class Listed:
 
 def listed_if_possible(law: Law) -> Law:
     """scipy's listed laws as our own: theirs lose amounts that are not whole numbers."""
-    source = getattr(law, "dist", law)
+    source: Law = getattr(law, "dist", law)
     if not hasattr(source, "xk"):
         return law
     shift = law.kwds.get("loc", law.args[0] if law.args else 0) if source is not law else 0

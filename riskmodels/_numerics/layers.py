@@ -9,7 +9,7 @@ from math import inf
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmodels._numerics.arrays import Floats
+from riskmodels._numerics.arrays import Floats, Integers
 from riskmodels.errors import ModelError
 
 Layers = Sequence[tuple[float, float]]
@@ -37,9 +37,9 @@ class Ramp:
     @cached_property
     def tops(self) -> Floats:
         """The height at the end of each piece."""
-        return np.r_[self.heights[1:], inf if self.slopes[-1] else self.heights[-1]]
+        return np.append(self.heights[1:], inf if self.slopes[-1] else self.heights[-1])
 
-    def piece_at(self, heights: ArrayLike) -> Floats:
+    def piece_at(self, heights: ArrayLike) -> Integers:
         """The last piece that starts at or below each height."""
         return np.asarray(np.searchsorted(self.heights, heights, side="right") - 1).clip(min=0)
 
@@ -47,7 +47,7 @@ class Ramp:
         """The greatest amount whose height is at most this, for heights of 0 and more."""
         piece = self.piece_at(heights)
         slope = self.slopes[piece]
-        run = (heights - self.heights[piece]) / np.where(slope > 0, slope, 1)
+        run = np.subtract(heights, self.heights[piece]) / np.where(slope > 0, slope, 1)
         return np.where(slope > 0, self.starts[piece] + run, inf)
 
     def then(self, outer: "Ramp") -> "Ramp":

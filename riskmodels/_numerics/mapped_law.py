@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmodels._numerics.arrays import Floats, Law
+from riskmodels._numerics.arrays import Floats, Integers, Law
 from riskmodels._numerics.laws import is_discrete
 from riskmodels._numerics.layers import Ramp
 
@@ -70,7 +70,7 @@ class Mapped:
     @cached_property
     def start_chances(self) -> Floats:
         """The chance that a continuous gross amount is beyond each start, and then 0."""
-        return np.r_[self.gross.sf(self.ramp.starts), 0]
+        return np.append(self.gross.sf(self.ramp.starts), 0)
 
     @cached_property
     def piece_masses(self) -> Floats:
@@ -93,7 +93,7 @@ class Density:
     """The continuous part of a mapped law, with what a quadrature calls. Its mass is below 1."""
 
     whole: Mapped
-    pieces: Floats  # those that rise and have mass
+    pieces: Integers  # those that rise and have mass
 
     @property
     def reach(self) -> float:
@@ -103,7 +103,7 @@ class Density:
     @property
     def jumps(self) -> Floats:
         ramp = self.whole.ramp
-        return np.r_[ramp.heights, ramp(getattr(self.whole.gross, "jumps", ()))]
+        return np.append(ramp.heights, ramp(getattr(self.whole.gross, "jumps", ())))
 
     def support(self) -> tuple[float, float]:
         ramp, (lowest, highest) = self.whole.ramp, self.whole.support()

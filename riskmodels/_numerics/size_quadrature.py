@@ -64,8 +64,8 @@ class SizeQuadrature:
         values, index = np.unique(np.r_[0, values], return_inverse=True)
         masses = np.bincount(
             index, np.r_[self.nil_probability, masses * (1 - self.nil_probability)]
-        )
-        return values[masses > 0], masses[masses > 0].astype(float)
+        ).astype(float)
+        return values[masses > 0], masses[masses > 0]
 
     @cached_property
     def decay_rate(self) -> float:

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from riskmodels._cautions import Caution
 from riskmodels._estimation.development.tables import development_tables, development_warnings
 from riskmodels._estimation.development.ultimate import fit_development
 from riskmodels._estimation.diagnostics import diagnose
@@ -59,7 +60,10 @@ def fit_models(
     remarks = evidence["rating_remarks"]
     return estimates, Findings(
         estimate_tables(estimates, evidence, settings.estimation),
-        [*warnings, *remarks.filter(kind="warning")["remark"]],
+        [
+            *warnings,
+            *(Caution("not_converged", text) for text in remarks.filter(kind="warning")["remark"]),
+        ],
         [*estimates.notes, *remarks.filter(kind="note")["remark"]],
         skipped=estimates.skipped,
     )

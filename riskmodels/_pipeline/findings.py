@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from riskmodels._cautions import Caution
+
 
 @dataclass(frozen=True)
 class Findings:
     """Tables, and what the user should be told. `a + b` holds those of both."""
 
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Caution] = ()
     notes: Sequence[str] = ()
     skipped: Mapping[str, str] = field(default_factory=dict)  # each part left out, and why
     recommended_model: str | None = None

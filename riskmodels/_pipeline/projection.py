@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.severity.classes import fit_classes
 from riskmodels._estimation.years.tables import calendar_effects
@@ -82,7 +83,12 @@ def value_policies(
     tables, by_cell = value_tables(book, premiums)
     warnings = []
     if in_force["markov"].is_empty():
-        warnings = ["No policy is in force on the valuation date, so there is nothing to project."]
+        warnings = [
+            Caution(
+                "nothing_in_force",
+                "No policy is in force on the valuation date, so there is nothing to project.",
+            )
+        ]
     return book, by_cell, Findings(tables, warnings)
 
 

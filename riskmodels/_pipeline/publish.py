@@ -9,6 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import Connection, connect, join_as_written, view_files
 from riskmodels._pipeline.findings import Findings
 from riskmodels._pipeline.ingest import Sources
@@ -37,6 +38,24 @@ class Draft:
     findings: Findings
     by_cell: dict[str, pl.DataFrame]  # by model, the values of one policy in each cell
 
+    @property
+    def stamp(self) -> dict[str, str]:
+        return {"run_id": self.run_id, "valuation_date": str(self.portfolio.valuation_date)}
+
+
+class Blocked(InputError):
+    """Warnings that the portfolio lets stop a run."""
+
+    def __init__(self, warnings: Sequence[Caution]) -> None:
+        self.codes = list(dict.fromkeys(warning.code for warning in warnings))
+        super().__init__(
+            f"{' '.join(warnings)} Nothing was published, since {', '.join(self.codes)} is set to "
+            "block. If the records are right, run again with --force."
+        )
+
+    def __reduce__(self) -> tuple[type[InputError], tuple[str]]:
+        return InputError, (str(self),)
+
 
 def publish(draft: Draft, runner: Runner, scratch: Path, *, force: bool, make_latest: bool) -> Path:
     """Build the run in `scratch`, check it, and move it to its place among the others."""
@@ -44,7 +63,7 @@ def publish(draft: Draft, runner: Runner, scratch: Path, *, force: bool, make_la
     built.mkdir()
     draft.gathered.warehouse.rename(built / WAREHOUSE_FILE)
     runner.step("write tables", lambda: _write_tables(draft, built, runner), can_retry=True)
-    moves = runner.step("audit", lambda: _audit(draft, built, may_block=not force))
+    moves = runner.step("audit", lambda: _audit(draft, built, runner, may_block=not force))
     runner.step(
         "write report", lambda: write_report(built, _manifest(draft, runner, moves)), can_retry=True
     )
@@ -67,7 +86,6 @@ def _opened(built: Path, engine: Engine) -> Iterator[Connection]:
 def _write_tables(draft: Draft, built: Path, runner: Runner) -> None:
     portfolio, account = draft.portfolio, draft.gathered.account
     has_policy_data = portfolio.publishing.policy_data
-    stamp = {"run_id": draft.run_id, "valuation_date": str(portfolio.valuation_date)}
     tables = {
         "reconciliation": account.reconciliation,
         "rejected_records": account.rejected,
@@ -78,10 +96,10 @@ def _write_tables(draft: Draft, built: Path, runner: Runner) -> None:
         for name, frame in tables.items():
             if not frame.is_empty() and (has_policy_data or not TABLES[name].is_personal):
                 with warehouse.registered(connection, "frame", frame) as relation:
-                    warehouse.insert(connection, name, relation, stamp)
+                    warehouse.insert(connection, name, relation, draft.stamp)
         if has_policy_data:
             _value_policies(connection, draft, runner, built.parent)
-            warehouse.insert(connection, "policy_values", "temp.policy_values", stamp)
+            warehouse.insert(connection, "policy_values", "temp.policy_values", draft.stamp)
         warehouse.write_parquet(connection, built)
     reuse.save_evidence(built, account, draft.gathered.history, draft.sources.curve)
 
@@ -98,22 +116,40 @@ def _value_policies(connection: Connection, draft: Draft, runner: Runner, scratc
         define_policy_values(connection, scratch, has_lapses=has_lapses)
 
 
-def _audit(draft: Draft, built: Path, *, may_block: bool) -> list[str]:
-    """Raise if the tables contradict each other, and return a warning for any large moves."""
+def _audit(draft: Draft, built: Path, runner: Runner, *, may_block: bool) -> list[Caution]:
+    """Raise if the tables contradict each other, or a warning blocks. Returns any large moves.
+
+    The table of warnings is written here, when the last of them is known.
+    """
     portfolio, settings = draft.portfolio, draft.portfolio.publishing
+    previous = store.previous_run(portfolio.output_folder, portfolio.valuation_date)
+    is_compared = settings.on_large_move != "ignore" or "large_move" in settings.block_on
+    moves = large_moves(previous, built, settings.large_move) if previous and is_compared else []
+    warnings = _warnings(draft, runner, moves)
     with _opened(built, portfolio.engine) as connection:
+        _write_warnings(connection, draft, built, warnings)
         reading = draft.gathered.account.reading
         audit_warehouse(connection, reading, has_policy_data=settings.policy_data)
-    previous = store.previous_run(portfolio.output_folder, portfolio.valuation_date)
-    if not previous or settings.on_large_move == "ignore":
-        return []
-    moves = large_moves(previous, built, settings.large_move)
-    if moves and settings.on_large_move == "block" and may_block:
-        raise InputError(
-            f"{' '.join(moves)} Nothing was published. If the records are right, run again with "
-            "--force."
-        )
+    if may_block and (blocking := [w for w in warnings if w.code in settings.blocking_codes]):
+        raise Blocked(blocking)
     return moves
+
+
+def _warnings(draft: Draft, runner: Runner, moves: Sequence[Caution]) -> list[Caution]:
+    found = [*draft.gathered.account.warnings, *draft.findings.warnings, *runner.warnings, *moves]
+    return list(dict.fromkeys(found))
+
+
+def _write_warnings(
+    connection: Connection, draft: Draft, built: Path, warnings: Sequence[Caution]
+) -> None:
+    rows = [(number, w.code, str(w)) for number, w in enumerate(warnings, start=1)]
+    schema = {"warning_order": pl.Int32, "code": pl.String, "message": pl.String}
+    with warehouse.registered(
+        connection, "frame", pl.DataFrame(rows, schema, orient="row")
+    ) as frame:
+        warehouse.insert(connection, "run_warnings", frame, draft.stamp)
+    warehouse.copy_to_parquet(connection, "warehouse.run_warnings", built / "run_warnings.parquet")
 
 
 def _release(built: Path, manifest: Manifest, portfolio: Portfolio, make_latest: bool) -> Path:
@@ -124,9 +160,9 @@ def _release(built: Path, manifest: Manifest, portfolio: Portfolio, make_latest:
     return store.adopt(folder, portfolio.publishing.keep_runs, make_latest=make_latest)
 
 
-def _manifest(draft: Draft, runner: Runner, moves: Sequence[str]) -> Manifest:
+def _manifest(draft: Draft, runner: Runner, moves: Sequence[Caution]) -> Manifest:
     portfolio, account, findings = draft.portfolio, draft.gathered.account, draft.findings
-    warnings = [*account.warnings, *findings.warnings, *runner.warnings, *moves]
+    warnings = _warnings(draft, runner, moves)
     return {
         "run_id": draft.run_id,
         "valuation_date": portfolio.valuation_date.isoformat(),
@@ -145,5 +181,6 @@ def _manifest(draft: Draft, runner: Runner, moves: Sequence[str]) -> Manifest:
         "seconds": runner.seconds,
         "skipped": findings.skipped,
         "notes": [*account.notes, *findings.notes],
-        "warnings": list(dict.fromkeys(warnings)),
+        "warnings": warnings,
+        "warning_codes": [warning.code for warning in warnings],
     }

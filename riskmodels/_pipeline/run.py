@@ -8,6 +8,7 @@ from pathlib import Path
 
 from riskmodels._pipeline.estimation import estimation
 from riskmodels._pipeline.ingest import Unchanged, ingest
+from riskmodels._pipeline.notify import Notifier
 from riskmodels._pipeline.projection import projection
 from riskmodels._pipeline.publish import Draft, publish
 from riskmodels._pipeline.runner import Runner
@@ -30,7 +31,15 @@ def run_portfolio(
     make_latest: bool = False,
 ) -> Outcome:
     """Publish a run, unless the last one for this date has the same inputs and settings."""
-    runner, run_id = runner or Runner(), store.new_run_id()
+    notifier = Notifier(portfolio)
+    with notifier.on_failure():
+        outcome = _run(portfolio, runner or Runner(), force=force, make_latest=make_latest)
+    notifier.finished(outcome.folder, is_new=outcome.is_new)
+    return outcome
+
+
+def _run(portfolio: Portfolio, runner: Runner, *, force: bool, make_latest: bool) -> Outcome:
+    run_id = store.new_run_id()
     with staging(portfolio.output_folder, run_id) as scratch:
         sources, gathered = runner.stage(
             "ingest", lambda: ingest(portfolio, runner, scratch, may_reuse=not force)

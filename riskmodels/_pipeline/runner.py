@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import plain_faults
 from riskmodels._evidence.shards import Shard
 from riskmodels._strays import plain_warnings
@@ -21,7 +22,7 @@ class Runner:
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {}
-        self.warnings: list[str] = []
+        self.warnings: list[Caution] = []
 
     def stage(self, name: str, work: Callable[[], T]) -> T:
         """Perform a group of steps."""
@@ -38,7 +39,9 @@ class Runner:
         self.seconds[name] = round(time.perf_counter() - started, 3)
         if missed := [str(w.message) for w in caught]:
             more = f" (and {len(missed) - 1} more)" if len(missed) > 1 else ""
-            self.warnings.append(f"A numerical check was not met: {missed[0]}{more}.")
+            self.warnings.append(
+                Caution("numerical_accuracy", f"A numerical check was not met: {missed[0]}{more}.")
+            )
         return result
 
     def map_shards(self, function: Callable[[Shard], T], shards: Sequence[Shard]) -> list[T]:

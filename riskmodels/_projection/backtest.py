@@ -11,6 +11,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._estimation import SURPRISING, Z_95
 from riskmodels._estimation.arrivals.gaps import LEAST_CLAIMS
 from riskmodels._estimation.estimates import Estimates
@@ -207,7 +208,7 @@ def _scores(
     return table.with_columns(pl.when(pl.col(pl.Float64).is_finite()).then(pl.col(pl.Float64)))
 
 
-def backtest_findings(breakdown: pl.DataFrame) -> tuple[list[str], list[str]]:
+def backtest_findings(breakdown: pl.DataFrame) -> tuple[list[Caution], list[str]]:
     """Warnings and notes on each model that missed: on the whole book, and on its worst band.
 
     The renewal model ignores a policy's own age and record. If it alone misses, the records
@@ -245,7 +246,7 @@ def backtest_findings(breakdown: pl.DataFrame) -> tuple[list[str], list[str]]:
     ]
     if set(worst["model"]) == {"renewal"} and "markov" in breakdown["model"]:
         return [], [f"{misses[0]} Prefer the Markov figures."]
-    return misses, []
+    return [Caution("backtest_miss", text) for text in misses], []
 
 
 def recommended_model(models: Sequence[str], breakdown: pl.DataFrame | None) -> str | None:

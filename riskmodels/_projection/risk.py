@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
+from riskmodels._cautions import Caution
 from riskmodels._estimation import Z_95
 from riskmodels._estimation.tables import from_rows
 from riskmodels._numerics.arrays import Floats
@@ -96,7 +97,7 @@ def _by_suffix(total: Total) -> dict[str, LossDistribution]:
     }
 
 
-def accuracy_warnings(totals: list[Total], kind: str = "") -> list[str]:
+def accuracy_warnings(totals: list[Total], kind: str = "") -> list[Caution]:
     error, worst = max(
         ((total.loss.numerical_error, total) for total in totals), key=lambda pair: pair[0]
     )
@@ -104,6 +105,9 @@ def accuracy_warnings(totals: list[Total], kind: str = "") -> list[str]:
         return []
     place = "the book" if worst.segment is None else f"segment {worst.segment}"
     return [
-        f"The {worst.model} {kind}loss distribution of {place} has a numerical error of about "
-        f"{error:.1%}.{' See numerical_accuracy.' * (not kind)}"
+        Caution(
+            "numerical_accuracy",
+            f"The {worst.model} {kind}loss distribution of {place} has a numerical error of about "
+            f"{error:.1%}.{' See numerical_accuracy.' * (not kind)}",
+        )
     ]

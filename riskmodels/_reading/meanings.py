@@ -6,6 +6,7 @@ pass over its rows.
 
 from dataclasses import dataclass, field
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import Connection, first_row
 from riskmodels._text import counted
 
@@ -22,7 +23,7 @@ NEEDED_DATES = ("start_date", "loss_date")
 @dataclass
 class Remarks:
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -156,8 +157,11 @@ def id_reader(connection: Connection, name: str, place: str, rows: str, remarks:
     )
     if cut == long > 2 and example[0] != example[1]:
         remarks.warnings.append(
-            f"{place}: every id of over 15 digits ends in zeros, as {example[0]} does. If a "
-            "spreadsheet has rounded them, different ids have become one. Export ids as text."
+            Caution(
+                "rounded_ids",
+                f"{place}: every id of over 15 digits ends in zeros, as {example[0]} does. If a "
+                "spreadsheet has rounded them, different ids have become one. Export ids as text.",
+            )
         )
     if not odd:
         return f"r.{name}"
@@ -180,7 +184,10 @@ def id_reader(connection: Connection, name: str, place: str, rows: str, remarks:
         elif kind == "rounded" and name != "policy_id":
             reader = f"if(is_rounded_id({reader}), null, {reader})"
             remarks.warnings.append(
-                f"{values} read as blank: a spreadsheet has rounded these ids, so they no longer "
-                "say which rows belong together. Export ids as text."
+                Caution(
+                    "rounded_ids",
+                    f"{values} read as blank: a spreadsheet has rounded these ids, so they no "
+                    "longer say which rows belong together. Export ids as text.",
+                )
             )
     return reader

@@ -1,5 +1,6 @@
 """What the user should know of how a source's files were read."""
 
+from riskmodels._cautions import Caution
 from riskmodels._reading.load import Loaded
 from riskmodels._settings.sections import ClaimSource, Source
 
@@ -20,8 +21,9 @@ def reading_notes(loaded: Loaded, source: Source) -> list[str]:
     return notes
 
 
-def reading_warnings(loaded: Loaded) -> list[str]:
-    return _first_few([text for file in loaded.files for text in file.table.warnings], loaded.name)
+def reading_warnings(loaded: Loaded) -> list[Caution]:
+    doubts = [text for file in loaded.files for text in file.table.warnings]
+    return [Caution("file_reading", text) for text in _first_few(doubts, loaded.name)]
 
 
 def _first_few(remarks: list[str], source: str) -> list[str]:

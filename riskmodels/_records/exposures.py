@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import Connection, first_row, identifier, set_variables
 from riskmodels._reading.header import TOTAL
 from riskmodels._reading.load import Loaded
@@ -54,9 +55,13 @@ def read_exposures(
     # Large exposures are usual in a pricing table. Elsewhere they may be slips.
     said = remarks.notes if shape.is_undated and not all(are_whole) else remarks.warnings
     said.append(
-        f"policies, column {matched['exposure']}: {counted(sum(rows), 'value')} above 1, up to "
-        f"{figure(max(largest))} and {figure(sum(years))} in all, read as years: each is a full "
-        "year of that many units. If they are days or months, convert them in policies.query."
+        Caution(
+            "large_exposures",
+            f"policies, column {matched['exposure']}: {counted(sum(rows), 'value')} above 1, up to "
+            f"{figure(max(largest))} and {figure(sum(years))} in all, read as years: each is a "
+            "full year of that many units. If they are days or months, convert them in "
+            "policies.query.",
+        )
     )
     return remarks
 
@@ -94,7 +99,7 @@ def check_unasked_units(connection: Connection, max_rejected_share: float) -> No
         raise InputError(f"{share:.0%} of its values are not positive numbers.")
 
 
-def unexposed_claims(connection: Connection, reconciliation: pl.DataFrame) -> Iterator[str]:
+def unexposed_claims(connection: Connection, reconciliation: pl.DataFrame) -> Iterator[Caution]:
     if "claims_without_exposure" not in reconciliation["outcome"]:
         return
     rows, claims, amount = first_row(
@@ -104,6 +109,10 @@ def unexposed_claims(connection: Connection, reconciliation: pl.DataFrame) -> It
     )
     worth = f" worth {amount:,.2f}" if amount else ""
     yield (
-        f"policies: {counted(claims, 'claim')}{worth} left out, on {counted(rows, 'row')} with no "
-        "exposure or no units. To count such claims, give their rows the exposure that they had."
+        Caution(
+            "claims_without_exposure",
+            f"policies: {counted(claims, 'claim')}{worth} left out, on {counted(rows, 'row')} "
+            "with no exposure or no units. To count such claims, give their rows the exposure "
+            "that they had.",
+        )
     )

@@ -7,6 +7,7 @@ plain terms pays for no join, and all that follows, shards too, sees only plain 
 from collections.abc import Collection, Iterator
 from typing import Any
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import Connection, fetch, first_row
 from riskmodels._database.graph import build, drop, relations
 from riskmodels._reading.meanings import Remarks
@@ -103,14 +104,20 @@ def _revise(connection: Connection, stored: Collection[str], remarks: Remarks) -
     if assumed:
         remedy = "" if "transaction_date" in stored else f" {REMEDY}"
         remarks.warnings.append(
-            "policies: rows overlap, and were read by their dates, their premiums and the order "
-            f"of the files. {' '.join(assumed)}{remedy}"
+            Caution(
+                "overlapping_terms",
+                "policies: rows overlap, and were read by their dates, their premiums and the "
+                f"order of the files. {' '.join(assumed)}{remedy}",
+            )
         )
     if "restated_later" in totals:
         remarks.warnings.extend(
-            f"policies: {counted(row['row_count'], 'row')} in force in an earlier extract, but not "
-            f"in the last, kept in force ({_extent(row)}). If that cover has ended, give its "
-            "end_date in the last extract."
+            Caution(
+                "missing_from_extract",
+                f"policies: {counted(row['row_count'], 'row')} in force in an earlier extract, "
+                f"but not in the last, kept in force ({_extent(row)}). If that cover has ended, "
+                "give its end_date in the last extract.",
+            )
             for row in _rows(connection, "missing_from_extract")
         )
     return changed > 0
@@ -134,7 +141,12 @@ def _cut_to_observation(connection: Connection, stored: Collection[str], remarks
     if cut:
         text = f"policies: {counted(cut, 'row')} began before {day}, and counted from that day."
         if has_counts:
-            remarks.warnings.append(f"{text} All the claims on them are taken to be since then.")
+            remarks.warnings.append(
+                Caution(
+                    "observation_period",
+                    f"{text} All the claims on them are taken to be since then.",
+                )
+            )
         else:
             remarks.notes.append(text)
 
@@ -158,15 +170,22 @@ def _report_overlaps(connection: Connection, remarks: Remarks) -> None:
         rows = counted(row["row_count"], "row")
         if row["is_kept"]:
             remarks.warnings.append(
-                f"policies: {rows} merged with another of the same policy and year, where their "
-                "exposures add to over 1. The policy year keeps all the claims, and all the "
-                f"exposure as units: {figure(row['years'])} years beyond the first, as in "
-                f"policy {row['example']}. It has the first segment by name.{factors} {REMEDY}"
+                Caution(
+                    "overlapping_terms",
+                    f"policies: {rows} merged with another of the same policy and year, where "
+                    "their exposures add to over 1. The policy year keeps all the claims, and "
+                    f"all the exposure as units: {figure(row['years'])} years beyond the first, "
+                    f"as in policy {row['example']}. It has the first segment by name.{factors} "
+                    f"{REMEDY}",
+                )
             )
         elif row["is_conflict"]:
             remarks.warnings.append(
-                f"policies: {rows} overlapping another of the same policy, and nothing says which "
-                f"holds. {taken}. That leaves out {_extent(row)}.{factors} {REMEDY}"
+                Caution(
+                    "overlapping_terms",
+                    f"policies: {rows} overlapping another of the same policy, and nothing says "
+                    f"which holds. {taken}. That leaves out {_extent(row)}.{factors} {REMEDY}",
+                )
             )
         else:
             remarks.notes.append(

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import (
     Connection,
     connect,
@@ -21,6 +22,7 @@ from riskmodels._reading.load import load_source
 from riskmodels._reading.meanings import Remarks
 from riskmodels._reading.parse import Parsed, parse_nothing, parse_source
 from riskmodels._reading.remarks import reading_notes
+from riskmodels._records.early_ends import early_ends
 from riskmodels._records.explain import Explanations, explain
 from riskmodels._records.exposures import (
     check_unasked_units,
@@ -60,7 +62,7 @@ class Account:
     rejected: pl.DataFrame
     reading: dict[str, Any]  # by source, how each file was read
     notes: list[str]
-    warnings: list[str]
+    warnings: list[Caution]
     suspicions: list[Suspicion] = field(default_factory=list)
     explanations: Explanations = field(default_factory=dict)
 
@@ -107,8 +109,12 @@ def read_records(
     (scratch := scratch / "without-units").mkdir(exist_ok=True)
     records = _read(inputs, settings, engine, scratch, [], is_thorough=is_thorough)
     records.account.warnings.append(
-        f"policies: column {unasked[0]} is not used as units. If it is the size of the risk, set "
-        f'columns = {{ units = "{unasked[0]}" }}, and if not, set it to "". The reason: {reason}'
+        Caution(
+            "column_guessed",
+            f"policies: column {unasked[0]} is not used as units. If it is the size of the risk, "
+            f'set columns = {{ units = "{unasked[0]}" }}, and if not, set it to "". '
+            f"The reason: {reason}",
+        )
     )
     return records
 
@@ -256,6 +262,7 @@ def _ingest(
             *remarks.warnings,
             *kept_as.warnings,
             *observation_warnings(connection, settings, shape),
+            *early_ends(connection, settings.valuation_date),
             *source_warnings(settings, sources, reconciliation),
             *(s.message for s in suspicions if not is_thorough),
         ],

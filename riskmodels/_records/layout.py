@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import Connection, first_row, identifier
 from riskmodels._database.graph import build
 from riskmodels._reading.columns import NEWER_COLUMNS, find_columns, match_columns
@@ -100,16 +101,20 @@ def guessed_risk_column(settings: ReadingSettings, policies: Mapping[str, str]) 
     return column if column and not is_named and column_key(column) != "riskid" else None
 
 
-def keep_risks_of_fleets(connection: Connection, column: str) -> Iterator[str]:
+def keep_risks_of_fleets(connection: Connection, column: str) -> Iterator[Caution]:
     """Confine a guessed risk_id to the policies that show it to be one, and say so."""
     build(connection, "fleets")
     connection.execute("update policy_rows set risk_id = null where policy_id not in (from fleets)")
     if count := first_row(connection, "select count(*) from fleets")[0]:
         yield (
-            f"policies: column {column} is taken as risk_id in "
-            f"{counted(count, 'policy', 'policies')}"
-            f" where it tells apart rows that start together, so {MEANINGS['risk_id']}. Under "
-            f'[policies], confirm it with columns = {{ risk_id = "{column}" }}, or set it to "".'
+            Caution(
+                "column_guessed",
+                f"policies: column {column} is taken as risk_id in "
+                f"{counted(count, 'policy', 'policies')}"
+                f" where it tells apart rows that start together, so {MEANINGS['risk_id']}. Under "
+                f'[policies], confirm it with columns = {{ risk_id = "{column}" }}, or set it '
+                'to "".',
+            )
         )
 
 

@@ -7,6 +7,7 @@ from datetime import date
 
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import Connection, fetch, first_row, identifier
 from riskmodels._reading.header import column_key
 from riskmodels._reading.load import Loaded
@@ -68,7 +69,7 @@ def _by_claim_and_day(rows: pl.DataFrame) -> pl.DataFrame:
 
 def unmapped_snapshots(
     connection: Connection, loaded: Loaded, matched: Mapping[str, str], valuation_date: date
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     """Warn if the accepted claim rows are added up, though a column shows them to be snapshots."""
     (has_repeats,) = first_row(
         connection,
@@ -94,7 +95,10 @@ def unmapped_snapshots(
             )
             role = next((role for role, name in matched.items() if name == column), None)
             instead = f", and do not map it as {role}" if role else ""
-            yield _warning(rows, f"column {column}", f"set {remedy}{instead}", valuation_date)
+            yield Caution(
+                "unmapped_snapshots",
+                _warning(rows, f"column {column}", f"set {remedy}{instead}", valuation_date),
+            )
             return
     if len(set(loaded.extracts)) > 1 and loaded.keeps_records:
         # Files have an order but no dates, so they stand as successive days long ago.
@@ -103,7 +107,7 @@ def unmapped_snapshots(
             remedy = (
                 'give each file an as_at_date, or map claim_id and set repeated_claims = "restated"'
             )
-            yield _warning(rows, "file", remedy, valuation_date)
+            yield Caution("unmapped_snapshots", _warning(rows, "file", remedy, valuation_date))
 
 
 def _day_reading(connection: Connection, loaded: Loaded, column: str) -> str | None:

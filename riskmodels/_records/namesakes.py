@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import Connection, first_row, identifier
 from riskmodels._reading.header import column_key
 from riskmodels._reading.load import Loaded
@@ -29,22 +30,32 @@ def parse_claims(
         column = matched["outstanding"]
         if "outstanding" in source.columns:
             said.warnings.append(
-                f"claims: column {column} is added to the amount, though {reason}. If it is "
-                'counted twice, map amount to what has been paid, or set outstanding = "".'
+                Caution(
+                    "column_guessed",
+                    f"claims: column {column} is added to the amount, though {reason}. If it is "
+                    'counted twice, map amount to what has been paid, or set outstanding = "".',
+                )
             )
         else:
             del matched["outstanding"]
             said.warnings.append(
-                f"claims: column {column} is not added to the amount, since {reason}. Confirm that "
-                f'with columns = {{ outstanding = "" }}, or map it and a paid amount.'
+                Caution(
+                    "column_guessed",
+                    f"claims: column {column} is not added to the amount, since {reason}. Confirm "
+                    "that "
+                    f'with columns = {{ outstanding = "" }}, or map it and a paid amount.',
+                )
             )
     parsed = parse_source(connection, loaded, source, matched)
     if "transaction_date" not in parsed.filled or not _is_load_stamp(connection, source):
         return parsed
     forget_source(connection, loaded.name, matched)
     (said.warnings if "transaction_date" in source.columns else said.notes).append(
-        f"claims: column {matched.pop('transaction_date')} is not used as transaction_date, since "
-        "it holds the same few days, as the date of a load or an extract does."
+        Caution(
+            "column_guessed",
+            f"claims: column {matched.pop('transaction_date')} is not used as transaction_date, "
+            "since it holds the same few days, as the date of a load or an extract does.",
+        )
     )
     return parse_source(connection, loaded, source, matched)
 

@@ -5,6 +5,7 @@ from datetime import date
 
 from scipy.special import bdtr
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import Connection, first_row, set_variables
 from riskmodels._database.graph import relations
 from riskmodels._reading.parse import value_table
@@ -20,7 +21,7 @@ QUIET_DAYS, QUIET_SHARE, QUIET_CHANCE = 180, 0.2, 0.01
 
 def set_observation(
     connection: Connection, settings: ReadingSettings, shape: Shape, filled: Collection[str]
-) -> list[str]:
+) -> list[Caution]:
     """Tell the SQL the first day observed and the last snapshot to use. Return any warnings."""
     start, snapshot, warnings = settings.observation_start, settings.valuation_date, []
     is_by_year = shape.is_yearly or not (shape.has_loss_dates or shape.has_row_counts)
@@ -39,15 +40,22 @@ def set_observation(
                 f"{settings.observation_start}. Use a 1 January."
             )
         warnings.append(
-            f"Records that have only a year cannot be split, so observation starts on {start}."
+            Caution(
+                "observation_period",
+                f"Records that have only a year cannot be split, so observation starts on {start}.",
+            )
         )
     if "as_at_date" in filled:
         query = f"select min(value) from {value_table('policies', 'as_at_date')}"
         snapshot = max(snapshot, first_row(connection, query)[0])
     if snapshot > settings.valuation_date:
         warnings.append(
-            "policies: no as_at_date is on or before the valuation date, so the first snapshot, "
-            f'of {snapshot}, is used. To use every row, set columns = {{ as_at_date = "" }}.'
+            Caution(
+                "snapshot_dates",
+                "policies: no as_at_date is on or before the valuation date, so the first "
+                "snapshot, "
+                f'of {snapshot}, is used. To use every row, set columns = {{ as_at_date = "" }}.',
+            )
         )
     set_variables(
         connection,
@@ -62,7 +70,7 @@ def set_observation(
 
 def observation_warnings(
     connection: Connection, settings: ReadingSettings, shape: Shape
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     if not (settings.policies and settings.claims):
         return
     if not settings.observation_start:
@@ -74,14 +82,17 @@ def observation_warnings(
         )
         if rows:
             yield (
-                f"claims: {counted(rows, 'row')}, of {amount:,.2f}, without a risk_id that the "
-                "policy has. Each claim went to one of the risks covered that day, by a fixed "
-                "draw. The book keeps every claim, but segments and risks may look too alike. "
-                "Map risk_id under [claims]."
+                Caution(
+                    "claims_without_risk",
+                    f"claims: {counted(rows, 'row')}, of {amount:,.2f}, without a risk_id that the "
+                    "policy has. Each claim went to one of the risks covered that day, by a fixed "
+                    "draw. The book keeps every claim, but segments and risks may look too alike. "
+                    "Map risk_id under [claims].",
+                )
             )
 
 
-def _early_cover(connection: Connection, valuation_date: date) -> Iterator[str]:
+def _early_cover(connection: Connection, valuation_date: date) -> Iterator[Caution]:
     marks = connection.execute(relations()["early_cover"].query).fetchall()
     for day, claims, earlier_claims, first_day, earlier_years, years in marks:
         share = earlier_years / years
@@ -93,10 +104,14 @@ def _early_cover(connection: Connection, valuation_date: date) -> Iterator[str]:
             # Suggest 1 January if it is no further back than the usual wait for a claim.
             is_near = day.timetuple().tm_yday <= (valuation_date - day).days / claims
             yield (
-                f"Cover starts on {first_day}, but the {figure(earlier_years)} years of exposure "
-                f"before {day} ({share:.0%} of all) have {counted(earlier_claims, 'claim')} of "
-                f"{claims:,}. If the claims extract starts later than the cover, the frequency is "
-                "too low: set observation_start to the extract's first day, such as "
-                f"{day.replace(month=1 if is_near else day.month, day=1)}."
+                Caution(
+                    "cover_before_claims",
+                    f"Cover starts on {first_day}, but the {figure(earlier_years)} years of "
+                    f"exposure before {day} ({share:.0%} of all) have "
+                    f"{counted(earlier_claims, 'claim')} of {claims:,}. If the claims extract "
+                    "starts later than the cover, the frequency is too low: set "
+                    "observation_start to the extract's first day, such as "
+                    f"{day.replace(month=1 if is_near else day.month, day=1)}.",
+                )
             )
             return

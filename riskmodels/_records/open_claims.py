@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from datetime import date
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import Connection, first_row, set_variables
 from riskmodels._reading.meanings import Remarks
 from riskmodels._text import counted
@@ -21,19 +22,30 @@ def set_claim_history(
         dated_by = "as_at_date" if _has_later_snapshots(connection, snapshot) else None
         if snapshot > valuation_date and "transaction_date" not in filled:
             remarks.warnings.append(
-                "claims: no as_at_date is on or before the valuation date, so the first snapshot, "
-                f"of {snapshot}, is used. Its amounts were not yet known."
+                Caution(
+                    "snapshot_dates",
+                    "claims: no as_at_date is on or before the valuation date, so the first "
+                    f"snapshot, of {snapshot}, is used. Its amounts were not yet known.",
+                )
             )
         elif (valuation_date - snapshot).days > STALE_DAYS:
             remarks.warnings.append(
-                f"claims: the last snapshot by the valuation date is of {snapshot}, so the cover "
-                "since then has no claims, and costs are too low. Set valuation_date to that day."
+                Caution(
+                    "extract_ends_early",
+                    f"claims: the last snapshot by the valuation date is of {snapshot}, so the "
+                    "cover since then has no claims, and costs are too low. Set valuation_date "
+                    "to that day.",
+                )
             )
         if lost := _only_known_later(connection, snapshot):
             remarks.warnings.append(
-                f"claims: no claim has two snapshots, yet {counted(lost, 'row')} of earlier losses "
-                "had an as_at_date after the valuation date, and so went unused. If it is only the "
-                'day of an update, set columns = { as_at_date = "" }.'
+                Caution(
+                    "snapshot_dates",
+                    f"claims: no claim has two snapshots, yet {counted(lost, 'row')} of earlier "
+                    "losses had an as_at_date after the valuation date, and so went unused. If "
+                    "it is only the "
+                    'day of an update, set columns = { as_at_date = "" }.',
+                )
             )
     if "transaction_date" in filled:
         dated_by = "transaction_date"
@@ -77,7 +89,10 @@ def report_gaps(connection: Connection, remarks: Remarks) -> None:
             else "Such a row counts only for a claim that the last snapshot lacks"
         )
         remarks.warnings.append(
-            f"claims: {counted(undated, 'row')} with no {dated_by or 'as_at_date'}. {reading}."
+            Caution(
+                "snapshot_dates",
+                f"claims: {counted(undated, 'row')} with no {dated_by or 'as_at_date'}. {reading}.",
+            )
         )
     if gone and dated_by:
         reserved = f", of which {reserve:,.2f} is outstanding" if reserve else ""
@@ -89,8 +104,11 @@ def report_gaps(connection: Connection, remarks: Remarks) -> None:
         # Many loss runs list only the claims that are open, or that have changed.
         is_usual = gone > claims / 4 and not reserve and not unnamed
         (remarks.notes if is_usual else remarks.warnings).append(
-            f"claims: {counted(gone, 'claim')} in an earlier snapshot but not in the last, kept as "
-            f"last seen, at {amount:,.2f}{reserved}. {risk}"
+            Caution(
+                "missing_from_extract",
+                f"claims: {counted(gone, 'claim')} in an earlier snapshot but not in the last, "
+                f"kept as last seen, at {amount:,.2f}{reserved}. {risk}",
+            )
         )
 
 

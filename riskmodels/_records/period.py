@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import Connection, first_row
 from riskmodels._records.shape import Shape
 from riskmodels._settings.stages import ReadingSettings
@@ -10,7 +11,7 @@ from riskmodels.errors import InputError
 
 def period_warnings(
     connection: Connection, settings: ReadingSettings, shape: Shape
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     """What is assumed about the period's ends.
 
     A year's undated claims cannot be split. Where the records run on past an end that lies within
@@ -24,7 +25,10 @@ def period_warnings(
             connection, "select min(start_date), (select min(loss_date) from claims) from policies"
         )
         when = "with the first loss" if first_loss in (day, None) else f"on {day}"
-        yield f"Observation is taken to start {when}. Set observation_start if it began earlier."
+        yield Caution(
+            "observation_period",
+            f"Observation is taken to start {when}. Set observation_start if it began earlier.",
+        )
     if shape.has_loss_dates:
         return
     first_year, last_year = first_row(
@@ -46,6 +50,10 @@ def period_warnings(
                 f"{day.year} cannot be split at that day. Use a {name}, or add a loss_date column."
             )
         yield (
-            f"The claims have only a year, so the records of {day.year} are taken to "
-            f"{'start' if is_start else 'end'} on {day}. If they do not, set {setting} to a {name}."
+            Caution(
+                "observation_period",
+                f"The claims have only a year, so the records of {day.year} are taken to "
+                f"{'start' if is_start else 'end'} on {day}. If they do not, set {setting} to a "
+                f"{name}.",
+            )
         )

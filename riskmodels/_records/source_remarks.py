@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import (
     Connection,
     first_row,
@@ -51,7 +52,7 @@ def source_notes(
 
 def source_warnings(
     settings: ReadingSettings, sources: list[Loaded], reconciliation: pl.DataFrame
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     for loaded in sources:
         yield from reading_warnings(loaded)
         rows = dict(
@@ -63,16 +64,22 @@ def source_warnings(
         if (share := rows.get("rejected", 0) / max(sum(rows.values()), 1)) > NOTABLE_REJECTED_SHARE:
             money = worth_of(reconciliation.filter(source=loaded.name, disposition="rejected"))
             yield (
-                f"{share:.1%} of the rows of {loaded.name}{money} are rejected, and play no part "
-                "in the figures. riskmodels check shows why."
+                Caution(
+                    "rejected_rows",
+                    f"{share:.1%} of the rows of {loaded.name}{money} are rejected, and play no "
+                    "part in the figures. riskmodels check shows why.",
+                )
             )
         guessed = [
             f.file.name for f in loaded.files if f.table.reading.get("encoding") == GUESSED_ENCODING
         ]
         if guessed and not settings.sources[loaded.name].encoding:
             yield (
-                f"{guessed[0]} is not UTF-8, and was read as {GUESSED_ENCODING}. Set "
-                f"{loaded.name}.encoding to confirm or correct that."
+                Caution(
+                    "encoding_guessed",
+                    f"{guessed[0]} is not UTF-8, and was read as {GUESSED_ENCODING}. Set "
+                    f"{loaded.name}.encoding to confirm or correct that.",
+                )
             )
         if (
             settings.claims
@@ -80,6 +87,9 @@ def source_warnings(
             and "claimcount" in map(column_key, loaded.columns)
         ):
             yield (
-                "The claim_count column of the policies is not used, since there is a [claims] "
-                "source."
+                Caution(
+                    "column_guessed",
+                    "The claim_count column of the policies is not used, since there is a [claims] "
+                    "source.",
+                )
             )

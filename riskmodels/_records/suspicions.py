@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import Connection, first_row, identifier
 from riskmodels._database.graph import relations
 from riskmodels._reading.factors import is_factor, value_column
@@ -15,6 +16,7 @@ from riskmodels._records.reconcile import located_rows
 from riskmodels._text import counted
 
 EXAMPLES = 3
+REPEATING = "repeating an earlier row exactly"
 
 # By the name of its query: the source, what is odd, and what comes of it.
 SUSPICIONS = {
@@ -84,7 +86,7 @@ SUSPICIONS = {
 
 @dataclass(frozen=True)
 class Suspicion:
-    message: str
+    message: Caution
     examples: pl.DataFrame
 
 
@@ -115,7 +117,7 @@ def find_suspicions(
                 if is_counted
                 else "Each day is still counted once."
             )
-            queries[_duplicates(loaded)] = ["repeating an earlier row exactly", effect]
+            queries[_duplicates(loaded)] = [REPEATING, effect]
         for query, (oddity, advice) in queries.items():
             connection.execute(f"create or replace temp table suspects as {query}")
             if count := first_row(connection, "select count(*) from suspects")[0]:
@@ -124,9 +126,11 @@ def find_suspicions(
                     loaded,
                     f"select record, '' as reason from suspects order by record limit {EXAMPLES}",
                 )
+                code = "duplicate_rows" if oddity == REPEATING else "suspicious_rows"
                 found.append(
                     Suspicion(
-                        f"{loaded.name}: {counted(count, 'row')} {oddity}. {advice}", examples
+                        Caution(code, f"{loaded.name}: {counted(count, 'row')} {oddity}. {advice}"),
+                        examples,
                     )
                 )
     return found

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._database.connection import (
     Connection,
     identifier,
@@ -82,7 +83,7 @@ def _measures(folder: Path) -> dict[str, float]:
     }
 
 
-def large_moves(previous: Path, folder: Path, limit: float) -> list[str]:
+def large_moves(previous: Path, folder: Path, limit: float) -> list[Caution]:
     """A figure that the new run lacks has moved to zero."""
     before, after = _measures(previous), _measures(folder)
     moves = [
@@ -90,4 +91,5 @@ def large_moves(previous: Path, folder: Path, limit: float) -> list[str]:
         for name, old in before.items()
         if abs(after.get(name, 0) - old) > limit * old
     ]
-    return [f"Large moves since run {previous.name}: {'; '.join(moves)}."] if moves else []
+    text = f"Large moves since run {previous.name}: {'; '.join(moves)}."
+    return [Caution("large_move", text)] if moves else []

@@ -12,6 +12,7 @@ from typing import Any
 
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._evidence.counting import History
 from riskmodels._evidence.shards import Shard
 from riskmodels._reading.files import Inputs, file_digest
@@ -32,7 +33,7 @@ logger = logging.getLogger("riskmodels")
 
 EVIDENCE = "evidence"
 # Every other setting is in the key of the results.
-NO_EFFECT_ON_FIGURES = {"output", "engine", "publishing"}
+NO_EFFECT_ON_FIGURES = {"output", "engine", "notifications", "publishing"}
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ def save_evidence(folder: Path, account: Account, history: History, curve: Curve
                 table.write_ipc(stream, compression="zstd", compat_level=pl.CompatLevel.oldest())
     facts = {
         "notes": account.notes,
-        "warnings": account.warnings,
+        "warnings": [(warning.code, warning) for warning in account.warnings],
         "curve": curve and curve.spot_rates(),
     }
     (folder / EVIDENCE / "facts.json").write_text(json.dumps(facts), encoding="utf-8")
@@ -150,7 +151,7 @@ def load_evidence(output: Path, keys: Keys, scratch: Path) -> Gathered | None:
         read_table(copy, "rejected_records").select(*REJECTED_SCHEMA),
         manifest["reading"],
         facts["notes"],
-        facts["warnings"],
+        [Caution(*warning) for warning in facts["warnings"]],
     )
     history = History(read_evidence(copy), read_evidence(copy, "earlier"))
     return Gathered(account, history, copy / WAREHOUSE_FILE, reused_from=folder.name)

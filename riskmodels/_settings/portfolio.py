@@ -15,6 +15,7 @@ from riskmodels._settings.sections import (
     Date,
     Engine,
     Estimation,
+    Notifications,
     PathText,
     PolicySource,
     Premiums,
@@ -65,6 +66,7 @@ class Portfolio(Section):
     ruin: Ruin | None = None
     reinsurance: Reinsurance | None = None
     publishing: Publishing = Publishing()
+    notifications: Notifications | None = None
     engine: Engine = Engine()
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)

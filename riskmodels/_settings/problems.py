@@ -27,8 +27,8 @@ def explain(problem: Mapping[str, Any], model: type[BaseModel]) -> str:
     # Pydantic adds the branch of a union to the key.
     key = re.sub(r"\.(constrained-float|literal\[.*\])$", "", key)
     message = problem["msg"].removeprefix("Value error, ")
-    # What was given for a database may be its URL, with a password.
-    if isinstance(problem["input"], dict) or "database" in problem["loc"]:
+    # What was given for a variable may be its URL, with a password.
+    if isinstance(problem["input"], dict) or {"database", "url"} & {*problem["loc"]}:
         return f"{key}: {message}" if key else message
     # A URL may hold a password or a token.
     shown = re.sub(r"(?s)(\w\w:/).*(.)", r"\1/...\2", repr(problem["input"]))

@@ -16,9 +16,11 @@ from pydantic import (
     model_validator,
 )
 
+from riskmodels._cautions import CODES
 from riskmodels._limits import MAX_HORIZON_YEARS
 from riskmodels._numerics.layers import Treaty
 from riskmodels._settings.frames import as_arrow, is_frame
+from riskmodels._text import suggest
 from riskmodels.errors import ModelError
 
 PolicyColumn = Literal[
@@ -100,6 +102,12 @@ def _variable_name(name: str) -> str:
             "that variable, so that its password stays out of files"
         )
     return name
+
+
+def _known_code(code: str) -> str:
+    if code not in CODES:
+        raise ValueError(f"there is no such warning; {suggest(code, list(CODES))}")
+    return code
 
 
 def _as_date(value: Any) -> Any:
@@ -268,6 +276,21 @@ class Publishing(Section):
     large_move: Annotated[float, Field(gt=0)] = 0.25
     on_large_move: Literal["warn", "block", "ignore"] = "warn"
     keep_runs: Annotated[int, Field(ge=1)] | None = None
+    block_on: Annotated[
+        list[Annotated[str, AfterValidator(_known_code)]], BeforeValidator(_as_list)
+    ] = []
+
+    @property
+    def blocking_codes(self) -> set[str]:
+        return {*self.block_on, *["large_move"] * (self.on_large_move == "block")}
+
+
+class Notifications(Section):
+    url: Annotated[str, AfterValidator(_variable_name)]
+    on: Annotated[list[Literal["failure", "warning", "success"]], BeforeValidator(_as_list)] = [
+        "failure",
+        "warning",
+    ]
 
 
 class Engine(Section):

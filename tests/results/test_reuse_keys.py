@@ -109,6 +109,9 @@ CHANGES = {
     "publishing.large_move": 0.1,
     "publishing.on_large_move": "warn",
     "publishing.keep_runs": 1,
+    "publishing.block_on": "heavy_tail",
+    "notifications.url": "NOTIFY_URL",
+    "notifications.on": "failure",
     "engine.memory_limit": "1GB",
     "engine.threads": 1,
     "engine.workers": 1,
@@ -140,6 +143,7 @@ def changed(key):
     keys = section = copy.deepcopy(BASE)
     *sections, name = key.split(".")
     required = {
+        "notifications": {"url": "NOTIFY_URL"},
         "ho_lee": {"volatility": 0.0},
         "stop_loss": {"retention": 0.0},
         "layers": {"retention": 0.0},
@@ -163,8 +167,9 @@ def outcome(keys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("key", CHANGES)
-def test_a_rerun_with_reuse_equals_a_run_without(first, tmp_path, monkeypatch, key):
+def test_a_rerun_with_reuse_equals_a_run_without(first, tmp_path, monkeypatch, listener, key):
     monkeypatch.chdir(shutil.copytree(first, tmp_path / "book", symlinks=True))
+    monkeypatch.setenv("NOTIFY_URL", listener.url)
     monkeypatch.setenv("BOOK_URL", "sqlite:///book.db")
     rerun, fresh = outcome(changed(key)), outcome(changed(key) | {"output": "fresh"})
     if isinstance(fresh, str):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from riskmodels._cautions import Caution
 from riskmodels._estimation.arrivals.ageing import ageing_pace
 from riskmodels._estimation.arrivals.dispersion import POISSON, Dispersion, count_dispersion
 from riskmodels._estimation.arrivals.gaps import SegmentGaps, fit_gaps, from_counts
@@ -23,13 +24,18 @@ def fit_arrivals(
     segments: list[str],
     credibility: CredibilityFit | None,
     settings: Estimation,
-    warnings: list[str],
+    warnings: list[Caution],
 ) -> tuple[dict[str, SegmentGaps], list[str]]:
     """The gaps of each segment, and the notes."""
     gap_counts, loss_days = evidence["gap_counts"], evidence["loss_days"]
     if not shape.has_loss_dates:
         if settings.gap_family not in ("auto", "exponential"):
-            warnings.append(f"The {settings.gap_family} law of gaps needs a loss_date column.")
+            warnings.append(
+                Caution(
+                    "law_replaced",
+                    f"The {settings.gap_family} law of gaps needs a loss_date column.",
+                )
+            )
         histogram = Histogram(gap_counts, is_stationary=True, resolution=YEARS_ONLY)
         note = "Claims have only a year, so they are taken to arrive as a Poisson process."
         return dict.fromkeys(segments, from_counts(histogram)), [note]

@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._estimation.arrivals.dispersion import POISSON, Dispersion
 from riskmodels._estimation.arrivals.histogram import Histogram
 from riskmodels._estimation.arrivals.resolution import EXACT_DATES, Resolution
@@ -72,7 +73,7 @@ def fit_gaps(
     gap_counts: pl.DataFrame,
     segments: Sequence[str],
     settings: Estimation,
-    warnings: list[str],
+    warnings: list[Caution],
     resolution: Resolution = EXACT_DATES,
     dispersion: Dispersion = POISSON,
 ) -> dict[str, SegmentGaps]:
@@ -107,9 +108,10 @@ def fit_gaps(
         gaps = fit(segment if segment in large else None, is_stationary)
         if settings.gap_family not in ("auto", gaps.selected.family):
             place = f"segment {segment}" if segment in large else "the book"
-            warning = (
+            warning = Caution(
+                "law_replaced",
                 f"The {settings.gap_family} law could not be fitted to the gaps of {place}, so the "
-                "exponential law is used."
+                "exponential law is used.",
             )
             warnings += [warning] * (warning not in warnings)
         if settings.first_gap == "auto" and is_stationary:

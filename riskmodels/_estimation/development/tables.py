@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._estimation.development.chain_ladder import reserve_errors
 from riskmodels._estimation.development.ultimate import Development
 from riskmodels._estimation.fitting.columns import floats
@@ -116,36 +117,48 @@ def _reserves(development: Development, evidence: Evidence, latest_year: int) ->
         }
 
 
-def development_warnings(development: Development, evidence: Evidence) -> Iterator[str]:
+def development_warnings(development: Development, evidence: Evidence) -> Iterator[Caution]:
     ages = evidence["snapshot_ages"]
     if unused := len(ages) - len(comparable_years(ages) | ({0} & set(ages["years_ago"]))):
         yield (
-            f"In {unused} of the {len(ages)} years with snapshots of the claims, the last is not a "
-            "whole number of years before the latest, so it cannot show development. Value the "
-            "book on a day on which snapshots are taken every year."
+            Caution(
+                "snapshot_dates",
+                f"In {unused} of the {len(ages)} years with snapshots of the claims, the last is "
+                "not a whole number of years before the latest, so it cannot show development. "
+                "Value the book on a day on which snapshots are taken every year.",
+            )
         )
     moved = evidence["claim_development"]
     is_early = pl.col("years_ago") > first_year_recorded(moved)
     early, claims = floats(moved.filter(is_early), "claims").sum(), floats(moved, "claims").sum()
     if ages.is_empty() and early > EARLY_SHARE * claims:
         yield (
-            f"{early / claims:.0%} of the claims are of accident years that ended before the first "
-            "movement. Those years lack their early payments and their settled claims. They give "
-            "no development factors, but do lower the frequency and costs: leave them out with "
-            "observation_start and, without policies, claims.query."
+            Caution(
+                "short_development",
+                f"{early / claims:.0%} of the claims are of accident years that ended before the "
+                "first movement. Those years lack their early payments and their settled claims. "
+                "They give no development factors, but do lower the frequency and costs: leave "
+                "them out with observation_start and, without policies, claims.query.",
+            )
         )
     if not (book := development.ladders.get(None)):
         return
     before, after = (part.sum(axis=0) for part in steps(triangle(evidence, "amount")))
     for step in np.flatnonzero((before <= 0) & (after > 0)):
         yield (
-            f"No earlier accident year had an amount by development year {step + 1}, so the chain "
-            "ladder has no factor for that step. Reserves and costs are understated."
+            Caution(
+                "short_development",
+                f"No earlier accident year had an amount by development year {step + 1}, so the "
+                "chain ladder has no factor for that step. Reserves and costs are understated.",
+            )
         )
     growth = book.factors[book.volumes > 0][-1] - 1
     if growth > UNSETTLED_GROWTH and development.settings.tail_factor == 1:
         yield (
-            f"The oldest claims still grew by {growth:.0%} in the last year of development that "
-            "the records show. If they will grow further, costs and reserves are understated: set "
-            "estimation.tail_factor."
+            Caution(
+                "short_development",
+                f"The oldest claims still grew by {growth:.0%} in the last year of development "
+                "that the records show. If they will grow further, costs and reserves are "
+                "understated: set estimation.tail_factor.",
+            )
         )

@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._estimation import SURPRISING
 from riskmodels._estimation.development.ultimate import Development
 from riskmodels._estimation.fitting.columns import floats, integers
@@ -73,21 +74,26 @@ def fit_costs(
     development: Development,
     segments: Sequence[str],
     fitting: FittingSettings,
-    warnings: list[str],
+    warnings: list[Caution],
 ) -> Costs:
     """From evidence that `development` has brought to ultimate."""
     settings, years = fitting.estimation, years_observed(evidence)
     given = None if fitting.claim_inflation == "estimate" else fitting.claim_inflation
     unfinished = None if development.ladders else find_unfinished(evidence["claim_costs"], given)
     if unfinished:
-        warnings.append(unfinished.warning)
+        warnings.append(Caution("unfinished_claims", unfinished.warning))
     claim_costs, size_counts, total_counts = (
         evidence[name].filter(pl.col("years_ago") >= (unfinished.years if unfinished else 0))
         for name in ("claim_costs", "size_counts", "total_counts")
     )
     observed = estimate_inflation(claim_costs, development.variance_of)
     if unfinished and observed and observed.force < 0:
-        warnings.append("Costs that fall towards unfinished claims are not taken for deflation.")
+        warnings.append(
+            Caution(
+                "unfinished_claims",
+                "Costs that fall towards unfinished claims are not taken for deflation.",
+            )
+        )
         observed = replace(observed, force=0.0)
     rate = inflation_rate(fitting, observed, warnings)
     level = fit_severity_level(
@@ -131,7 +137,7 @@ def fit_costs(
 
 
 def inflation_rate(
-    fitting: FittingSettings, observed: Inflation | None, warnings: list[str]
+    fitting: FittingSettings, observed: Inflation | None, warnings: list[Caution]
 ) -> float:
     given = fitting.claim_inflation
     if given == "estimate":
@@ -144,8 +150,11 @@ def inflation_rate(
     if observed and abs(np.log1p(given) - observed.force) > max(SURPRISING * observed.error, 0.005):
         low, high = observed.interval
         warnings.append(
-            f"Claim costs have moved by {observed.rate():+.1%} a year (95% interval {low:+.1%} to "
-            f"{high:+.1%}), but assumptions.claim_inflation is {given:.1%}."
+            Caution(
+                "claim_inflation",
+                f"Claim costs have moved by {observed.rate():+.1%} a year (95% interval "
+                f"{low:+.1%} to {high:+.1%}), but assumptions.claim_inflation is {given:.1%}.",
+            )
         )
     return given
 
@@ -168,9 +177,14 @@ def _dispersion(costs: pl.DataFrame) -> float:
     return float((max(float(np.nansum(floats(costs, squares))), 0) + 1) / (freedom + 1))
 
 
-def _guessed(sample: Sample, rewards: Rewards, dispersion: float, warnings: list[str]) -> SizeFit:
+def _guessed(
+    sample: Sample, rewards: Rewards, dispersion: float, warnings: list[Caution]
+) -> SizeFit:
     warnings.append(
-        f"Fewer than {LEAST_SIZES} claims have a size of their own, so sizes are taken to be "
-        "gamma, with the observed mean and spread. Tail figures rest on that guess."
+        Caution(
+            "poor_size_fit",
+            f"Fewer than {LEAST_SIZES} claims have a size of their own, so sizes are taken to be "
+            "gamma, with the observed mean and spread. Tail figures rest on that guess.",
+        )
     )
     return by_moments(sample, float(np.exp(rewards.by_segment.log_rates.mean())), dispersion)

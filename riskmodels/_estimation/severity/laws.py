@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._estimation.fitting.columns import floats
 from riskmodels._estimation.fitting.likelihood import FAILED
 from riskmodels._estimation.severity.large_claims import (
@@ -42,7 +43,7 @@ def fit_laws(
     totals: pl.DataFrame | None,
     segments: Sequence[str],
     settings: Estimation,
-    warnings: list[str],
+    warnings: list[Caution],
 ) -> Laws:
     """Fit to sizes from `with_limit` and restated totals. Thin segments take the book's law."""
     limit = settings.claim_limit or inf
@@ -107,7 +108,7 @@ def _rival(
 
 
 def _book_law(
-    book: Sample, choice: Choice | None, settings: Estimation, warnings: list[str]
+    book: Sample, choice: Choice | None, settings: Estimation, warnings: list[Caution]
 ) -> SizeFit | None:
     band = threshold_bands({"": book}, choice.share).get("") if choice else None
     splice = choice.splice(book, band) if choice and band is not None else None

@@ -12,6 +12,7 @@ from math import inf
 import numpy as np
 import polars as pl
 
+from riskmodels._cautions import Caution
 from riskmodels._estimation.fitting.columns import floats
 from riskmodels._estimation.fitting.families import FAMILIES
 from riskmodels._estimation.fitting.likelihood import FAILED, POOLED, Maximum, maximise
@@ -223,7 +224,9 @@ def fit_families(sample: Sample, splice: Splice | None = None) -> list[SizeFit]:
     ]
 
 
-def select_fit(fits: list[SizeFit], wanted: str, place: str, warnings: list[str]) -> SizeFit | None:
+def select_fit(
+    fits: list[SizeFit], wanted: str, place: str, warnings: list[Caution]
+) -> SizeFit | None:
     """The wanted family, or else the best that has a mean."""
 
     def has_mean(fit: SizeFit) -> bool:
@@ -235,13 +238,19 @@ def select_fit(fits: list[SizeFit], wanted: str, place: str, warnings: list[str]
     selected = min(chosen or usable, key=lambda fit: fit.maximum.aic, default=None)
     if selected and not chosen:
         warnings.append(
-            f"The {wanted} law gives no usable fit for {place}, so the {selected.family} law is "
-            "used."
+            Caution(
+                "law_replaced",
+                f"The {wanted} law gives no usable fit for {place}, so the {selected.family} law "
+                "is used.",
+            )
         )
     elif selected and not has_mean(min(fits, key=lambda fit: fit.maximum.aic)):
         warnings.append(
-            f"The best size law for {place} has an infinite mean, so the {selected.family} law is "
-            "used, which understates the tail. Set estimation.claim_limit."
+            Caution(
+                "heavy_tail",
+                f"The best size law for {place} has an infinite mean, so the {selected.family} "
+                "law is used, which understates the tail. Set estimation.claim_limit.",
+            )
         )
     return selected
 

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from scipy import optimize, special
 
+from riskmodels._cautions import Caution
 from riskmodels._estimation import SURPRISING, Z_95
 from riskmodels._estimation.fitting.columns import floats
 from riskmodels._estimation.years.calendar import Calendar
@@ -55,7 +56,9 @@ def _interval(level: Level, year: int) -> list[float]:
     return [optimize.brentq(excess, -100, 100, (chance,)) for chance in (0.025, 0.975)]
 
 
-def year_warnings(calendar: Calendar, claim_days: pl.DataFrame, is_modelled: bool) -> Iterator[str]:
+def year_warnings(
+    calendar: Calendar, claim_days: pl.DataFrame, is_modelled: bool
+) -> Iterator[Caution]:
     """`is_modelled` says whether calendar effects are switched on."""
     slope, error = calendar.level.trend()
     if abs(slope) > max(SURPRISING * error, LARGE_TREND):
@@ -66,8 +69,11 @@ def year_warnings(calendar: Calendar, claim_days: pl.DataFrame, is_modelled: boo
             else "With calendar effects off, the models project the average of the past."
         )
         yield (
-            f"Claim frequency has a calendar trend of about {np.expm1(slope):+.0%} a year{beyond}. "
-            + treatment
+            Caution(
+                "frequency_trend",
+                f"Claim frequency has a calendar trend of about {np.expm1(slope):+.0%} a "
+                f"year{beyond}. " + treatment,
+            )
         )
     if not (events := list_events(claim_days).sort("cost", "claims", descending=True)).is_empty():
         named = "; ".join(
@@ -86,6 +92,10 @@ def year_warnings(calendar: Calendar, claim_days: pl.DataFrame, is_modelled: boo
             else "With calendar effects off, the tail figures leave such events out."
         )
         yield (
-            f"Many claims struck at once in {counted(len(events), 'event')}, with {claims:.0%} of "
-            f"all claims and {cost:.0%} of their cost: {named}{more}. {treatment}"
+            Caution(
+                "claim_events",
+                f"Many claims struck at once in {counted(len(events), 'event')}, with "
+                f"{claims:.0%} of all claims and {cost:.0%} of their cost: {named}{more}. "
+                f"{treatment}",
+            )
         )

@@ -23,7 +23,7 @@ def remember_counts(transitions: Floats, counts: Integers, targets: Integers) ->
 def default_counts(transitions: Floats) -> Integers:
     """Those of `counting_chain` for its own matrices; else j - i, with a warning if in doubt."""
     states = transitions.shape[-1]
-    is_possible = (transitions > 0).reshape(-1, states, states).any(axis=0)
+    is_possible = np.asarray((transitions > 0).reshape(-1, states, states).any(axis=0))
     if (known := _known_counts(transitions, is_possible)) is not None:
         return known
     if np.tril(is_possible, -1).any():
