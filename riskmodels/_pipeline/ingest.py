@@ -77,6 +77,9 @@ def _reuse_or_read(
 ) -> tuple[Sources, Unchanged | Gathered | Records]:
     """The files are found here, so that a second try sees what has changed since the first."""
     sources, output = find_sources(portfolio, scratch), portfolio.output_folder
+    if may_reuse and (reasons := reuse.reasons_to_read_afresh(output, sources.keys)):
+        logger.info("Reading afresh: %s", "; ".join(reasons))
+        may_reuse = False
     if may_reuse and (same := reuse.unchanged_run(output, portfolio.valuation_date, sources.keys)):
         logger.info("Nothing has changed since run %s", same.name)
         return sources, Unchanged(same)

@@ -9,6 +9,7 @@ import duckdb
 from riskmodels._database.connection import Connection, exact_path, identifier, literal
 from riskmodels._reading.archives import check_parquet_size, gunzip, is_workbook, unzip
 from riskmodels._reading.files import InputFile
+from riskmodels._reading.queries import unseen_in_view, with_unseen
 from riskmodels._reading.table import TextTable
 from riskmodels._reading.text_file import open_text
 from riskmodels._reading.workbook import open_sheets
@@ -82,9 +83,11 @@ def _database_table(
             '"..." beside its path.'
         )
     relation = ".".join(map(identifier, ("extract", *names[chosen[0]])))
-    if chosen[0] in views:
-        _check_view(connection, relation, f"{file.name}: view {chosen[0]}")
-    return _typed_table(connection, relation, None)
+    if chosen[0] not in views:
+        return _typed_table(connection, relation, None)
+    _check_view(connection, relation, place := f"{file.name}: view {chosen[0]}")
+    unseen = unseen_in_view(connection, "extract", views[chosen[0]][1])
+    return with_unseen(_typed_table(connection, relation, None), place, unseen)
 
 
 def _check_view(connection: Connection, relation: str, place: str) -> None:

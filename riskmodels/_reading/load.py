@@ -12,6 +12,7 @@ from riskmodels._reading.containers import open_tables
 from riskmodels._reading.files import InputFile
 from riskmodels._reading.folders import are_parts, partition_of
 from riskmodels._reading.header import column_key, column_names, malformed_outcome
+from riskmodels._reading.queries import examine_query, with_unseen
 from riskmodels._reading.table import TextTable
 from riskmodels._settings.sections import Source
 from riskmodels.errors import InputError
@@ -129,7 +130,13 @@ def load_source(
     )
     view = f"select rowid as {RECORD}, * from {name}_read where true{kept}"
     if source.query:
-        _apply_query(connection, loaded, view, source.query)
+        query, first = examine_query(source.query, files[0].base), loaded.files[0]
+        # For the paths that only show themselves once the query runs.
+        connection.execute("set file_search_path = ?", [str(files[0].base)])
+        _apply_query(connection, loaded, view, query.sql)
+        connection.execute("reset file_search_path")
+        table = with_unseen(first.table, f"{name}.query", query.unseen)
+        loaded.files[0] = replace(first, table=table)
     else:
         connection.execute(
             f"create temp view {loaded.table} as select {RECORD} as _row, * from ({view})"

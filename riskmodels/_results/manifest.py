@@ -2,6 +2,10 @@
 
 import json
 import platform
+import pyexpat
+import sqlite3
+import zlib
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -13,14 +17,27 @@ from riskmodels.errors import InputError
 MANIFEST_FILE = "manifest.json"
 FORMAT_VERSION = 2
 Manifest = dict[str, Any]
+# Our own stack, and then the drivers of the dialects that come with SQLAlchemy.
+PACKAGES = """
+    duckdb fastexcel numpy pandas polars prefect pyarrow pydantic scipy sqlalchemy tzdata
+    cx-oracle cymysql mariadb mssql-python mysql-connector-python mysqlclient oracledb pg8000
+    psycopg psycopg-binary psycopg-c psycopg2 psycopg2-binary pymssql pymysql pyodbc
+"""
 
 
 def package_versions() -> dict[str, str]:
-    stack = {
-        name: metadata.version(name)
-        for name in ("duckdb", "numpy", "polars", "prefect", "pyarrow", "scipy")
+    """Of all that reads input or works out figures, as far as it is installed."""
+    versions = {"riskmodels": riskmodels.__version__, "python": platform.python_version()}
+    dialects = metadata.entry_points(group="sqlalchemy.dialects")
+    for name in sorted({*PACKAGES.split(), *(d.dist.name.lower() for d in dialects if d.dist)}):
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    # Python may take these from the system, so its own version does not settle theirs.
+    return versions | {
+        "expat": pyexpat.EXPAT_VERSION.removeprefix("expat_"),
+        "sqlite": sqlite3.sqlite_version,
+        "zlib": zlib.ZLIB_RUNTIME_VERSION,
     }
-    return {"riskmodels": riskmodels.__version__, "python": platform.python_version(), **stack}
 
 
 def file_digests(folder: Path) -> dict[str, str]:

@@ -16,6 +16,7 @@ from riskmodels._cautions import Caution
 from riskmodels._evidence.counting import History
 from riskmodels._evidence.shards import Shard
 from riskmodels._reading.files import Inputs, file_digest
+from riskmodels._reading.queries import UNSEEN
 from riskmodels._records.ingest import Account
 from riskmodels._records.reconcile import REJECTED_SCHEMA
 from riskmodels._records.shape import Shape
@@ -81,6 +82,19 @@ def _is_intact(folder: Path, manifest: Manifest, prefix: str = "") -> bool:
         (folder / name).is_file() and file_digest(folder / name) == digest
         for name, digest in files.items()
     )
+
+
+def reasons_to_read_afresh(output: Path, keys: Keys) -> list[str]:
+    """What a run with these keys turned out to read, although no key could cover it."""
+    reasons = (
+        reason
+        for _, manifest in store.list_runs(output)
+        if manifest["keys"]["evidence"] == keys.evidence
+        for source in manifest["reading"].values()
+        for file in source["files"].values()
+        for reason in file.get(UNSEEN, ())
+    )
+    return list(dict.fromkeys(reasons))
 
 
 def unchanged_run(output: Path, valuation_date: date, keys: Keys) -> Path | None:
