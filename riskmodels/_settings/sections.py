@@ -299,11 +299,19 @@ class Engine(Section):
     workers: Annotated[int, Field(ge=1, le=256)] | None = None
     scheduler: Annotated[str, Field(min_length=1)] | None = None
     shards: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    tls_ca_file: PathText | None = None
+    tls_certificate_file: PathText | None = None
+    tls_key_file: PathText | None = None
 
     @model_validator(mode="after")
     def _check_cluster(self) -> Self:
         if self.workers and self.scheduler:
             raise ValueError("workers are started here, and a scheduler has its own; give only one")
+        if self.tls_ca_file or self.tls_certificate_file or self.tls_key_file:
+            if not (self.tls_ca_file and self.tls_certificate_file):
+                raise ValueError("TLS needs both tls_ca_file and tls_certificate_file")
+            if not (self.scheduler or "").startswith("tls://"):
+                raise ValueError("the TLS files are for a scheduler whose address starts tls://")
         return self
 
     @property

@@ -60,7 +60,6 @@ def published(run):
         "'rates.csv' where rates.rate > 0",
         "rates.csv",
         "'fx/*.csv'",
-        "read_csv('fx')",
         "read_csv(['rates.csv'], header = true)",
         "(select max(rate) as rate from read_csv(['rates.csv', 'fx/rates.csv']))",
         "read_csv('rat' || lower('ES.csv'))",
@@ -76,6 +75,13 @@ def test_a_lookup_is_found_beside_the_portfolio_and_is_in_the_key(tmp_path, look
     rate, notes = read(path)
     assert rate == 2
     assert "afresh" not in notes
+
+
+def test_a_folder_stands_for_its_files(tmp_path):
+    path = write_book(tmp_path, JOINED.format("read_csv('fx')"))
+    set_rate(tmp_path, 2)
+    assert [file.name for file in sources_of(path).inputs["claims.query"]] == ["fx/rates.csv"]
+    assert read(path)[0] == 2
 
 
 def test_the_working_directory_comes_second(tmp_path, monkeypatch, caplog):

@@ -117,6 +117,9 @@ CHANGES = {
     "engine.workers": 1,
     "engine.scheduler": "tcp://127.0.0.1:1",
     "engine.shards": 2,
+    "engine.tls_ca_file": "ca.pem",
+    "engine.tls_certificate_file": "client.pem",
+    "engine.tls_key_file": "client.key",
 }
 
 
