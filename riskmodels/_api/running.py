@@ -1,20 +1,20 @@
 """Publishing a run from Python, and reading one back."""
 
-from contextlib import closing
 from datetime import date
 from pathlib import Path
 
-import duckdb
 import polars as pl
 
 from riskmodels._api._shared import as_text, require_portfolio
 from riskmodels._database.connection import identifier
-from riskmodels._results.manifest import read_manifest
+from riskmodels._results.damage import HEADLINE_FILES, blaming_damage, require_whole
 from riskmodels._results.published import book_values, describe_skipped, read_table
+from riskmodels._results.querying import querying
+from riskmodels._results.read_only import refuse_inside_runs
 from riskmodels._results.registry import RECORD_TABLES
-from riskmodels._results.store import RUNS, find_run
-from riskmodels._results.warehouse import read_only_warehouse
+from riskmodels._results.store import LATEST, RUNS, find_run
 from riskmodels._settings.portfolio import Portfolio
+from riskmodels._settings.sections import Engine
 from riskmodels._text import printable, suggest
 from riskmodels.errors import InputError
 
@@ -34,13 +34,15 @@ class Run:
     """
 
     def __init__(self, folder: Path) -> None:
-        manifest = read_manifest(folder)
+        manifest = require_whole(folder, HEADLINE_FILES)
         # Resolved, so that a later run that moves `latest` does not change these tables.
         self.folder: Path = folder.resolve()
         self.run_id: str = manifest["run_id"]
         self.valuation_date: date = date.fromisoformat(manifest["valuation_date"])
         self.warnings: list[str] = manifest["warnings"]
         self.notes: list[str] = [*manifest["notes"], *describe_skipped(manifest)]
+        engine = manifest["settings"]["engine"]
+        self._engine = Engine(memory_limit=engine["memory_limit"], threads=engine["threads"])
 
     @property
     def tables(self) -> list[str]:
@@ -57,16 +59,19 @@ class Run:
             The table.
 
         Raises:
-            InputError: The run has no such table.
+            InputError: The run has no such table, or is damaged.
         """
         if name not in self.tables:
             raise InputError(f"there is no table {name}; {suggest(name, self.tables)}")
         if name in RECORD_TABLES:
             return self.query(f"from {identifier(name)}")
-        return read_table(self.folder, name)
+        with blaming_damage([self.folder]):
+            return read_table(self.folder, name)
 
     def query(self, sql: str) -> pl.DataFrame:
         """Query the run's warehouse, which is opened read-only.
+
+        The query keeps to the run's memory_limit, and cannot write in the output folder.
 
         Args:
             sql: A select statement in DuckDB's dialect, on any of `tables`.
@@ -75,14 +80,16 @@ class Run:
             All the rows of the result.
 
         Raises:
-            InputError: The query failed.
+            InputError: The query failed or would write in the output folder, or the run is damaged.
         """
-        try:
-            with closing(read_only_warehouse(self.folder)) as connection:
-                rows = connection.sql(sql)
-                return pl.DataFrame() if rows is None else pl.DataFrame(rows.to_arrow_table())
-        except duckdb.Error as error:
-            raise InputError(f"the query failed: {error}") from None
+        output = self.folder  # if the run has been moved, it stands alone
+        if output.parent.name == RUNS:
+            output = output.parent.parent
+        elif output.name == LATEST:
+            output = output.parent
+        with querying(sql, output, [self.folder], self._engine) as connection:
+            rows = connection.sql(sql)
+            return pl.DataFrame() if rows is None else pl.DataFrame(rows.to_arrow_table())
 
     def __repr__(self) -> str:
         headline = book_values(self.folder).select(
@@ -116,6 +123,7 @@ def run(portfolio: Portfolio, *, force: bool = False, make_latest: bool = False)
     from riskmodels._pipeline.run import run_portfolio  # here, so that open_run needs no models
 
     require_portfolio(portfolio)
+    refuse_inside_runs(portfolio.output_folder)
     return Run(run_portfolio(portfolio, force=force, make_latest=make_latest).folder)
 
 
@@ -129,7 +137,7 @@ def open_run(path: str | Path) -> Run:
         The run.
 
     Raises:
-        InputError: There is no run there, or a later release wrote it.
+        InputError: There is no run there, it is damaged, or a later release wrote it.
     """
     folder = Path(path).expanduser()
     if not folder.is_dir():

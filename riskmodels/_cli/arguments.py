@@ -57,9 +57,13 @@ def build_parser() -> argparse.ArgumentParser:
             added.add_argument(
                 "--run", default="latest", help="a run id or valuation date, in place of latest"
             )
+        if "json" in options:
+            added.add_argument("--json", action="store_true", help="print one JSON document")
         return added
 
-    run = command("run", "read the records, run the models and publish the tables", "output")
+    run = command(
+        "run", "read the records, run the models and publish the tables", "output", "json"
+    )
     run.add_argument(
         "--valuation-date",
         type=_dates,
@@ -105,7 +109,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="default: portfolio.toml",
     )
 
-    command("check", "read and reconcile the records; publish nothing", "date")
+    command("check", "read and reconcile the records; publish nothing", "date", "json")
 
     query = command("query", "query the latest run, read-only", "output", "run")
     query.add_argument(
@@ -120,9 +124,12 @@ def build_parser() -> argparse.ArgumentParser:
         "--table", action="append", metavar="NAME", help="only this one; may be repeated"
     )
 
-    command("runs", "list the runs", "output")
+    command("runs", "list the runs", "output", "json")
 
-    diff = command("diff", "say what moved between two runs, and why", "output")
+    withdraw = command("withdraw", "mark a run as bad, and move latest to a good one", "output")
+    withdraw.add_argument("run_id", metavar="RUN_ID", help="as riskmodels runs lists it")
+
+    diff = command("diff", "say what moved between two runs, and why", "output", "json")
     diff.add_argument(
         "first",
         nargs="?",

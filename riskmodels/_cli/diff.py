@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from riskmodels._cli.documents import print_json
 from riskmodels._cli.terminal import say, show_table
 from riskmodels._results.diff import explain_move
 from riskmodels._results.manifest import read_manifest
@@ -20,26 +21,38 @@ def diff(options: Namespace) -> None:
     if options.first:
         first = find_run(output, options.first)
     else:
-        in_order = [
-            folder
-            for folder, _ in sorted(list_runs(output), key=lambda run: run[1]["valuation_date"])
-        ]
+        runs = sorted(list_runs(output, warns=True), key=lambda run: run[1]["valuation_date"])
+        in_order = [folder for folder, _ in runs]
         if second == in_order[0]:
             raise InputError(
                 f"{output}: there is no run before the latest. Name two runs, or make another."
             )
         first = in_order[in_order.index(second) - 1]
 
-    old, new = read_manifest(first), read_manifest(second)
-    say(f"Expected cost, from {first.name} to {second.name}", "bold")
-    for source in new["inputs"]:
-        if old["inputs"].get(source) != new["inputs"][source]:
-            say(f"The files of {source} changed.")
-    for change in _changes(old["settings"], new["settings"]):
-        say(change)
-    say()
     parts = pl.col("records", "estimates", "assumptions", "software")
-    table = explain_move(first, second).with_columns(
+    table = explain_move(first, second)
+    old, new = read_manifest(first), read_manifest(second)
+    sources = [name for name, files in new["inputs"].items() if old["inputs"].get(name) != files]
+    changes = list(_changes(old["settings"], new["settings"]))
+    if options.json:
+        print_json(
+            {
+                "first": first.name,
+                "second": second.name,
+                "changed_sources": sources,
+                "changed_settings": changes,
+                "moves": table.to_dicts(),
+            }
+        )
+        return
+
+    say(f"Expected cost, from {first.name} to {second.name}", "bold")
+    for source in sources:
+        say(f"The files of {source} changed.")
+    for change in changes:
+        say(f"{change['setting']}: {change['before']} -> {change['after']}")
+    say()
+    table = table.with_columns(
         pl.when(parts.abs() > 1e-5 * pl.col("after")).then(parts).otherwise(0).name.keep()
     )
     if not table["software"].abs().sum():
@@ -47,9 +60,9 @@ def diff(options: Namespace) -> None:
     show_table([name.capitalize() for name in table.columns], table.iter_rows())
 
 
-def _changes(old: Any, new: Any, key: str = "") -> Iterator[str]:
+def _changes(old: Any, new: Any, key: str = "") -> Iterator[dict[str, Any]]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from _changes(old.get(name), new.get(name), f"{key}.{name}")
     elif old != new and key != ".output":
-        yield f"{key[1:]}: {old} -> {new}"
+        yield {"setting": key[1:], "before": old, "after": new}

@@ -5,7 +5,10 @@ from contextlib import closing
 
 from riskmodels._cli.terminal import say
 from riskmodels._database.connection import bare_connection, exact_path, literal
+from riskmodels._results.damage import require_whole
 from riskmodels._results.export import write_csv
+from riskmodels._results.read_only import refuse_inside_runs
+from riskmodels._results.registry import RESULT_TABLES
 from riskmodels._results.store import find_run
 from riskmodels._settings.portfolio import load_portfolio
 from riskmodels._text import counted, suggest
@@ -16,6 +19,8 @@ def export(options: Namespace) -> None:
     folder = find_run(
         load_portfolio(options.portfolio, output=options.output).output_folder, options.run
     )
+    refuse_inside_runs(options.folder)
+    require_whole(folder, tuple(f"{name}.parquet" for name in options.table or RESULT_TABLES))
     files = {file.stem: file for file in sorted(folder.glob("*.parquet"))}
     names = options.table or list(files)
     for name in names:

@@ -20,6 +20,7 @@ from riskmodels._guessing.mapping import Choice
 from riskmodels._guessing.trial import Trial, try_reading
 from riskmodels._reading.files import describe
 from riskmodels._reading.header import column_key
+from riskmodels._results.read_only import refuse_inside_runs
 from riskmodels._settings.portfolio import Portfolio, load_portfolio
 from riskmodels._settings.sections import STANDARD_COLUMNS, Engine
 from riskmodels._text import counted, figure, printable
@@ -35,6 +36,7 @@ claim_inflation = 0.0  # a rate, or "estimate"
 
 def init(options: Namespace) -> None:
     target: Path = options.portfolio_file
+    refuse_inside_runs(target)
     if target.exists():
         raise InputError(
             f"{target}: exists already. Remove it, or name another with --portfolio-file."

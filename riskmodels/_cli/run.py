@@ -1,10 +1,12 @@
 """`riskmodels run`."""
 
+import sys
 from argparse import Namespace
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from pathlib import Path
 
+from riskmodels._cli.documents import print_json
 from riskmodels._cli.terminal import progress, say
 from riskmodels._settings.portfolio import Portfolio, load_portfolio
 
@@ -16,12 +18,19 @@ def run(options: Namespace) -> None:
         for day in options.valuation_date or [None]
     ]
     portfolios.sort(key=lambda portfolio: portfolio.valuation_date)
+
+    from riskmodels._results.read_only import refuse_inside_runs
+
+    refuse_inside_runs(portfolios[0].output_folder)
     earlier = set(portfolios[0].output_folder.glob("runs/*"))
-    with progress(), _runner(options) as run_one:
+    with redirect_stdout(sys.stderr), progress(), _runner(options) as run_one:
         folders = [run_one(portfolio) for portfolio in portfolios]
 
-    from riskmodels._cli.summary import show_summary
+    from riskmodels._cli.summary import show_summary, summary_document
 
+    if options.json:
+        print_json({"runs": [summary_document(f, is_new=f not in earlier) for f in folders]})
+        return
     for number, folder in enumerate(folders):
         if number:
             say()

@@ -3,9 +3,11 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
+from riskmodels._cli.documents import coded_warnings
 from riskmodels._cli.terminal import say, show_table
 from riskmodels._records.explain import worth_of
 from riskmodels._results.lift import mean_deviance, read_lift
@@ -17,10 +19,11 @@ from riskmodels._results.published import (
     describe_assumptions,
     describe_past_years,
     describe_skipped,
+    headline_rows,
     read_table,
     with_margins,
 )
-from riskmodels._results.store import LATEST, find_run
+from riskmodels._results.store import LATEST, latest_id
 from riskmodels._text import counted, figure
 
 COST_COLUMNS = {
@@ -38,6 +41,22 @@ COUNT_COLUMNS = {
     "claims_quantile_with_systemic_risk": f"Claims at {HEADLINE_LEVEL:.1%}",
 }
 RUIN_WORDS = {"lundberg_bound": "by the Lundberg bound", "delayed_claims": "with delayed by-claims"}
+
+
+def summary_document(folder: Path, *, is_new: bool) -> dict[str, Any]:
+    manifest = read_manifest(folder)
+    return {
+        "run_id": folder.name,
+        "valuation_date": manifest["valuation_date"],
+        "created_at": manifest["created_at"],
+        "folder": folder.absolute(),
+        "figures": headline_rows(folder),
+        "warnings": coded_warnings(manifest),
+        "notes": [*manifest["notes"], *describe_skipped(manifest)],
+        "is_new": is_new,
+        "is_latest": latest_id(folder.parent.parent) == folder.name,
+        "evidence_from": manifest["evidence_from"],
+    }
 
 
 def show_summary(folder: Path, *, is_new: bool) -> None:
@@ -71,7 +90,7 @@ def show_summary(folder: Path, *, is_new: bool) -> None:
     elif manifest["evidence_from"]:
         say(f"The records are as in run {manifest['evidence_from']}, so its evidence was reused.")
     output = folder.parent.parent
-    is_latest = find_run(output) == folder
+    is_latest = latest_id(output) == folder.name
     say(f"Tables and report.html: {_nearby(output / LATEST if is_latest else folder)}")
     if not is_latest:
         say("latest stays with a later valuation date. --make-latest moves it here.")

@@ -18,10 +18,10 @@ from riskmodels._projection.book import project_book
 from riskmodels._projection.cells import policies_in_force
 from riskmodels._projection.values import MODELS
 from riskmodels._records.shape import Shape
-from riskmodels._results.manifest import read_manifest
+from riskmodels._results.damage import HEADLINE_FILES, require_whole
 from riskmodels._results.migrations import upgraded
 from riskmodels._results.published import read_table
-from riskmodels._results.reuse import read_evidence, read_saved_curve
+from riskmodels._results.reuse import EVIDENCE, read_evidence, read_saved_curve
 from riskmodels._settings.sections import Assumptions, Estimation
 from riskmodels._settings.stages import FittingSettings
 from riskmodels.errors import InputError
@@ -49,7 +49,7 @@ class _Side:
 
 
 def _load(folder: Path) -> _Side:
-    manifest = read_manifest(folder)
+    manifest = require_whole(folder, (EVIDENCE, *HEADLINE_FILES))
     settings, evidence = upgraded(manifest, read_evidence(folder))
     values = read_table(folder, "portfolio_values").drop_nulls("expected_cost")
     totals = (

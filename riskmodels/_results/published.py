@@ -13,6 +13,18 @@ HEADLINE_LEVEL = 0.995
 SYSTEMIC_COLUMNS = tuple(
     f"{name}_with_systemic_risk" for name in ("sd_cost", "value_at_risk", "tail_value_at_risk")
 )
+HEADLINE_COLUMNS = (
+    "model",
+    "horizon_years",
+    "is_recommended",
+    "policies",
+    "expected_claims",
+    "expected_cost",
+    "sd_cost",
+    "value_at_risk",
+    "tail_value_at_risk",
+    *SYSTEMIC_COLUMNS,
+)
 SKIPPED_NAMES = {
     "markov": "The Markov model is",
     "renewal": "The renewal model is",
@@ -64,6 +76,11 @@ def book_values(folder: Path) -> pl.DataFrame:
     missing = {name: pl.lit(None, pl.Float64) for name in SYSTEMIC_COLUMNS if name not in table}
     is_recommended = pl.col("model").eq_missing(leading_model(folder))
     return table.with_columns(**missing, is_recommended=is_recommended)
+
+
+def headline_rows(folder: Path) -> list[dict[str, Any]]:
+    """The rows of `book_values`, with the same keys for a run of any format."""
+    return book_values(folder).select(HEADLINE_COLUMNS).to_dicts()
 
 
 def leading_model(folder: Path) -> str | None:

@@ -4,11 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-import duckdb
 import polars as pl
 
 from riskmodels._database.connection import (
-    OFFLINE,
     Connection,
     bare_connection,
     fetch,
@@ -25,11 +23,6 @@ def open_warehouse(connection: Connection, file: Path) -> None:
     connection.execute(f"attach {literal(str(file))} as warehouse (storage_version 'v1.0.0')")
     # Trying these two on every column takes much of the writing time, and saves little room.
     connection.execute("set disabled_compression_methods = 'fsst,alprd'")
-
-
-def read_only_warehouse(folder: Path) -> Connection:
-    """A connection to a published run's warehouse."""
-    return duckdb.connect(str(folder / WAREHOUSE_FILE), read_only=True, config=OFFLINE)
 
 
 def create_tables(connection: Connection, names: Iterable[str]) -> None:
