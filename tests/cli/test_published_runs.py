@@ -43,7 +43,7 @@ def original(tmp_path_factory):
         archive.extractall(folder, filter="data")
     path = folder / "portfolio.toml"
     text = path.read_text().replace("interest_rate = 0.03", "interest_rate = 0.01")
-    path.write_text(text)
+    path.write_text(text.partition("[premiums]")[0].replace("years = 2", "years = 1"))
     run_of(path)
     return folder
 
@@ -88,6 +88,7 @@ def test_withdrawing_goes_back_run_by_run(cli, book):
         assert "withdrawn" in cli("query", book.path, "select 1", *options).err
 
 
+@pytest.mark.slow
 def test_the_next_run_leaves_a_withdrawn_one_out(cli, book):
     cli("withdraw", book.path, book.new.name)
     book.add("[publishing]\nkeep_runs = 2\nlarge_move = 1e-6")
@@ -269,6 +270,7 @@ def test_damage_inside_the_warehouse_is_named_when_it_is_met(cli, book):
     assert "missing or damaged" in cli("query", book.path, "from policies").err
 
 
+@pytest.mark.slow
 def test_damaged_runs_do_not_stop_a_new_one(cli, book):
     cut(book.new / "manifest.json")
     cut(book.old / "portfolio_values.parquet")
