@@ -10,10 +10,12 @@ from uuid import UUID
 
 from prefect import State, flow, task
 from prefect.cache_policies import NO_CACHE
-from prefect.runtime import task_run
+from prefect.runtime import flow_run, task_run
 
 from riskmodels._evidence.shards import Shard
 from riskmodels._pipeline.runner import Runner
+from riskmodels._stopping import stoppable
+from riskmodels.flows._cancelling import Cancellation, is_cancelled
 from riskmodels.flows._dask import MapShards
 from riskmodels.flows._server import wait_until_recorded
 
@@ -35,18 +37,22 @@ class PrefectRunner(Runner):
         super().__init__()
         self._cluster = cluster
         self._last_task_run: UUID | None = None
+        self._flow_run = flow_run.id
 
     def stage(self, name: str, work: Callable[[], T]) -> T:
         results: list[T] = []
 
         @flow(name=name, flow_run_name=name, persist_result=False, retries=0)
         def stage_flow() -> None:
-            results.append(work())
+            with stoppable():
+                results.append(work())
 
-        stage_flow()
+        with stoppable():  # Prefect swallows a stop that comes just as a flow ends
+            stage_flow()
         return results[-1]
 
     def step(self, name: str, work: Callable[[], T], *, can_retry: bool = False) -> T:
+        self._stop_if_cancelled()
         results: list[T] = []
 
         def perform() -> None:
@@ -67,6 +73,15 @@ class PrefectRunner(Runner):
         finally:
             _work.reset(token)
         return results[-1]
+
+    def commit(self) -> None:
+        self._stop_if_cancelled()
+        super().commit()
+
+    def _stop_if_cancelled(self) -> None:
+        """Nothing else tells a run that `riskmodels run` started. A stage can be cancelled too."""
+        if any(is_cancelled(UUID(run)) for run in {self._flow_run, flow_run.id} if run):
+            raise Cancellation
 
     def map_shards(self, function: Callable[[Shard], T], shards: Sequence[Shard]) -> list[T]:
         return (self._cluster or super().map_shards)(function, shards)

@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 from riskmodels._settings.portfolio import Portfolio
+from riskmodels._stopping import current_watch
 from riskmodels.flows._server import prefect_server
 
 
@@ -19,14 +20,25 @@ def flow_runner(
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
 
     with prefect_server(while_starting=lambda: import_module("riskmodels.flows.portfolio")):
+        from prefect.exceptions import CancelledRun
+
+        from riskmodels.flows._cancelling import CANCELLED
         from riskmodels.flows.portfolio import portfolio_run
 
-        yield lambda portfolio: Path(
-            portfolio_run(
-                str(portfolio.file),
-                valuation_date=str(portfolio.valuation_date),
-                output=str(portfolio.output_folder),
-                force=force,
-                make_latest=make_latest,
-            )
-        )
+        def run(portfolio: Portfolio) -> Path:
+            current_watch().begin_run()
+            try:
+                folder = portfolio_run(
+                    str(portfolio.file),
+                    valuation_date=str(portfolio.valuation_date),
+                    output=str(portfolio.output_folder),
+                    force=force,
+                    make_latest=make_latest,
+                )
+            except CancelledRun:
+                raise InterruptedError(
+                    f"valuation at {portfolio.valuation_date}: {CANCELLED}"
+                ) from None
+            return Path(folder)
+
+        yield run

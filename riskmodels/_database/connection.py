@@ -10,6 +10,7 @@ import duckdb
 import polars as pl
 
 from riskmodels._settings.sections import Engine
+from riskmodels._stopping import current_watch, stoppable
 from riskmodels.errors import InputError
 
 Connection = duckdb.DuckDBPyConnection
@@ -21,7 +22,13 @@ OFFLINE: dict[str, Any] = {
 
 
 def bare_connection() -> Connection:
-    return duckdb.connect(config=OFFLINE)
+    return _watched(duckdb.connect(config=OFFLINE))
+
+
+def _watched(connection: Connection) -> Connection:
+    """DuckDB looks for signals only between tasks, so the command line interrupts it as well."""
+    current_watch().connections.add(connection)
+    return connection
 
 
 def connect(engine: Engine, spill_folder: Path) -> Connection:
@@ -29,7 +36,7 @@ def connect(engine: Engine, spill_folder: Path) -> Connection:
     config = OFFLINE | {"memory_limit": engine.memory_limit, "temp_directory": str(spill_folder)}
     if engine.threads:
         config["threads"] = engine.threads
-    connection = duckdb.connect(config=config)
+    connection = _watched(duckdb.connect(config=config))
     # A timestamp with a zone must fall on the same day on every machine.
     connection.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
     connection.execute("".join(map(read_sql, sql_names("macros"))))
@@ -99,7 +106,8 @@ def exact_path(path: Path) -> str:
 def plain_faults() -> Iterator[None]:
     """DuckDB has its own types for a full disk, a lack of memory and Ctrl-C."""
     try:
-        yield
+        with stoppable():
+            yield
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         raise OSError(str(error)) from None
     except duckdb.OutOfMemoryException as error:

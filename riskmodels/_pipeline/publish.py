@@ -24,6 +24,7 @@ from riskmodels._results.reuse import Gathered
 from riskmodels._results.warehouse import WAREHOUSE_FILE
 from riskmodels._settings.portfolio import Portfolio
 from riskmodels._settings.sections import Engine
+from riskmodels._stopping import current_watch
 from riskmodels.errors import InputError
 
 
@@ -69,7 +70,9 @@ def publish(draft: Draft, runner: Runner, scratch: Path, *, force: bool, make_la
     )
     return runner.step(
         "publish",
-        lambda: _release(built, _manifest(draft, runner, moves), draft.portfolio, make_latest),
+        lambda: _release(
+            built, _manifest(draft, runner, moves), draft.portfolio, runner, make_latest
+        ),
         can_retry=True,
     )
 
@@ -152,11 +155,15 @@ def _write_warnings(
     warehouse.copy_to_parquet(connection, "warehouse.run_warnings", built / "run_warnings.parquet")
 
 
-def _release(built: Path, manifest: Manifest, portfolio: Portfolio, make_latest: bool) -> Path:
+def _release(
+    built: Path, manifest: Manifest, portfolio: Portfolio, runner: Runner, make_latest: bool
+) -> Path:
     folder = portfolio.output_folder / store.RUNS / str(manifest["run_id"])
     if not folder.exists():  # an earlier try may have got this far
         write_manifest(built, manifest | {"files": file_digests(built)})
+        runner.commit()
         store.move_into_place(built, folder)
+        current_watch().published.append(folder)
     return store.adopt(folder, portfolio.publishing.keep_runs, make_latest=make_latest)
 
 

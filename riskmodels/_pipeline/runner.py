@@ -9,6 +9,7 @@ from typing import TypeVar
 from riskmodels._cautions import Caution
 from riskmodels._database.connection import plain_faults
 from riskmodels._evidence.shards import Shard
+from riskmodels._stopping import current_watch
 from riskmodels._strays import plain_warnings
 from riskmodels.errors import AccuracyWarning
 
@@ -43,6 +44,10 @@ class Runner:
                 Caution("numerical_accuracy", f"A numerical check was not met: {missed[0]}{more}.")
             )
         return result
+
+    def commit(self) -> None:
+        """Pass the point of publishing. A run that was told to stop does so here, or not at all."""
+        current_watch().commit()
 
     def map_shards(self, function: Callable[[Shard], T], shards: Sequence[Shard]) -> list[T]:
         """Apply a function to every shard, and return the results in order."""

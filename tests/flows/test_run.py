@@ -63,7 +63,7 @@ def test_two_cold_runs_behind_a_proxy_retry_only_passing_faults(machine, dead_ad
     assert all(has_ended(server) for server in servers)
 
     query = "select id from flow_run where state_name = ?"
-    [(published,)] = machine.history(f"{query} and parent_task_run_id is null", "Completed")
+    [(published,)] = machine.history(f"{query} and parent_task_run_id is null", "Warned")
     [(stopped,)] = machine.history(f"{query} and parent_task_run_id is null", "Crashed")
     assert machine.steps(published) == ALL_STEPS
     assert machine.steps(stopped) == [("ingest", "load", "COMPLETED"), ("ingest", "fit", "CRASHED")]

@@ -48,6 +48,7 @@ with flow_runner() as run:
     from riskmodels.flows import _runner
     from riskmodels.flows import portfolio as flow
 
+    flow.read_manifest = lambda _: {"warnings": []}
     flow.run_portfolio, _runner.RETRY_SECONDS = run_portfolio, [0.01] * 3
     for script in sys.argv[2:]:
         faulty, _, listed = script.partition(":")
