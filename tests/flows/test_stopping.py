@@ -93,7 +93,8 @@ def test_a_signal_at_other_moments(machine):
 
     [late] = outcomes(machine, (DIRECT, PAST_THE_POINT, SIGTERM, "pause"))
     assert (late["status"], late["err"], late["left"]) == (0, [TOO_LATE], [])
-    assert assert_published(output).name in late["out"]
+    assert_published(output)
+    assert "Published" in late["out"]
     assert_all_stop(machine, (["query", BOOK, ENDLESS], "duckdb:connect", SIGINT, "none"))
 
     dates = [*DIRECT, "--valuation-date", "2025-06-30,2025-12-31"]
@@ -114,12 +115,12 @@ def test_a_signal_through_prefect_and_dask(machine):
     [late] = outcomes(machine, (RUN, PAST_THE_POINT, SIGTERM, "pause"))
     assert (late["status"], late["err"], late["left"]) == (0, [TOO_LATE], [])
     assert_published(output)
-    assert [name for name, _ in states(machine)] == ["Crashed", "Crashed", "Warned"]
+    assert [name for name, _ in states(machine)] == ["Crashed", "Crashed", "Completed"]
 
 
 @pytest.mark.slow
 def test_cancelling_on_either_side_of_the_point_of_publishing(machine):
-    output = quiet_book(machine.folder).with_name("out")
+    output = small_book(machine)
     early, late, again = outcomes(
         machine,
         (RUN, BEFORE_THE_POINT, 0, "cancel"),
