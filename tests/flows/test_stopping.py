@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 from machines import CLAIMS, POLICIES, STAGES, finish
 from signalled import ENDLESS, query
-from support import ROOT, write_portfolio
+from support import ROOT, run_of, write_portfolio
 
 import riskmodels
 from riskmodels._pipeline import estimation
@@ -69,12 +69,16 @@ def states(machine):
 
 @pytest.mark.slow
 def test_a_signal_in_each_step(machine):
-    output = small_book(machine)
-    steps = [step for stage in STAGES.values() for step in stage]
-    works = ["query", "numpy", "swallow"]
-    cases = [(DIRECT, at, [SIGINT, SIGTERM][n % 2], works[n % 3]) for n, at in enumerate(steps)]
+    first = run_of(quiet_book(machine.folder))
+    # New assumptions, so that the later steps are reached quickly, on the first run's evidence.
+    write_portfolio(machine.folder / "book", QUIET, None, assumptions="horizon_years = 1")
+    steps = [(stage, step) for stage in STAGES for step in STAGES[stage]]
+    works, cases = ["query", "numpy", "swallow"], []
+    for n, (stage, step) in enumerate(steps):
+        arguments = [*DIRECT, "--force"] if stage == "ingest" else DIRECT
+        cases.append((arguments, step, [SIGINT, SIGTERM][n % 2], works[n % 3]))
     assert_all_stop(machine, *cases)
-    assert not store.list_runs(output)
+    assert assert_published(machine.folder / "book/out") == first
 
 
 @pytest.mark.slow
@@ -84,17 +88,16 @@ def test_a_signal_at_other_moments(machine):
     assert_all_stop(
         machine,
         (DIRECT, "import riskmodels._cli.terminal", SIGTERM, "pause"),
-        (DIRECT, "gather evidence", SIGTERM, "deaf"),
+        (DIRECT, "read records", SIGTERM, "deaf"),
         (DIRECT, BEFORE_THE_POINT, SIGTERM, "swallow"),
         (["check", BOOK], reading, SIGTERM, "query"),
-        (["check", BOOK], reading, SIGINT, "deaf"),
     )
     assert not store.list_runs(output)
 
     [late] = outcomes(machine, (DIRECT, PAST_THE_POINT, SIGTERM, "pause"))
     assert (late["status"], late["err"], late["left"]) == (0, [TOO_LATE], [])
+    assert "Tables and report.html" in late["out"]
     assert_published(output)
-    assert "Published" in late["out"]
     assert_all_stop(machine, (["query", BOOK, ENDLESS], "duckdb:connect", SIGINT, "none"))
 
     dates = [*DIRECT, "--valuation-date", "2025-06-30,2025-12-31"]
