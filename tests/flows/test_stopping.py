@@ -124,12 +124,9 @@ def test_a_signal_through_prefect_and_dask(machine):
 @pytest.mark.slow
 def test_cancelling_on_either_side_of_the_point_of_publishing(machine):
     output = small_book(machine)
-    early, late, again = outcomes(
-        machine,
-        (RUN, BEFORE_THE_POINT, 0, "cancel"),
-        (RUN, PAST_THE_POINT, 0, "cancel"),
-        (RUN, "nowhere", 0, "none"),
-    )
+    [early] = outcomes(machine, (RUN, BEFORE_THE_POINT, 0, "cancel"))
+    [late] = outcomes(machine, (RUN, PAST_THE_POINT, 0, "cancel"))
+    [again] = outcomes(machine, (RUN, "nowhere", 0, "none"))
     cancelled = "It was cancelled in Prefect, and nothing was published."
     assert (early["status"], early["left"]) == (1, [])
     assert early["err"] == [f"error: valuation at 2024-12-31: {cancelled}"]
@@ -137,7 +134,7 @@ def test_cancelling_on_either_side_of_the_point_of_publishing(machine):
 
     folder = assert_published(output)
     codes = read_manifest(folder)["warning_codes"]
-    ending = f"{folder}, with {len(codes)} warning{'s' * (len(codes) > 1)}: {', '.join(codes)}"
+    ending = f"{folder}, with {len(codes)} warnings: {', '.join(dict.fromkeys(codes))}"
     assert states(machine) == [
         ("Cancelled", cancelled),
         ("Warned", f"Valuation at 2024-12-31: published {ending}"),
