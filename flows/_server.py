@@ -233,7 +233,7 @@ def _no_proxy() -> Iterator[None]:
 def _send_pending() -> None:
     """Empty Prefect's background queues now, or they fail noisily at exit with no server."""
     from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+    from prefect.logging.handlers import APILogHandler
 
-    APILogWorker.drain_all(timeout=PATIENCE_SECONDS)
-    EventsWorker.drain_all(timeout=PATIENCE_SECONDS)
+    EventsWorker.drain_all(timeout=PATIENCE_SECONDS)  # events have no public flush
+    APILogHandler().flush()

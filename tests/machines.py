@@ -116,11 +116,11 @@ def finish(process):
     return process.returncode, out.splitlines(), err
 
 
-def read_line(process):
+def read_line(process, stream="stdout"):
     # A command that never answers is killed, so that the test fails and does not hang.
     watchdog = threading.Timer(180, process.kill)
     watchdog.start()
-    line = process.stdout.readline()
+    line = getattr(process, stream).readline()
     watchdog.cancel()
     assert line, finish(process)
     return line

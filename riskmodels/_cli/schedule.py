@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from riskmodels._cli.terminal import say
 from riskmodels._settings.portfolio import load_portfolio
+from riskmodels._text import printable
 from riskmodels.errors import InputError
 
 
@@ -40,6 +41,7 @@ def schedule(options: Namespace) -> None:
             name=options.name,
             port=options.port,
             say=say,
+            complain=lambda text: print(printable(text), file=sys.stderr, flush=True),
         )
     finally:
         signal.signal(signal.SIGTERM, before)

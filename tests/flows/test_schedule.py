@@ -22,6 +22,7 @@ from machines import (
     has_ended,
     read_line,
 )
+from proxies import Proxy
 
 from riskmodels._cli.main import main
 from riskmodels._results.manifest import read_manifest
@@ -54,16 +55,34 @@ class Served:
     def api(self, path, method="POST", **body):
         url, login = f"{self.address}/api/{path}", tuple(self.login.split(":"))
         answer = httpx.request(method, url, json=body, auth=login, trust_env=False, timeout=60)
-        return answer.raise_for_status().json()
+        return answer.raise_for_status().json() if answer.content else answer.raise_for_status()
 
     def add_run(self, scheduled="2025-01-01T00:00:00Z", deployment=None):
         state = {"type": "SCHEDULED", "state_details": {"scheduled_time": scheduled}}
         path = f"deployments/{deployment or self.deployment}/create_flow_run"
         return self.api(path, state=state)["id"]
 
+    def join(self, machine, name, *options, address=None):
+        """Start another command, for which this server is a configured one."""
+        return machine.start(
+            *SCHEDULE,
+            *(options or NEW_YEAR),
+            *("--name", name),
+            PREFECT_API_URL=f"{address or self.address}/api",
+            PREFECT_API_AUTH_STRING=self.login,
+        )
+
+    def read(self, name):
+        return self.api(f"deployments/name/portfolio-run/{name}", "GET")
+
     def hold_output(self):
         """While this is held, a run waits at its start."""
         return FileLock(self.machine.folder / "book/out/.lock")
+
+
+def greeted(command):
+    assert "Scheduled" in read_line(command) + read_line(command)
+    return command
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +118,9 @@ def test_a_scheduled_run_publishes_and_is_recorded(served):
     machine, run = served.machine, served.first_run
     folder = (machine.folder / "book/out/latest").resolve()
     manifest = read_manifest(folder)
-    assert served.first_line.endswith(f"Completed. Valuation at 2024-12-31: published {folder}\n")
+    outcome, *warnings = served.first_line.rstrip().split(" ! ")
+    assert f"  {machine.state(run)}. Valuation at 2024-12-31: published {folder}" in outcome
+    assert warnings == manifest["warnings"]
     assert machine.history("select auto_scheduled from flow_run where id = ?", run) == [(1,)]
     assert machine.steps(run) == ALL_STEPS
 
@@ -139,7 +160,9 @@ def test_late_runs_go_one_at_a_time_by_their_scheduled_day_in_the_schedules_zone
     )
     # The second run is already due, but takes seconds to reach the file.
     file = served.machine.write_book('valuation_date = "soon"')
-    assert f"  Failed. {file}: valuation_date: 'soon' is neither" in read_line(served.process)
+    assert "book-portfolio is paused" in read_line(served.process, "stderr")  # by Served
+    failure = read_line(served.process, "stderr")
+    assert f"  Failed. {file}: valuation_date: 'soon' is neither" in failure
 
     query = "select start_time, end_time from flow_run where id = ?"
     times = [time for run in runs for time in served.machine.history(query, run)[0]]
@@ -167,13 +190,71 @@ def test_on_a_configured_server_sigterm_ends_the_run_and_pauses_the_schedule(ser
         command.terminate()
         status, out, err = finish(command)
 
-    assert (status, err) == (0, "")
-    assert out[-1].endswith("Crashed. riskmodels schedule was stopped.")
+    assert (status, "Crashed" in "".join(out)) == (0, False)
+    assert re.fullmatch(r".*  Crashed. riskmodels schedule was stopped.\n", err)
     assert has_ended(child)
     deployment = served.api(path, "GET")
     assert deployment["parameters"]["valuation_date"] == "yesterday"
     limit = deployment["global_concurrency_limit"]
     assert (deployment["paused"], limit["limit"], limit["active_slots"]) == (True, 1, 0)
+
+
+def test_runs_go_on_after_a_rolling_restart_and_after_one_that_is_called_off(served, machine):
+    first = greeted(served.join(machine, "rolling"))
+    second = greeted(served.join(machine, "rolling", "--cron", "0 0 2 1 *"))
+    second.terminate()
+    assert finish(second)[::2] == (0, "")
+    eventually(lambda: not served.read("rolling")["paused"])
+    assert served.read("rolling")["schedules"][0]["schedule"]["cron"] == NEW_YEAR[1]
+
+    third = greeted(served.join(machine, "rolling"))
+    first.terminate()
+    status, out, _ = finish(first)
+    assert (status, out[-1]) == (
+        0,
+        "portfolio-run/rolling is not paused, since another has taken it over.",
+    )
+    deployment = served.read("rolling")
+    assert not deployment["paused"]
+
+    # Bring a run that the server has planned forward, and fail it early, which is quicker.
+    machine.write_book('valuation_date = "soon"')
+    own = {"id": {"any_": [deployment["id"]]}}
+    planned = eventually(lambda: served.api("flow_runs/filter", deployments=own))[0]
+    assert planned["auto_scheduled"]
+    due = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2025-01-01T00:00:00Z"}}
+    served.api(f"flow_runs/{planned['id']}/set_state", state=due, force=True)
+    assert "'soon' is neither" in read_line(third, "stderr")
+    third.terminate()
+    assert finish(third)[0] == 0
+    assert served.read("rolling")["paused"]
+
+
+def test_a_deployment_that_plans_no_runs_is_never_waited_on_in_silence(served, machine):
+    command = greeted(served.join(machine, "meddled"))
+    deployment = served.read("meddled")
+    path = f"deployments/{deployment['id']}"
+    served.api(f"{path}/pause_deployment")
+    assert "portfolio-run/meddled is paused" in read_line(command, "stderr")
+    assert served.read("meddled")["paused"]  # an operator's pause stands
+    served.api(f"{path}/resume_deployment")
+    assert "plans runs again" in read_line(command)
+    served.api(f"{path}/schedules/{deployment['schedules'][0]['id']}", "PATCH", active=False)
+    assert "has no active schedule" in read_line(command, "stderr")
+    served.api(path, "DELETE")
+    status, _, err = finish(command)
+    assert status == 1
+    assert re.fullmatch("error: portfolio-run/meddled was deleted in Prefect.*\n", err)
+
+
+def test_polls_meet_no_closed_connection_and_the_last_pause_outlasts_a_busy_server(served, machine):
+    with Proxy(served.address, busy_for={"pause_deployment": 2, "name/portfolio-run": 1}) as proxy:
+        command = greeted(served.join(machine, "proxied", address=proxy.address))
+        eventually(lambda: sum("get_scheduled" in path for path in proxy.paths) >= 2)
+        command.terminate()
+        assert finish(command) == (0, [], "")
+    assert (proxy.dropped, set(proxy.busy_for.values())) == ([], {0})
+    assert served.read("proxied")["paused"]
 
 
 def test_a_configured_server_needs_its_password_which_is_never_shown(served, machine):
