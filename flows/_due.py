@@ -66,7 +66,7 @@ class DueRuns:
             try:
                 fallback = self._execute(run, receipt)
             except BaseException:
-                stopped = Crashed(message="riskmodels schedule was stopped.")
+                stopped: State = Crashed(message="riskmodels schedule was stopped.")
                 try:
                     state = self.link.briefly(lambda: self._end(run, stopped, True))
                 except OSError as error:
@@ -79,7 +79,9 @@ class DueRuns:
 
     def _report(self, scheduled: datetime, state: State | None, receipt: Path) -> None:
         outcome = f"{state.name}. {state.message or ''}" if state else "Deleted."
-        outcome = re.sub(r"Flow run encountered an exception\W+(InputError: )?", "", outcome)
+        outcome = re.sub(
+            r"Flow run encountered an exception\W+((InputError|Blocked): )?", "", outcome
+        )
         if state and state.is_completed():
             outcome += "".join(f" ! {warning}" for warning in _warnings(receipt))
         has_failed = state and (state.is_failed() or state.is_crashed())

@@ -53,7 +53,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.answered = time.monotonic()
         proxy.paths.append(self.path)
 
-    do_GET = do_POST = do_PATCH = forward
+    do_GET = do_POST = do_PATCH = do_DELETE = forward
 
     def log_message(self, *_):
         pass

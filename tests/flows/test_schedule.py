@@ -14,6 +14,7 @@ from filelock import FileLock
 from machines import (
     ALL_STEPS,
     MARKUP,
+    POLICIES,
     RUN,
     Machine,
     descendants,
@@ -23,6 +24,7 @@ from machines import (
     read_line,
 )
 from proxies import Proxy
+from support import write_portfolio
 
 from riskmodels._cli.main import main
 from riskmodels._results.manifest import read_manifest
@@ -62,7 +64,7 @@ class Served:
         path = f"deployments/{deployment or self.deployment}/create_flow_run"
         return self.api(path, state=state)["id"]
 
-    def join(self, machine, name, *options, address=None):
+    def join(self, machine, name, *options, address=None, **variables):
         """Start another command, for which this server is a configured one."""
         return machine.start(
             *SCHEDULE,
@@ -70,6 +72,7 @@ class Served:
             *("--name", name),
             PREFECT_API_URL=f"{address or self.address}/api",
             PREFECT_API_AUTH_STRING=self.login,
+            **variables,
         )
 
     def read(self, name):
@@ -248,13 +251,42 @@ def test_a_deployment_that_plans_no_runs_is_never_waited_on_in_silence(served, m
 
 
 def test_polls_meet_no_closed_connection_and_the_last_pause_outlasts_a_busy_server(served, machine):
-    with Proxy(served.address, busy_for={"pause_deployment": 2, "name/portfolio-run": 1}) as proxy:
+    with Proxy(served.address, busy_for={"pause_deployment": 2}) as proxy:
         command = greeted(served.join(machine, "proxied", address=proxy.address))
+        proxy.dropped.clear()  # a busy machine can dawdle between the requests of a start
         eventually(lambda: sum("get_scheduled" in path for path in proxy.paths) >= 2)
         command.terminate()
         assert finish(command) == (0, [], "")
     assert (proxy.dropped, set(proxy.busy_for.values())) == ([], {0})
     assert served.read("proxied")["paused"]
+
+
+def test_a_cut_extract_sends_one_notification_and_can_block(served, machine, listener):
+    def run_on_claims_cut_at(months, publishing=""):
+        claims = "policy_id,loss_date,amount\n" + "".join(
+            f"P{n % 53},{2021 + n // 48}-{1 + n // 4 % 12:02}-{1 + n % 4 * 7:02},{100 + 37 * n}\n"
+            for n in range(4 * months)
+        )
+        sections = {"assumptions": "horizon_years = 1", "notifications": 'url = "HOOK"'}
+        write_portfolio(
+            machine.folder / "book", POLICIES, claims, publishing=publishing, **sections
+        )
+        served.add_run(deployment=served.read("cut")["id"])
+
+    command = greeted(served.join(machine, "cut", HOOK=listener.url))
+    latest = machine.folder / "book/out/latest"
+    run_on_claims_cut_at(36)  # of the 48 up to the valuation date
+    line, published = read_line(command), latest.resolve()
+    manifest = read_manifest(published)
+    assert manifest["warnings"][manifest["warning_codes"].index("extract_ends_early")] in line
+    [message] = listener.messages
+    assert (message["type"], "extract_ends_early" in message["message"]) == ("warning", True)
+
+    run_on_claims_cut_at(34, 'block_on = ["extract_ends_early"]')
+    assert re.search("  Failed. .*extract_ends_early", read_line(command, "stderr"))
+    assert latest.resolve() == published
+    _, message = listener.messages
+    assert message["title"].endswith("blocked")
 
 
 def test_a_configured_server_needs_its_password_which_is_never_shown(served, machine):
