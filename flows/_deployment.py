@@ -82,8 +82,7 @@ class Deployment:
             if found.version != self.wanted.version:
                 self.link.say(f"{self.name} is not paused, since another has taken it over.")
                 return
-            self.link.briefly(lambda: self._client.pause_deployment(found.id))
-            stopped = DeploymentUpdate(version=STOPPED)
+            stopped = DeploymentUpdate(paused=True, version=STOPPED)
             self.link.briefly(lambda: self._client.update_deployment(found.id, stopped))
         except OSError as error:
             self.link.complain(f"{self.name} may not be paused, so late runs can pile up. {error}")

@@ -10,7 +10,7 @@ IDLE_SECONDS = 1
 
 
 class Proxy(ThreadingHTTPServer):
-    """Answers 503 so many times to paths that hold each key of `busy_for`.
+    """Answers 503 so many times to each HTTP method in `busy_for`.
 
     A connection that has been idle is closed just as its next request arrives, which is the worst
     moment for a keep-alive to run out.
@@ -37,8 +37,8 @@ class _Handler(BaseHTTPRequestHandler):
             proxy.dropped.append(self.path)
             self.close_connection = True
             return
-        if busy := [part for part, left in proxy.busy_for.items() if left and part in self.path]:
-            proxy.busy_for[busy[0]] -= 1
+        if proxy.busy_for.get(self.command):
+            proxy.busy_for[self.command] -= 1
             answer = httpx.Response(503, json={})
         else:
             url, options = proxy.target + self.path, {"trust_env": False, "timeout": 60}

@@ -251,7 +251,7 @@ def test_a_deployment_that_plans_no_runs_is_never_waited_on_in_silence(served, m
 
 
 def test_polls_meet_no_closed_connection_and_the_last_pause_outlasts_a_busy_server(served, machine):
-    with Proxy(served.address, busy_for={"pause_deployment": 2}) as proxy:
+    with Proxy(served.address, busy_for={"PATCH": 2}) as proxy:
         command = greeted(served.join(machine, "proxied", address=proxy.address))
         proxy.dropped.clear()  # a busy machine can dawdle between the requests of a start
         eventually(lambda: sum("get_scheduled" in path for path in proxy.paths) >= 2)
