@@ -15,7 +15,13 @@ RUN = ("-m", "riskmodels", "run", "book/portfolio.toml")
 STAGES = {
     "ingest": ["read records", "gather evidence", "store records"],
     "estimation": ["fit models", "back-test"],
-    "projection": ["value policies", "measure risk", "run scenarios", "assess ruin"],
+    "projection": [
+        "project cells",
+        "measure risk",
+        "value policies",
+        "run scenarios",
+        "assess ruin",
+    ],
     "publishing": ["write tables", "audit", "write report", "publish"],
 }
 ALL_STEPS = [(stage, step, "COMPLETED") for stage, steps in STAGES.items() for step in steps]

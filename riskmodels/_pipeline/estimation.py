@@ -11,6 +11,7 @@ from riskmodels._estimation.tables import estimate_tables, from_rows
 from riskmodels._estimation.years.hindcast import hindcasts
 from riskmodels._estimation.years.tables import year_warnings
 from riskmodels._evidence.counting import Evidence, History, as_floats
+from riskmodels._pipeline.cores import Cores
 from riskmodels._pipeline.findings import Findings
 from riskmodels._pipeline.runner import Runner
 from riskmodels._projection.backtest import (
@@ -30,18 +31,16 @@ from riskmodels.errors import InputError, ModelError
 
 
 def estimation(
-    history: History, shape: Shape, portfolio: Portfolio, runner: Runner
+    history: History, shape: Shape, portfolio: Portfolio, runner: Runner, cores: Cores
 ) -> tuple[Estimates, Findings]:
     evidence, settings = as_floats(history.current), FittingSettings.of(portfolio)
     day = portfolio.valuation_date
+    last_year = cores.start(backtest, history, shape, settings, day)
     estimates, findings = runner.step("fit models", lambda: fit_models(evidence, shape, settings))
     findings += Findings(development_tables(estimates.development, evidence, day.year))
     findings += runner.step(
         "back-test",
-        lambda: (
-            backtest(history, shape, settings, day)
-            + backtest_years(estimates, evidence, settings, day)
-        ),
+        lambda: backtest_years(estimates, evidence, settings, day) + last_year(),
     )
     models = [model for model in MODELS if model not in estimates.skipped]
     recommended = recommended_model(models, findings.tables.get("backtest_breakdown"))

@@ -1,6 +1,6 @@
 """What a step has to publish."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -26,3 +26,12 @@ class Findings:
             {**self.skipped, **other.skipped},
             other.recommended_model or self.recommended_model,
         )
+
+
+def stacked(parts: Iterable[Mapping[str, pl.DataFrame]]) -> dict[str, pl.DataFrame]:
+    """The rows of all the tables that share a name."""
+    frames: dict[str, list[pl.DataFrame]] = {}
+    for tables in parts:
+        for name, table in tables.items():
+            frames.setdefault(name, []).append(table)
+    return {name: pl.concat(tables, how="diagonal_relaxed") for name, tables in frames.items()}

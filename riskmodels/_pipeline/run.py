@@ -6,6 +6,7 @@ sources -> records -> evidence -> estimates -> projections -> published run
 from dataclasses import dataclass
 from pathlib import Path
 
+from riskmodels._pipeline.cores import further_cores
 from riskmodels._pipeline.estimation import estimation
 from riskmodels._pipeline.ingest import Unchanged, ingest
 from riskmodels._pipeline.notify import Notifier
@@ -15,6 +16,8 @@ from riskmodels._pipeline.runner import Runner
 from riskmodels._results import store
 from riskmodels._results.staging import staging
 from riskmodels._settings.portfolio import Portfolio
+
+SHORT_YEARS = 3
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,9 @@ def run_portfolio(
 
 def _run(portfolio: Portfolio, runner: Runner, *, force: bool, make_latest: bool) -> Outcome:
     run_id = store.new_run_id()
-    with staging(portfolio.output_folder, run_id) as scratch:
+    # A short projection is over before another process could repay its start.
+    most = portfolio.engine.threads if portfolio.assumptions.horizon_years > SHORT_YEARS else 1
+    with further_cores(most) as cores, staging(portfolio.output_folder, run_id) as scratch:
         sources, gathered = runner.stage(
             "ingest", lambda: ingest(portfolio, runner, scratch, may_reuse=not force)
         )
@@ -50,7 +55,7 @@ def _run(portfolio: Portfolio, runner: Runner, *, force: bool, make_latest: bool
 
         history, shape = gathered.history, gathered.account.shape
         estimates, of_estimation = runner.stage(
-            "estimation", lambda: estimation(history, shape, portfolio, runner)
+            "estimation", lambda: estimation(history, shape, portfolio, runner, cores)
         )
         by_cell, of_projection = runner.stage(
             "projection",
@@ -61,6 +66,7 @@ def _run(portfolio: Portfolio, runner: Runner, *, force: bool, make_latest: bool
                 sources.curve,
                 portfolio,
                 runner,
+                cores,
             ),
         )
         draft = Draft(run_id, portfolio, sources, gathered, of_estimation + of_projection, by_cell)

@@ -1,6 +1,6 @@
 """A book's projection, and the groups of tables that come from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -29,6 +29,16 @@ class Book:
     @property
     def has_costs(self) -> bool:
         return bool(self.cells and self.estimates.costs)
+
+    def by_model(self) -> list["Book"]:
+        return [
+            replace(
+                self,
+                staying=[cells for cells in self.staying if cells.model == model],
+                cells=[cells for cells in self.cells if cells.model == model],
+            )
+            for model in dict.fromkeys(cells.model for cells in self.cells)
+        ]
 
 
 def project_book(estimates: Estimates, in_force: InForce, basis: Basis, order: int = ORDER) -> Book:

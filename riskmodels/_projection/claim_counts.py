@@ -22,9 +22,12 @@ MOST_POINTS = 2000
 
 def claim_count_risk(
     estimates: Estimates, in_force: InForce, basis: Basis, levels: Floats, seed: int
-) -> pl.DataFrame:
+) -> pl.DataFrame | None:
+    """None if no model has a policy to project."""
     counting = replace(basis, interest=Flat(force=0), inflation_rate=0, counts_claims=True)
     cells = project_book(estimates, in_force, counting, order=2).cells
+    if not cells:
+        return None
     factors = frequency_draws(estimates, cells, counting, seed)
     draws = [
         (np.diff(part.policies @ part.claims, prepend=0) * factor).cumsum(axis=1)

@@ -24,13 +24,14 @@ def elapsed_effects(estimates: Estimates, segment: str, basis: Basis) -> pl.Data
     for is_stationary, elapsed in ((False, times), (True, np.zeros(1))):
         process = renewal_process(estimates, segment, basis, is_stationary=is_stationary)
         size, spreads = process.sizes, {}
-        for horizon in sorted({1, basis.horizon}):
+        horizons = sorted({1, basis.horizon})
+        solved = transforms_to(
+            estimates, segment, basis, horizons, elapsed, is_stationary=is_stationary
+        )
+        for horizon, transforms in zip(horizons, solved, strict=True):
             time = basis.clock_time(horizon)
             cumulants = padded(process.cumulants(finite_order(size, 2), time, elapsed))
             spreads[horizon] = np.sqrt(cumulants[1])
-            transforms = transforms_to(
-                estimates, segment, basis, horizon, elapsed, is_stationary=is_stationary
-            )
             losses = [
                 group_distribution(transforms, one, 0, own, size)
                 for one, own in zip(np.eye(len(elapsed)), cumulants.T, strict=True)

@@ -4,6 +4,7 @@ A policy's weight is the speed of its clock. Moments are solved at a few speeds,
 between them. Elsewhere a band of like speeds stands for its policies.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -206,8 +207,8 @@ def _at_speeds(
     return values * speeds[:, None], np.where(is_positive[0, time], -slopes / half, 0).clip(-4, 1)
 
 
-def merged_cells(table: pl.DataFrame) -> pl.DataFrame:
-    """Groups whose elapsed times differ by under a third, and whose ages by under five years.
+def merged_cells(table: pl.DataFrame, bands_per_e: float = 4) -> pl.DataFrame:
+    """Groups in bands of the log of the elapsed time, whose ages differ by under five years.
 
     Each has its band's speed, and as many policies as stand for those in it.
     """
@@ -221,7 +222,7 @@ def merged_cells(table: pl.DataFrame) -> pl.DataFrame:
         table.with_columns(
             policies * pl.col("weight") / speeds,
             weight=speeds,
-            band=(4 * pl.col("elapsed_years").log()).floor(),
+            band=(bands_per_e * pl.col("elapsed_years").log()).floor(),
         )
         .with_columns(elapsed_years=mean(pl.col("elapsed_years")).over(band))
         .group_by(*band, (AGE // 5).alias("age_band"), maintain_order=True)
@@ -233,34 +234,37 @@ def transforms_to(
     estimates: Estimates,
     segment: str,
     basis: Basis,
-    horizon: int,
+    horizons: Iterable[int],
     elapsed: Floats,
     *,
     is_stationary: bool,
     policies: float = 1,
-) -> Transforms:
-    """For one horizon, with a group for each elapsed time.
+) -> Iterator[Transforms]:
+    """For each horizon, with a group for each elapsed time.
 
     Over many claims, cumulants grow in proportion to the claim rate. So a very busy process is
     solved as the sum of several slower ones; the error of that shows in numerical_accuracy.
     """
-    model = Model.of(renewal_process(estimates, segment, basis, is_stationary=is_stationary))
-    copies = int(np.ceil(model.rough_claims(basis.clock_time(horizon)) / MOST_CLAIMS_SOLVED))
-    if copies > 1:
-        slower = replace(basis, speed=basis.speed / copies)
-        model = Model.of(renewal_process(estimates, segment, slower, is_stationary=is_stationary))
-    times, index = np.unique(elapsed * copies, return_inverse=True)
-    transform = Transform(
-        model, basis.clock_time(horizon), times, TRANSFORM_TOLERANCE, policies * copies
-    )
-    return Transforms(
-        np.ones(len(elapsed)),
-        pl.DataFrame({"elapsed_years": elapsed}),
-        cache(lambda grid, _: copies * transform.log_at(grid)[index]),
-        copies * transform.log_chance_of_nothing()[index, None],
-        copies * transform.bulk[:, index, None],
-        transform.error,
-    )
+
+    @cache
+    def slowed(copies: int) -> Model:
+        slower = _at_speed(basis, 1 / copies)
+        return Model.of(renewal_process(estimates, segment, slower, is_stationary=is_stationary))
+
+    def to(time: float) -> Transforms:
+        copies = int(np.ceil(slowed(1).rough_claims(time) / MOST_CLAIMS_SOLVED))
+        times, index = np.unique(elapsed * copies, return_inverse=True)
+        transform = Transform(slowed(copies), time, times, TRANSFORM_TOLERANCE, policies * copies)
+        return Transforms(
+            np.ones(len(elapsed)),
+            pl.DataFrame({"elapsed_years": elapsed}),
+            cache(lambda grid, _: copies * transform.log_at(grid)[index]),
+            copies * transform.log_chance_of_nothing()[index, None],
+            copies * transform.bulk[:, index, None],
+            transform.error,
+        )
+
+    return (to(basis.clock_time(horizon)) for horizon in horizons)
 
 
 def renewal_transforms(
@@ -271,21 +275,14 @@ def renewal_transforms(
     policies = whole_policies(floats(table, "policies"))
     kinds = _by_band(estimates, segment, table, basis, floats(table, "weight"))
     place = np.argsort(np.concatenate([rows for _, _, rows, _ in kinds]))
-    by_year = [
-        [
-            transforms_to(
-                estimates,
-                segment,
-                faster,
-                year + 1,
-                elapsed,
-                is_stationary=kind,
-                policies=policies.sum(),
-            )
-            for faster, kind, _, elapsed in kinds
-        ]
-        for year in range(basis.horizon)
-    ]
+    years, count = range(1, basis.horizon + 1), policies.sum()
+    by_kind = (
+        transforms_to(
+            estimates, segment, faster, years, elapsed, is_stationary=kind, policies=count
+        )
+        for faster, kind, _, elapsed in kinds
+    )
+    by_year = list(zip(*by_kind, strict=True))
     return Transforms(
         policies,
         table,

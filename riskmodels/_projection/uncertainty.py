@@ -114,7 +114,7 @@ def _renewal_factors(
 ) -> Floats:
     """The same, with the log of the claims taken as linear in the gap law's parameters."""
     table, covariance = (
-        merged_cells(cells.table),
+        merged_cells(cells.table, bands_per_e=0.75),
         estimates.gaps[cells.segment].selected.maximum.covariance,
     )
     policies = floats(table, "policies")

@@ -203,7 +203,7 @@ def periods_of(path):
         return connection.execute(query).fetchall()
 
 
-def test_year_rows_merge_to_at_most_one_and_stop_at_the_valuation_date(tmp_path):
+def test_year_rows_merge_with_all_their_exposure_and_stop_at_the_valuation_date(tmp_path):
     policies = """policy_id,year,exposure,age,claim_count
 A,2020,0.25,30,1
 A,2020,0.5,30,2
@@ -212,7 +212,7 @@ A,2022,0.7,32,0
 A,2024,1,34,1
 """
     path = write_portfolio(tmp_path, policies, None, top="valuation_date = 2024-07-01")
-    assert periods_of(path) == [(30, 0, 0.75, 0, 3), (32, 1, 1, 3, 3), (34, 2, 0.5, 3, 4)]
+    assert periods_of(path) == [(30, 0, 0.75, 0, 3), (32, 1, 1.4, 3, 3), (34, 2, 0.5, 3, 4)]
 
 
 def test_a_term_can_end_on_the_day_that_the_next_starts(tmp_path):

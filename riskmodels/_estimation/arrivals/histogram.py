@@ -14,6 +14,7 @@ place of days. A gap between two exact dates is then only rounded, so S(g + 1/2)
 
 import numpy as np
 import polars as pl
+from scipy import special
 
 from riskmodels._estimation import DAYS_PER_YEAR
 from riskmodels._estimation.arrivals.resolution import EXACT_DATES, Resolution
@@ -22,8 +23,7 @@ from riskmodels._estimation.fitting.families import FAMILIES
 from riskmodels._numerics.arrays import Floats
 from riskmodels._numerics.quadrature import cell_means
 
-# Past this many ticks the hazard is taken as constant over steps of 1%, which saves most of the
-# work.
+# Past this many ticks, log chances are found at steps of 1% and taken as linear between them.
 EXACT_TICKS = 100
 
 
@@ -41,10 +41,11 @@ class Histogram:
         self.tick_years = resolution.days / DAYS_PER_YEAR
         self.claims = float(self.counts[:, 0].sum())
         self.years = float(floats(table, "gaps") @ floats(table, "gap_days")) / DAYS_PER_YEAR
-        self._is_seen = self.counts > 0
         last = max(self.counts.shape[2], EXACT_TICKS + 1)
-        steps = int(100 * np.log(last / EXACT_TICKS)) + 2
-        self._knots = np.r_[np.arange(EXACT_TICKS), np.geomspace(EXACT_TICKS, last, steps)]
+        far = np.geomspace(EXACT_TICKS, last, int(100 * np.log(last / EXACT_TICKS)) + 2)
+        self._knots = np.unique(np.r_[np.arange(EXACT_TICKS), far.round()])
+        self._weights = _at_knots(self.counts, self._knots)
+        self._is_seen = self._weights > 0
 
     @property
     def mean_gap_years(self) -> float:
@@ -52,25 +53,29 @@ class Histogram:
         return max(self.years, 0.5 / DAYS_PER_YEAR) / self.claims
 
     def log_likelihood(self, family: str, parameters: Floats) -> float:
-        law, ticks = FAMILIES[family], self.counts.shape[2]
+        law, knots = FAMILIES[family], self._knots
 
         def survival(times: Floats) -> Floats:
             return law.survival_at(times * self.tick_years, parameters)
 
-        logs = np.log(np.maximum(survival(self._knots), 1e-300))
-        at_midnight = np.exp(np.interp(np.arange(ticks + 1), self._knots, logs))
-        first, following = at_midnight[:-1], at_midnight[1:]
+        # Each of these has a row for the tick before each knot, and one for the knot's own.
+        ticks = np.maximum(knots - np.array([[1], [0], [-1]]), 0)
+        midnights = np.maximum(survival(ticks), 1e-150)
+        first, following = midnights[:2], midnights[1:]
         later = (first + 4 * np.sqrt(first * following) + following) / 6
-        later[:EXACT_TICKS] = cell_means(survival, 1, min(ticks, EXACT_TICKS))
+        near = cell_means(survival, 1, EXACT_TICKS)
+        later[0, 1 : EXACT_TICKS + 1], later[1, :EXACT_TICKS] = near, near
         if self.is_stationary:
-            first = 1 - np.r_[0, later[:-1].cumsum()] / (law.mean(parameters) / self.tick_years)
+            areas = _areas_between(first[1, EXACT_TICKS:], np.diff(knots[EXACT_TICKS:]))
+            mean = law.mean(parameters) / self.tick_years
+            first = 1 - (np.r_[0, near, areas].cumsum() - later * [[1], [0]]) / mean
         if self.resolution.period != "day":
             rounded = 1 - self.resolution.heaped_share**2
-            later += rounded * (survival(np.arange(ticks) + 0.5) - later)
-        chances = np.array([[-np.diff(s, prepend=1), s] for s in (later, first)])
-        return float(
-            self.counts[self._is_seen] @ np.log(np.maximum(chances[self._is_seen], 1e-300))
-        )
+            later += rounded * (survival(ticks[:2] + 0.5) - later)
+        later[0, 0] = first[0, 0] = 1
+        chances = np.array([[before - own, own] for before, own in (later, first)])
+        seen = self._is_seen
+        return float(self._weights[seen] @ np.log(np.maximum(chances[seen], 1e-300)))
 
     def exact_log_likelihood(self, family: str, parameters: Floats) -> float:
         """With days taken as exact, as survival packages take them; densities are per day."""
@@ -101,3 +106,19 @@ def _in_ticks(table: pl.DataFrame, resolution: Resolution) -> Floats:
     return add_up((is_first, is_censored, below), gaps * (1 - (ticks - below)), shape) + add_up(
         (is_first, is_censored, above), gaps * (ticks - below), shape
     )
+
+
+def _at_knots(counts: Floats, knots: Floats) -> Floats:
+    """The counts, with each shared between the knots on either side of its tick."""
+    kind, ending, tick = np.nonzero(counts)
+    place = np.interp(tick, knots, np.arange(len(knots)))
+    below, seen, shape = place.astype(np.int64), counts[kind, ending, tick], (2, 2, len(knots))
+    upper = seen * (place - below)
+    return add_up((kind, ending, below), seen - upper, shape) + add_up(
+        (kind, ending, below + 1), upper, shape
+    )
+
+
+def _areas_between(survivals: Floats, widths: Floats) -> Floats:
+    """The integral of a survival function over each step, at a constant hazard within it."""
+    return np.asarray(widths * survivals[:-1] * special.exprel(np.diff(np.log(survivals))))

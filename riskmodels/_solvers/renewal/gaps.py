@@ -149,46 +149,50 @@ class StationaryGap:
 
     def __init__(self, gaps: Law) -> None:
         self.gaps = gaps
+        self._factor_areas: dict[GapFactors, Callable[[Floats], Floats]] = {}
         quadrature = SizeQuadrature(gaps, np.inf, 0.0)
         if not quadrature.has_moment(1):
             raise ModelError("gaps with an infinite mean have no stationary first gap")
         self._panels = quadrature.panels
         self._edges = np.unique(np.r_[0, self._panels.edges])
-        self._factor_areas: dict[GapFactors, Callable[[Floats], Floats]] = {}
+        self._log_areas: dict[int, Floats] = {}
 
     @cached_property
-    def _areas(self) -> dict[int, Floats]:
-        """By power, the log of the integral of P(gap > v)^power beyond each edge."""
-        panels, areas = self._panels, {}
-        for power in (1, 2):
-            index = power * panels.tail_index
-            far = (
-                power * panels.log_tail_mass + np.log(self._edges[-1] / (index - 1))
-                if index < np.inf
-                else -np.inf
-            )
-            parts = np.r_[self._log_between(self._edges[:-1], self._edges[1:], power), far]
-            areas[power] = np.logaddexp.accumulate(parts[::-1])[::-1]
-        return areas
+    def _steps(self) -> Floats:
+        """Edges so close, wherever a gap can reach, that three points integrate between them."""
+        with np.errstate(all="ignore"):
+            edges = self._edges[: np.count_nonzero(self.gaps.logsf(self._edges) > -700) + 1]
+        return np.unique(np.r_[np.linspace(edges[:-1], edges[1:], 9).ravel(), self._edges])
+
+    def _areas(self, power: int) -> Floats:
+        """The log of the integral of P(gap > v)^power beyond each step."""
+        if power not in self._log_areas:
+            index, far = power * self._panels.tail_index, -np.inf
+            if index < np.inf:
+                far = power * self._panels.log_tail_mass + np.log(self._steps[-1] / (index - 1))
+            parts = np.r_[self._log_between(self._steps[:-1], self._steps[1:], power), far]
+            self._log_areas[power] = np.logaddexp.accumulate(parts[::-1])[::-1]
+        return self._log_areas[power]
 
     def _log_between(self, left: Floats, right: Floats, power: int) -> Floats:
-        points, widths = gauss_points(left, right, 8)
+        points, widths = gauss_points(left, right, 3)
         with np.errstate(divide="ignore", invalid="ignore"):
             # Short of the tail the cdf is as exact, and for a gamma law several times as quick.
             survivals = np.log1p(-self.gaps.cdf(points))
             in_tail = ~(survivals > LOG_TAIL)
             survivals[in_tail] = log_survival(self.gaps, points[in_tail])
-            logs = power * survivals + np.log(widths)
-        return np.asarray(np.logaddexp.reduce(logs, axis=-1))
+            highest = np.maximum(power * survivals[..., 0], -1e300)
+            heights = np.exp(power * survivals - highest[..., None])
+            return np.asarray(highest + np.log(np.einsum("...i,...i", heights, widths)))
 
     def log_area(self, times: Floats, power: int) -> Floats:
         """The log of the integral of P(gap > v)^power beyond each time, over the mean gap."""
         clipped = np.minimum(times, self._edges[-1])
-        above = np.searchsorted(self._edges, clipped)
+        above = np.searchsorted(self._steps, clipped)
         beyond = np.logaddexp(
-            self._areas[power][above], self._log_between(clipped, self._edges[above], power)
+            self._areas(power)[above], self._log_between(clipped, self._steps[above], power)
         )
-        return np.asarray(beyond - self._areas[1][0])
+        return np.asarray(beyond - self._areas(1)[0])
 
     def factor_areas(self, factors: GapFactors) -> Callable[[Floats], Floats]:
         """The integral of each A(F(v)) beyond a time, over the mean gap.
@@ -199,11 +203,11 @@ class StationaryGap:
         def heights(times: Floats) -> Floats:
             with np.errstate(all="ignore"):
                 logs = np.nan_to_num(log_survival(self.gaps, times), nan=-np.inf)
-            return np.asarray(factors.gap_factors(logs) * np.exp(logs - self._areas[1][0]))
+            return np.asarray(factors.gap_factors(logs) * np.exp(logs - self._areas(1)[0]))
 
         if factors not in self._factor_areas:
-            edges = self._edges[: np.count_nonzero(self._areas[1] > self._areas[1][0] - 200) + 1]
-            knots = np.unique(np.linspace(edges[:-1], edges[1:], 129))
+            edges = self._steps[: np.count_nonzero(self._areas(1) > self._areas(1)[0] - 200) + 1]
+            knots = np.unique(np.linspace(edges[:-1], edges[1:], 17))
             points, widths = gauss_points(knots[:-1], knots[1:], 3)
             parts = np.pad((heights(points) * widths).sum(axis=-1), [(0, 0), (0, 1)])
             beyond = parts[:, ::-1].cumsum(axis=1)[:, ::-1]
@@ -212,7 +216,7 @@ class StationaryGap:
         return self._factor_areas[factors]
 
     def log_density(self, times: Floats) -> Floats:
-        return np.asarray(log_survival(self.gaps, times) - self._areas[1][0])
+        return np.asarray(log_survival(self.gaps, times) - self._areas(1)[0])
 
     def logsf(self, times: Floats) -> Floats:
         return self.log_area(times, 1)
@@ -221,4 +225,4 @@ class StationaryGap:
         return 0.0, float(self.gaps.support()[1])
 
     def median(self) -> float:
-        return float(np.interp(0.5, -np.expm1(self._areas[1] - self._areas[1][0]), self._edges))
+        return float(np.interp(0.5, -np.expm1(self._areas(1) - self._areas(1)[0]), self._steps))

@@ -1,0 +1,70 @@
+"""The step that assesses ruin, by each model that the book allows."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from riskmodels._estimation.severity.classes import fit_classes
+from riskmodels._evidence.counting import Evidence
+from riskmodels._pipeline.findings import Findings, stacked
+from riskmodels._projection.book import Book, Tables
+from riskmodels._projection.failures import solved
+from riskmodels._projection.horizon_ruin import ruin_within_horizon
+from riskmodels._projection.ruin import (
+    check_premium,
+    claim_streams,
+    delayed_claims_tables,
+    lundberg_tables,
+)
+from riskmodels._projection.totals import Total
+from riskmodels._settings.sections import Estimation, Ruin
+from riskmodels.errors import ModelError
+
+
+def assess_ruin(
+    book: Book,
+    headline: Total | None,
+    evidence: Evidence,
+    settings: Ruin | None,
+    fitting: Estimation,
+    seed: int,
+) -> Findings:
+    if not settings:
+        return Findings(notes=["Ruin tables need a [ruin] section with surplus and premium_rate."])
+    if not headline:
+        return Findings(skipped={"ruin": "It needs claim amounts, and policies in force."})
+    estimates, basis = book.estimates, book.basis
+    cells = [part for part in book.staying if part.model == book.staying[0].model]
+    streams = claim_streams(estimates, [c for c in book.staying if c.model == headline.model])
+
+    def within_horizon() -> Tables:
+        interest = basis.shared_spread(headline.model, np.ones(basis.horizon))[0]
+        risk = replace(headline.risk, log_variance=headline.risk.log_variance + interest**2)
+        table = ruin_within_horizon(streams, risk, basis, settings, seed)
+        return {"ruin_within_horizon": table}
+
+    def lundberg_bound() -> Tables:
+        check_premium(estimates, cells, settings)
+        return lundberg_tables(estimates, cells, basis, settings)
+
+    def delayed_claims() -> Tables:
+        assert estimates.costs
+        check_premium(estimates, cells, settings)
+        developed = estimates.development.at_ultimate(evidence)
+        classes = fit_classes(developed, settings.first_class, estimates.costs, fitting)
+        return delayed_claims_tables(estimates, cells, classes, settings)
+
+    solvers = {
+        "ruin_within_horizon": within_horizon,
+        "lundberg_bound": lundberg_bound,
+        "delayed_claims": delayed_claims,
+    }
+    parts, skipped = [], {}
+    for model, solve in solvers.items():
+        try:
+            named = pl.lit(model).alias("ruin_model")
+            parts.append({name: table.with_columns(named) for name, table in solved(solve).items()})
+        except ModelError as reason:
+            skipped[model] = f"{str(reason)[0].upper()}{str(reason)[1:]}."
+    return Findings(stacked(parts), skipped=skipped)
