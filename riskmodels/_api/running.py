@@ -10,7 +10,6 @@ from riskmodels._database.connection import identifier
 from riskmodels._results.damage import HEADLINE_FILES, blaming_damage, require_whole
 from riskmodels._results.published import book_values, describe_skipped, read_table
 from riskmodels._results.querying import querying
-from riskmodels._results.read_only import refuse_inside_runs
 from riskmodels._results.registry import RECORD_TABLES
 from riskmodels._results.store import LATEST, RUNS, find_run
 from riskmodels._settings.portfolio import Portfolio
@@ -123,7 +122,6 @@ def run(portfolio: Portfolio, *, force: bool = False, make_latest: bool = False)
     from riskmodels._pipeline.run import run_portfolio  # here, so that open_run needs no models
 
     require_portfolio(portfolio)
-    refuse_inside_runs(portfolio.output_folder)
     return Run(run_portfolio(portfolio, force=force, make_latest=make_latest).folder)
 
 

@@ -19,9 +19,6 @@ def run(options: Namespace) -> None:
     ]
     portfolios.sort(key=lambda portfolio: portfolio.valuation_date)
 
-    from riskmodels._results.read_only import refuse_inside_runs
-
-    refuse_inside_runs(portfolios[0].output_folder)
     earlier = set(portfolios[0].output_folder.glob("runs/*"))
     with redirect_stdout(sys.stderr), progress(), _runner(options) as run_one:
         folders = [run_one(portfolio) for portfolio in portfolios]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from riskmodels._results.read_only import refuse_inside_runs
 from riskmodels._results.store import LATEST, RUNS, STAGING, _output_lock
 from riskmodels._stopping import stoppable, unbroken
 from riskmodels.errors import InputError
@@ -16,6 +17,7 @@ from riskmodels.errors import InputError
 @contextmanager
 def staging(output: Path, run_id: str) -> Iterator[Path]:
     """A private folder beside the runs, removed afterwards. Those of dead runs go first."""
+    refuse_inside_runs(output)
     if "?" in str(output):
         raise InputError(
             f"output: DuckDB cannot write under {output}, as it has a ?. Choose another folder."
