@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 
+from riskmodels._pipeline.notify import Notifier
 from riskmodels._results.staging import clear_abandoned
-from riskmodels._settings.portfolio import Portfolio
+from riskmodels._settings.portfolio import Portfolio, resolve_path
 from riskmodels._stopping import unbroken
 from riskmodels.flows._dask import MapShards, on_dask
 
@@ -20,8 +21,8 @@ def workers(portfolio: Portfolio) -> Iterator[MapShards | None]:
         return
     stack = ExitStack()
     try:
-        with unbroken(), _children_ignore_ctrl_c():
-            cluster = stack.enter_context(on_dask(portfolio.engine))
+        with Notifier(portfolio).on_failure(), unbroken(), _children_ignore_ctrl_c():
+            cluster = stack.enter_context(on_dask(portfolio.engine, resolve_path(portfolio)))
         yield cluster
     finally:
         with unbroken():

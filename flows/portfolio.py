@@ -67,7 +67,6 @@ def portfolio_run(
         try:
             with workers(portfolio) as cluster, closing(PrefectRunner(cluster)) as runner:
                 outcome = run_portfolio(portfolio, runner, force=force, make_latest=make_latest)
-                watch.commit()  # an unchanged run has nothing left to stop either
                 show_results(portfolio, outcome.folder)
         except Cancellation:
             return cast(str, Cancelled(message=CANCELLED))

@@ -14,6 +14,7 @@ from riskmodels._results.registry import RECORD_TABLES
 from riskmodels._results.store import LATEST, RUNS, find_run
 from riskmodels._settings.portfolio import Portfolio
 from riskmodels._settings.sections import Engine
+from riskmodels._stopping import stoppable
 from riskmodels._text import printable, suggest
 from riskmodels.errors import InputError
 
@@ -86,7 +87,7 @@ class Run:
             output = output.parent.parent
         elif output.name == LATEST:
             output = output.parent
-        with querying(sql, output, [self.folder], self._engine) as connection:
+        with stoppable(), querying(sql, output, [self.folder], self._engine) as connection:
             rows = connection.sql(sql)
             return pl.DataFrame() if rows is None else pl.DataFrame(rows.to_arrow_table())
 

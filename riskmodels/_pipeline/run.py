@@ -16,6 +16,7 @@ from riskmodels._pipeline.runner import Runner
 from riskmodels._results import store
 from riskmodels._results.staging import staging
 from riskmodels._settings.portfolio import Portfolio
+from riskmodels._stopping import stoppable
 
 SHORT_YEARS = 3
 
@@ -35,9 +36,10 @@ def run_portfolio(
 ) -> Outcome:
     """Publish a run, unless the last one for this date has the same inputs and settings."""
     notifier = Notifier(portfolio)
-    with notifier.on_failure():
-        outcome = _run(portfolio, runner or Runner(), force=force, make_latest=make_latest)
-    notifier.finished(outcome.folder, is_new=outcome.is_new)
+    with stoppable():
+        with notifier.on_failure():
+            outcome = _run(portfolio, runner or Runner(), force=force, make_latest=make_latest)
+        notifier.finished(outcome.folder, is_new=outcome.is_new)
     return outcome
 
 
@@ -50,6 +52,7 @@ def _run(portfolio: Portfolio, runner: Runner, *, force: bool, make_latest: bool
             "ingest", lambda: ingest(portfolio, runner, scratch, may_reuse=not force)
         )
         if isinstance(gathered, Unchanged):
+            runner.commit()
             store.adopt(gathered.folder, portfolio.publishing.keep_runs, make_latest=make_latest)
             return Outcome(gathered.folder, is_new=False)
 
