@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from riskmodels._api._shared import as_text, require_portfolio, scratch_folder
-from riskmodels._estimation.refusals import check_settings, could_be_refused
-from riskmodels._evidence.counting import as_floats, count_history
-from riskmodels._pipeline.ingest import find_sources
+from riskmodels._reading.curve import read_any_curve
+from riskmodels._reading.files import find_inputs
 from riskmodels._records.explain import Explanations
 from riskmodels._records.ingest import Records, TooManyRejected, read_records
 from riskmodels._settings.portfolio import Portfolio
@@ -77,7 +76,8 @@ def examine(portfolio: Portfolio) -> tuple[RecordCheck, Explanations]:
     settings = ReadingSettings.of(portfolio)
     strays: list[str] = []
     with plain_warnings("read records", strays.append), scratch_folder() as scratch:
-        inputs = find_sources(portfolio, scratch).inputs
+        inputs = find_inputs(portfolio, scratch)
+        read_any_curve(inputs, scratch)
         try:
             records = read_records(inputs, settings, portfolio.engine, scratch, is_thorough=True)
             with closing(records):
@@ -98,8 +98,18 @@ def examine(portfolio: Portfolio) -> tuple[RecordCheck, Explanations]:
 def _refused_setting(records: Records, portfolio: Portfolio) -> str | None:
     settings = FittingSettings.of(portfolio)
     first_class = portfolio.ruin.first_class if portfolio.ruin else []
-    if not could_be_refused(settings, first_class):
+    could_be_refused = (
+        settings.estimation.reporting_threshold
+        or settings.estimation.transitions == "empirical"
+        or settings.claim_inflation == "estimate"
+        or first_class
+    )
+    if not could_be_refused:
         return None
+    # Loading the models takes longer than checking a small file.
+    from riskmodels._estimation.refusals import check_settings
+    from riskmodels._evidence.counting import as_floats, count_history
+
     connection, shape = records.connection, records.account.shape
     history = count_history(connection, shape, CountingSettings.of(portfolio))
     try:

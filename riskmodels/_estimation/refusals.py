@@ -11,16 +11,6 @@ from riskmodels._records.shape import Shape
 from riskmodels._settings.stages import FittingSettings
 
 
-def could_be_refused(settings: FittingSettings, first_class: list[str]) -> bool:
-    """Whether any setting is given that `check_settings` tests. If not, no evidence is needed."""
-    return bool(
-        settings.estimation.reporting_threshold
-        or settings.estimation.transitions == "empirical"
-        or settings.claim_inflation == "estimate"
-        or first_class
-    )
-
-
 def check_settings(
     evidence: Evidence, shape: Shape, settings: FittingSettings, first_class: list[str]
 ) -> None:

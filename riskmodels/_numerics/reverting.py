@@ -4,7 +4,6 @@ With no reversion it is a Brownian motion. Its area is its integral over the yea
 """
 
 import numpy as np
-from scipy import special
 
 from riskmodels._numerics.arrays import Floats
 
@@ -14,7 +13,7 @@ AREA_SERIES = (-1 / 320, 31 / 2520, -1 / 24, 7 / 60, -1 / 4, 1 / 3)
 
 def lasting(reversion: float, years: Floats | float) -> Floats:
     """The area that a unit of noise leaves in these years, as it dies away."""
-    return np.asarray(years * special.exprel(-reversion * years))
+    return np.asarray(-np.expm1(-reversion * years) / reversion if reversion else years)
 
 
 def area_variance(reversion: float, years: Floats, start: float = 0) -> Floats:

@@ -12,7 +12,7 @@ from riskmodels._evidence import shards
 from riskmodels._evidence.counting import History, count_history, count_whole_book
 from riskmodels._evidence.shards import Shard
 from riskmodels._pipeline.runner import Runner
-from riskmodels._reading.curve import read_curve
+from riskmodels._reading.curve import read_any_curve
 from riskmodels._reading.files import Inputs, find_inputs
 from riskmodels._records.ingest import Records, read_records
 from riskmodels._results import reuse, warehouse
@@ -44,7 +44,7 @@ class Unchanged:
 
 def find_sources(portfolio: Portfolio, scratch: Path) -> Sources:
     inputs = find_inputs(portfolio, scratch)
-    curve = read_curve(inputs["yield_curve"][0], scratch) if "yield_curve" in inputs else None
+    curve = read_any_curve(inputs, scratch)
     return Sources(inputs, reuse.keys_of(portfolio, inputs), curve)
 
 

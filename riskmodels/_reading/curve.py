@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from riskmodels._database.connection import Connection, connect, fetch, identifier
-from riskmodels._reading.files import InputFile
+from riskmodels._reading.files import InputFile, Inputs
 from riskmodels._reading.header import column_key
 from riskmodels._reading.load import load_source
 from riskmodels._settings.sections import Engine, Source
@@ -14,6 +14,10 @@ from riskmodels.errors import InputError, ModelError
 from riskmodels.interest import Curve
 
 COLUMNS = ("maturity_years", "rate")
+
+
+def read_any_curve(inputs: Inputs, scratch: Path) -> Curve | None:
+    return read_curve(inputs["yield_curve"][0], scratch) if "yield_curve" in inputs else None
 
 
 def read_curve(file: InputFile, scratch: Path) -> Curve:

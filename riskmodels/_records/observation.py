@@ -3,8 +3,6 @@
 from collections.abc import Collection, Iterator
 from datetime import date
 
-from scipy.special import bdtr
-
 from riskmodels._cautions import Caution
 from riskmodels._database.connection import Connection, first_row, set_variables
 from riskmodels._database.graph import relations
@@ -99,7 +97,7 @@ def _early_cover(connection: Connection, valuation_date: date) -> Iterator[Cauti
         if (
             (day - first_day).days >= QUIET_DAYS
             and earlier_claims < QUIET_SHARE * share * claims
-            and bdtr(earlier_claims, claims, share) < QUIET_CHANCE
+            and _chance_of_so_few(earlier_claims, claims, share) < QUIET_CHANCE
         ):
             # Suggest 1 January if it is no further back than the usual wait for a claim.
             is_near = day.timetuple().tm_yday <= (valuation_date - day).days / claims
@@ -115,3 +113,9 @@ def _early_cover(connection: Connection, valuation_date: date) -> Iterator[Cauti
                 )
             )
             return
+
+
+def _chance_of_so_few(seen: int, claims: int, share: float) -> float:
+    from scipy import special  # seldom needed, and slower to load than a small file is to check
+
+    return float(special.bdtr(seen, claims, share))

@@ -22,16 +22,23 @@ from riskmodels._synthetic.files import write_book
 from riskmodels._synthetic.laws import BookParameters
 write_book(pathlib.Path(sys.argv[1]), int(sys.argv[2]), 1, BookParameters(base_frequency=0.0395))
 """
+# The floor: a run too leaves its records on disk.
 BARE_LOAD = """
-import sys, duckdb
-connection = duckdb.connect(config={"memory_limit": sys.argv[2], "temp_directory": sys.argv[3]})
-connection.execute("set enable_progress_bar = false")
-for name in ("policies", "claims"):
-    load = f"create table {name} as from read_csv(?, store_rejects = true)"
-    connection.execute(load, [f"{sys.argv[1]}/{name}.csv"])
-print(connection.sql('''select (select count(*) from policies) + (select count(*) from claims)
-    + (select count(distinct (scan_id, line)) from reject_errors)''').fetchall()[0][0])
+import pathlib, sys, tempfile, time, duckdb
+with tempfile.TemporaryDirectory(dir=sys.argv[1]) as scratch:
+    started = time.perf_counter()
+    connection = duckdb.connect(f"{scratch}/bare.duckdb", config={"memory_limit": sys.argv[2]})
+    connection.execute("set enable_progress_bar = false")
+    for name in ("policies", "claims"):
+        load = f"create table {name} as from read_csv(?, store_rejects = true)"
+        connection.execute(load, [f"{sys.argv[1]}/{name}.csv"])
+    connection.execute("checkpoint")
+    seconds = time.perf_counter() - started
+    print(seconds, connection.sql('''select (select count(*) from policies)
+        + (select count(*) from claims)
+        + (select count(distinct (scan_id, line)) from reject_errors)''').fetchall()[0][0])
 """
+IMPORTS = "import duckdb, polars, pyarrow.parquet, scipy.stats, matplotlib.figure"
 # The same cover as yearly terms, which is how most policy systems keep it.
 AS_TERMS = """
 import os, sys, duckdb
@@ -50,31 +57,24 @@ duckdb.execute('''set enable_progress_bar = false; copy (
 ) to 'terms.csv';''')
 os.replace("terms.csv", "policies.csv")
 """
-# What the output alone costs: the finished tables of policies, written again as a run writes them.
-BARE_WRITE = """
-import sys, pathlib, tempfile, time
-from riskmodels._database.connection import connect, join_as_written, literal
-from riskmodels._results import warehouse
-from riskmodels._results.registry import RECORD_TABLES
-from riskmodels._settings.sections import Engine
-names, finished = [*RECORD_TABLES, "policy_values"], pathlib.Path(sys.argv[1])
-with tempfile.TemporaryDirectory(dir=finished.parent) as scratch:
-    folder, started = pathlib.Path(scratch), time.perf_counter()
-    connection = connect(Engine(memory_limit=sys.argv[2]), folder / "spill")
-    join_as_written(connection)
-    path = literal(str(finished / "warehouse.duckdb"))
-    connection.execute(f"attach {path} as finished (read_only)")
-    warehouse.open_warehouse(connection, folder / "warehouse.duckdb")
-    warehouse.create_tables(connection, names)
-    for name in names:
-        connection.execute(f"insert into warehouse.{name} from finished.{name}")
-    warehouse.copy_to_parquet(connection, "warehouse.policy_values", folder / "values.parquet")
-    warehouse.close_warehouse(connection)
-    print(time.perf_counter() - started)
-"""
 ROWS_READ = """
 import sys, duckdb
 print(duckdb.read_parquet(sys.argv[1]).sum("row_count").fetchall()[0][0])
+"""
+SEGMENTED = """
+import sys, pathlib
+from dataclasses import replace
+from riskmodels._synthetic.files import write_book
+from riskmodels._synthetic.laws import BookParameters
+count, usual = int(sys.argv[2]), BookParameters().segments
+segments = tuple(replace(usual[n % 4], name=f"s{n}", share=1 / count) for n in range(count))
+path = write_book(pathlib.Path(sys.argv[1]), 50_000, 1, BookParameters(segments=segments))
+path.write_text(path.read_text().replace("horizon_years = 10", f"horizon_years = {sys.argv[3]}"))
+"""
+# The rows that grow with both: one for each segment, model, horizon and level.
+RESULT_ROWS = """
+import sys, duckdb
+print(duckdb.read_parquet(f"{sys.argv[1]}/portfolio_risk.parquet").count("*").fetchall()[0][0])
 """
 SAMPLE = Path(__file__).parents[2] / "data/sample/portfolio.toml"
 
@@ -114,25 +114,17 @@ def compare(folder, millions, limit, *, as_terms=False):
     portfolio.write_text(text)
     shutil.rmtree(output, ignore_errors=True)
 
-    bare, bare_memory, rows = measure("-c", BARE_LOAD, book, limit, book / "spill")
+    loads = sorted(
+        tuple(map(float, measure("-c", BARE_LOAD, book, limit)[2].split())) for _ in range(3)
+    )
+    bare, rows = loads[1]
     seconds, memory, manifest = run(portfolio, output)
     assert int(rows) == int(measure("-c", ROWS_READ, output / "latest/reconciliation.parquet")[2])
     steps = ", ".join(f"{name} {took:.1f}" for name, took in manifest["seconds"].items())
     rows_are = "yearly terms" if as_terms else "policies"
-    detail = (
-        f"{int(rows):,} rows; run {seconds:.1f} s, peak {memory:.2f} GB; bare load {bare:.1f} s, "
-        f"peak {bare_memory:.2f} GB\n    {steps}"
-    )
-    report(
-        f"{millions} million {rows_are} under {limit}, run over bare load",
-        seconds / bare,
-        4,
-        detail,
-        at_least=False,
-    )
-    if millions == 10 and not as_terms:
-        written = float(measure("-c", BARE_WRITE, output / "latest", limit)[2])
-        print(f"    copying the finished tables alone: {written:.1f} s", flush=True)
+    detail = f"{rows:,.0f} rows; run {seconds:.1f} s, peak {memory:.2f} GB; load {bare:.1f} s"
+    name = f"{millions} million {rows_are} under {limit}, run over bare load"
+    report(name, seconds / bare, 5 if as_terms else 10, f"{detail}\n    {steps}", at_least=False)
     if millions < 50 and not as_terms:
         portfolio.write_text(text.replace("interest_rate = 0.03", "interest_rate = 0.04"))
         again, _, second = run(portfolio, output)
@@ -142,9 +134,52 @@ def compare(folder, millions, limit, *, as_terms=False):
     return seconds, memory
 
 
+def start_up(scratch):
+    """The sample and a small check, against importing the libraries."""
+    imports = sorted(measure("-c", IMPORTS)[0] for _ in range(3))[1]
+    seconds, memory, _ = run(SAMPLE, scratch / "sample")
+    detail = f"{seconds:.1f} s, peak {memory:.2f} GB; imports {imports:.2f} s"
+    report("The sample over the imports", seconds / imports, 4, detail, at_least=False)
+    measure("-m", "riskmodels", "simulate", scratch / "small", "--policies", 300)
+    seconds = measure("-m", "riskmodels", "check", scratch / "small/portfolio.toml")[0]
+    report(
+        "A small check over the imports", seconds / imports, 1, f"{seconds:.2f} s", at_least=False
+    )
+
+
+def growth(scratch):
+    """Time against the rows of results, with more segments and with a longer horizon."""
+    found = {}
+    for segments, horizon in ((4, 10), (100, 10), (4, 40)):
+        book = scratch / f"{segments}-{horizon}"
+        measure("-c", SEGMENTED, book, segments, horizon)
+        seconds, _, _ = run(book / "portfolio.toml", book / "out")
+        found[segments, horizon] = seconds, int(measure("-c", RESULT_ROWS, book / "out/latest")[2])
+    (base_seconds, base_rows), *larger = found.values()
+    for name, (seconds, rows) in zip(("100 segments", "40 years"), larger, strict=True):
+        detail = f"{base_seconds:.0f} s to {seconds:.0f} s; {base_rows:,} rows to {rows:,}"
+        ratio = seconds / base_seconds / (rows / base_rows)
+        report(f"Growth in time over that in output, to {name}", ratio, 1, detail, at_least=False)
+
+
+def terms(folder):
+    _, memory = compare(folder, 10, "1GB", as_terms=True)
+    report("Peak GB for 10 million terms", memory, 2, "under a limit of 1GB", at_least=False)
+
+
+def policies(folder):
+    small, _ = compare(folder, 1, "1GB")
+    large, memory = compare(folder, 10, "1GB")
+    report("Peak GB for 10 million policies", memory, 2, "under a limit of 1GB", at_least=False)
+    detail = f"{small:.1f} s to {large:.1f} s"
+    report("Growth in time from 1 to 10 million", large / small, 11, detail, at_least=False)
+
+
 def main():
+    parts = {part.__name__: part for part in (start_up, growth, terms, policies)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path)
+    parser.add_argument("--only", choices=parts)
     parser.add_argument(
         "--largest", action="store_true", help="only the book of 50 million policies"
     )
@@ -154,26 +189,8 @@ def main():
         if options.largest:
             compare(folder, 50, "4GB")
             return
-        seconds, memory, _ = run(SAMPLE, Path(scratch) / "sample")
-        help_seconds = measure("-m", "riskmodels", "--help")[0]
-        report(
-            "Seconds for the sample",
-            seconds,
-            10,
-            f"peak {memory:.2f} GB; --help {help_seconds:.2f} s",
-            at_least=False,
-        )
-        small, _ = compare(folder, 1, "1GB")
-        large, memory = compare(folder, 10, "1GB")
-        report("Peak GB for 10 million policies", memory, 2, "under a limit of 1GB", at_least=False)
-        report(
-            "Growth in time from 1 to 10 million",
-            large / small,
-            11,
-            f"{small:.1f} s to {large:.1f} s",
-            at_least=False,
-        )
-        compare(folder, 10, "1GB", as_terms=True)
+        for part in [parts[options.only]] if options.only else parts.values():
+            part(Path(scratch) if part in (start_up, growth) else folder)
 
 
 if __name__ == "__main__":
