@@ -1,6 +1,6 @@
 -- One row per segment, age, number of claims in the period, and quarter of the losses. Costs are
--- as recorded; their dates let any rate of inflation restate them later. `severity` adds up, over the
--- claims, the factor on their policy's mean claim.
+-- as recorded; their dates let any rate of inflation restate them later. `severity` adds up, over
+-- the claims, the factor on their policy's mean claim.
 -- key: segment, age, claims_in_year, quarter, years_ago, is_event
 select
     segment,

@@ -59,7 +59,7 @@ select
     greatest(own_reported_years + if(is_shared, extra_reported_years, 0), 0) as reported_years,
     greatest(weight * own_reported_years + if(is_shared, extra_rated_years, 0), 0) as rated_years,
     mean_weight(rated_years, reported_years, weight) as period_weight,
-    -- The part of reported_years which falls in the book's next year. Extra cover is taken to follow on.
+    -- The part of reported_years in the book's next year. Extra cover is taken to follow on.
     greatest(
         covered_share
         * reported_years(

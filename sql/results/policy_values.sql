@@ -30,7 +30,8 @@ moved as (
     select
         *,
         claims_share(risk_weight, past_risk_weight, markov, markov.damping) as markov_share,
-        claims_share(risk_weight, past_risk_weight, markov, markov.first_year_damping) as markov_first_share,
+        claims_share(risk_weight, past_risk_weight, markov, markov.first_year_damping)
+            as markov_first_share,
         markov.expected_cost * markov_share * severity / markov.severity as markov_cost,
         markov.first_year_cost * markov_first_share * severity / markov.first_year_severity
             as markov_first_cost,
@@ -39,7 +40,8 @@ moved as (
         severity * sqrt(markov_first_share * (1 + own_variance) / markov.first_year_square_severity)
             as markov_first_spread,
         claims_share(risk_weight, risk_weight, renewal, renewal.damping) as renewal_share,
-        claims_share(risk_weight, risk_weight, renewal, renewal.first_year_damping) as renewal_first_share,
+        claims_share(risk_weight, risk_weight, renewal, renewal.first_year_damping)
+            as renewal_first_share,
         renewal.expected_cost * renewal_share * severity / renewal.severity as renewal_cost,
         renewal.first_year_cost * renewal_first_share * severity / renewal.first_year_severity
             as renewal_first_cost,
@@ -71,7 +73,8 @@ select
     markov.expected_value_ratio * markov_first_cost as markov_expected_value_premium,
     markov_first_cost + markov.standard_deviation_loading * markov_first_spread
         as markov_standard_deviation_premium,
-    markov_first_cost + markov.distortion_loading * markov_first_spread as markov_distortion_premium,
+    markov_first_cost + markov.distortion_loading * markov_first_spread
+        as markov_distortion_premium,
     if(premium > 0, markov_first_cost / premium, null) as markov_loss_ratio,
     premium * markov.annuity - markov_cost as markov_net_present_value,
     renewal.expected_claims * renewal_share as renewal_expected_claims,
