@@ -97,10 +97,10 @@ def _own_size_notes(own: pl.DataFrame) -> list[str]:
     if own.is_empty():
         return []
     factors = own["own_severity_relativity"].to_numpy()
-    span = f"{factors.min():.2g}" + f" to {factors.max():.2g}" * (len(own) > 1)
+    span = f"{factors.min():.3g}" + f" to {factors.max():.3g}" * (len(own) > 1)
     whose = (
         "1 policy's own claims move its"
         if len(own) == 1
         else (f"{len(own):,} policies' own claims move their")
     )
-    return [f"{whose} mean claim, to {span} times the usual: see own_severity_relativity."]
+    return [f"{whose} mean claim, by a factor of {span}: see own_severity_relativity."]

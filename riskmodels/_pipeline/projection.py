@@ -109,7 +109,7 @@ def measured_risk(
         value_at_risk = headline.with_systemic_risk.inverse_survival(1 - HEADLINE_LEVEL)
         warnings = accuracy_warnings(totals) + estimates.costs.worst.warnings(value_at_risk)
     tables = counts | stacked(tables for _, tables in by_model)
-    is_recommended = pl.col("model") == recommended
+    is_recommended = pl.col("model").eq_missing(recommended)
     tables = {name: t.with_columns(is_recommended=is_recommended) for name, t in tables.items()}
     return totals, Findings(tables, warnings)
 
