@@ -29,7 +29,7 @@ def reinsurance(results: Results) -> Iterator[Block]:
     )
     rows = [
         [
-            years(horizon),
+            years(horizon).capitalize(),
             basis.capitalize(),
             *values.filter(horizon_years=horizon, basis=basis).select(*VALUES).row(0),
         ]

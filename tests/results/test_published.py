@@ -17,7 +17,8 @@ def test_the_sample_fills_every_table_alike_in_parquet_and_the_warehouse(sample_
         for name, table in RESULT_TABLES.items():
             parquet = read_table(sample_run, name)
             assert parquet.columns == [column.name for column in table.columns]
-            has_rows = name != "claim_events"  # the sample has no storm
+            # The sample has no storm, no treaty and nothing to warn of.
+            has_rows = not name.startswith(("claim_events", "reinsurance_", "run_warnings"))
             assert parquet["run_id"].unique().to_list() == [sample_run.name] * has_rows, name
             assert_frame_equal(
                 parquet, pl.DataFrame(warehouse.sql(f"from {name}").to_arrow_table())
