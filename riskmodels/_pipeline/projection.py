@@ -14,6 +14,7 @@ from riskmodels._pipeline.findings import Findings, stacked
 from riskmodels._pipeline.reinsurance import value_reinsurance
 from riskmodels._pipeline.ruin import assess_ruin
 from riskmodels._pipeline.runner import Runner
+from riskmodels._projection.approximations import approximations
 from riskmodels._projection.basis import Basis, base_basis
 from riskmodels._projection.book import Book, Tables, project_book, value_tables
 from riskmodels._projection.cells import InForce, policies_in_force
@@ -63,6 +64,8 @@ def projection(
         "value policies", lambda: valued_policies([value() for value in values], in_force)
     )
     findings = of_values + findings + years_to_come(estimates, basis, portfolio.valuation_date)
+    has_layers = bool(portfolio.reinsurance and portfolio.reinsurance.layers)
+    findings += Findings(notes=list(approximations(estimates, basis, has_layers=has_layers)))
     if treaty := portfolio.reinsurance:
         findings += runner.step(
             "value reinsurance",

@@ -4,9 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
-from support import PLAIN, fitted, run_of, synthetic
+from support import PLAIN, fitted, run_of, synthetic, write_portfolio
 
 from riskmodels._evidence.counting import key_of
+from riskmodels._projection.approximations import approximations
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.book import project_book
 from riskmodels._projection.cells import policies_in_force
@@ -232,3 +233,11 @@ def test_a_scenario_multiplies_both_models_claims_by_its_factor(estimates, in_fo
     )
     for usual, cells in zip(base, more, strict=True):
         assert cells.claims == pytest.approx(1.5 * usual.claims)
+
+
+def test_a_run_says_when_the_prior_or_an_approximation_sets_a_figure(tmp_path):
+    estimates = fitted(write_portfolio(tmp_path, "exposure,claim_count\n1,1\n1,0\n", None))[0]
+    random = replace(BASIS, interest=HoLee(force=0.03, volatility=0.01))
+    prior, interest = approximations(estimates, random, has_layers=True)
+    assert "too few years" in prior
+    assert "Random interest" in interest
