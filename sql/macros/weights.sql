@@ -13,9 +13,10 @@ create or replace temp macro mean_weight(rated_years, years, weight) as
 if(getvariable('is_weighted') and least(rated_years, years) > 1e-9, rated_years / years, weight);
 
 -- Weights have no bound, so their exact sums need wide decimals. Those are slow, and so are made
--- only where they can change a figure.
+-- only where they can change a figure. weighted_sum has the scale of `exact`, so that choosing
+-- between the two rounds nothing.
 create or replace temp macro weighted_sum(value) as
-sum(if(getvariable('is_weighted'), cast(value as decimal(38, 15)), null));
+sum(if(getvariable('is_weighted'), cast(value as decimal(38, 12)), null));
 
 create or replace temp macro sum_unless(value, usual) as
 sum(if(value = usual, usual, cast(value as decimal(38, 15))));

@@ -13,6 +13,7 @@ from riskmodels._projection.basis import Basis
 from riskmodels._projection.book import project_book
 from riskmodels._projection.cells import policies_in_force
 from riskmodels._results.published import read_table
+from riskmodels._results.reuse import read_evidence
 from riskmodels._synthetic.draws import simulate_book
 from riskmodels._synthetic.factors import Category, Number
 from riskmodels.interest import Flat
@@ -163,6 +164,8 @@ def test_shards_give_the_same_values_and_factors_lift_the_backtest(tmp_path):
         run_of(synthetic(tmp_path / name, 6000, horizon=2, base=BOOK, extra=extra))
         for name, extra in (("whole", ""), ("split", "[engine]\nshards = 3"))
     ]
+    for name, table in read_evidence(runs[0]).items():
+        assert table.equals(read_evidence(runs[1])[name]), name
     for name in ("policy_values", "rating_factors", "portfolio_risk", "backtest_lift"):
         whole, split = (read_table(run, name).drop("run_id") for run in runs)
         assert_frame_equal(whole, split, check_row_order=False, rel_tol=1e-9)
