@@ -7,7 +7,7 @@ from scipy import stats
 from support import run_of, synthetic
 
 from riskmodels._estimation.severity.classes import ClassFit
-from riskmodels._pipeline import ruin
+from riskmodels._pipeline import ruin as ruin_step
 from riskmodels._projection.delayed import delayed_book
 from riskmodels._projection.failures import solved
 from riskmodels._results.manifest import read_manifest
@@ -35,7 +35,7 @@ def test_a_figure_that_is_not_a_number_is_a_failure():
 
 @pytest.mark.slow
 def test_a_model_that_breaks_down_is_skipped_with_its_reason(tmp_path, monkeypatch):
-    monkeypatch.setattr(ruin, "lundberg_tables", lambda *_: np.linalg.inv(np.zeros((2, 2))))
+    monkeypatch.setattr(ruin_step, "lundberg_tables", lambda *_: np.linalg.inv(np.zeros((2, 2))))
     ruin = "[ruin]\nsurplus = 1e5\npremium_rate = 1e6"
     manifest = read_manifest(run_of(synthetic(tmp_path, 500, horizon=1, extra=ruin)))
     assert "LinAlgError: Singular matrix" in str(manifest)
