@@ -37,7 +37,8 @@ moved as (
             as markov_first_cost,
         severity * sqrt(markov_share * (1 + own_variance) / markov.square_severity)
             as markov_spread,
-        severity * sqrt(markov_first_share * (1 + own_variance) / markov.first_year_square_severity)
+        severity
+        * sqrt(markov_first_share * (1 + own_variance) / markov.first_year_square_severity)
             as markov_first_spread,
         claims_share(risk_weight, risk_weight, renewal, renewal.damping) as renewal_share,
         claims_share(risk_weight, risk_weight, renewal, renewal.first_year_damping)
@@ -47,7 +48,8 @@ moved as (
             as renewal_first_cost,
         severity * sqrt(renewal_share * (1 + own_variance) / renewal.square_severity)
             as renewal_spread,
-        severity * sqrt(renewal_first_share * (1 + own_variance) / renewal.first_year_square_severity)
+        severity
+        * sqrt(renewal_first_share * (1 + own_variance) / renewal.first_year_square_severity)
             as renewal_first_spread
     from joined
 )
