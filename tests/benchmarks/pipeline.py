@@ -13,15 +13,9 @@ import tempfile
 import time
 from pathlib import Path
 
+from large_books import LAYOUTS, large_book
 from timing import report
 
-# So that ten million policies have about 1.5 million claims.
-SIMULATE = """
-import sys, pathlib
-from riskmodels._synthetic.files import write_book
-from riskmodels._synthetic.laws import BookParameters
-write_book(pathlib.Path(sys.argv[1]), int(sys.argv[2]), 1, BookParameters(base_frequency=0.0395))
-"""
 # The floor: a run too leaves its records on disk.
 BARE_LOAD = """
 import pathlib, sys, tempfile, time, duckdb
@@ -29,34 +23,16 @@ with tempfile.TemporaryDirectory(dir=sys.argv[1]) as scratch:
     started = time.perf_counter()
     connection = duckdb.connect(f"{scratch}/bare.duckdb", config={"memory_limit": sys.argv[2]})
     connection.execute("set enable_progress_bar = false")
-    for name in ("policies", "claims"):
-        load = f"create table {name} as from read_csv(?, store_rejects = true)"
-        connection.execute(load, [f"{sys.argv[1]}/{name}.csv"])
+    rows = 0
+    for file in pathlib.Path(sys.argv[1]).glob("*.csv"):
+        load = f"create table {file.stem} as from read_csv(?, store_rejects = true)"
+        rows += connection.execute(load, [str(file)]).fetchall()[0][0]
     connection.execute("checkpoint")
     seconds = time.perf_counter() - started
-    print(seconds, connection.sql('''select (select count(*) from policies)
-        + (select count(*) from claims)
-        + (select count(distinct (scan_id, line)) from reject_errors)''').fetchall()[0][0])
+    malformed = connection.sql("select count(distinct (scan_id, line)) from reject_errors")
+    print(seconds, rows + malformed.fetchall()[0][0])
 """
 IMPORTS = "import duckdb, polars, pyarrow.parquet, scipy.stats, matplotlib.figure"
-# The same cover as yearly terms, which is how most policy systems keep it.
-AS_TERMS = """
-import os, sys, duckdb
-os.chdir(sys.argv[1])
-duckdb.execute('''set enable_progress_bar = false; copy (
-    select policy_id, (first_day + to_years(n))::date as start_date,
-        least(first_day + to_years(n + 1) - interval 1 day, last_day)::date as end_date,
-        birth_date, segment, premium
-    from (
-        select policy_id, try_cast(start_date as date) as first_day, birth_date, segment, premium,
-            try_cast(end_date as date) as last_day, unnest(range(8))::integer as n
-        from read_csv('policies.csv', all_varchar = true, ignore_errors = true)
-    )
-    where first_day + to_years(n) <= least(last_day, date '2024-12-31')
-    order by start_date
-) to 'terms.csv';''')
-os.replace("terms.csv", "policies.csv")
-"""
 ROWS_READ = """
 import sys, duckdb
 print(duckdb.read_parquet(sys.argv[1]).sum("row_count").fetchall()[0][0])
@@ -98,17 +74,8 @@ def run(portfolio, output):
     return seconds, memory, json.loads((output / "latest/manifest.json").read_text())
 
 
-def make_book(folder, millions, *, as_terms):
-    book = folder / f"{millions}m{'-terms' * as_terms}"
-    if not book.exists():
-        measure("-c", SIMULATE, book, millions * (279_000 if as_terms else 1_000_000))
-        if as_terms:
-            measure("-c", AS_TERMS, book)
-    return book
-
-
-def compare(folder, millions, limit, *, as_terms=False):
-    book = make_book(folder, millions, as_terms=as_terms)
+def compare(folder, millions, limit, layout):
+    book = large_book(folder, millions, layout)
     text = (book / "portfolio.toml").read_text() + f'\n[engine]\nmemory_limit = "{limit}"\n'
     portfolio, output = book / "limited.toml", book / "out"
     portfolio.write_text(text)
@@ -121,11 +88,11 @@ def compare(folder, millions, limit, *, as_terms=False):
     seconds, memory, manifest = run(portfolio, output)
     assert int(rows) == int(measure("-c", ROWS_READ, output / "latest/reconciliation.parquet")[2])
     steps = ", ".join(f"{name} {took:.1f}" for name, took in manifest["seconds"].items())
-    rows_are = "yearly terms" if as_terms else "policies"
     detail = f"{rows:,.0f} rows; run {seconds:.1f} s, peak {memory:.2f} GB; load {bare:.1f} s"
-    name = f"{millions} million {rows_are} under {limit}, run over bare load"
-    report(name, seconds / bare, 5 if as_terms else 10, f"{detail}\n    {steps}", at_least=False)
-    if millions < 50 and not as_terms:
+    name = f"{millions} million {LAYOUTS[layout]} under {limit}, run over bare load"
+    target = 5 if layout == "terms" else 10
+    report(name, seconds / bare, target, f"{detail}\n    {steps}", at_least=False)
+    if millions < 50 and layout == "policies":
         portfolio.write_text(text.replace("interest_rate = 0.03", "interest_rate = 0.04"))
         again, _, second = run(portfolio, output)
         assert second["evidence_from"] == manifest["run_id"]
@@ -163,20 +130,24 @@ def growth(scratch):
 
 
 def terms(folder):
-    _, memory = compare(folder, 10, "1GB", as_terms=True)
+    _, memory = compare(folder, 10, "1GB", "terms")
     report("Peak GB for 10 million terms", memory, 2, "under a limit of 1GB", at_least=False)
 
 
+def years(folder):
+    compare(folder, 10, "1GB", "years")
+
+
 def policies(folder):
-    small, _ = compare(folder, 1, "1GB")
-    large, memory = compare(folder, 10, "1GB")
+    small, _ = compare(folder, 1, "1GB", "policies")
+    large, memory = compare(folder, 10, "1GB", "policies")
     report("Peak GB for 10 million policies", memory, 2, "under a limit of 1GB", at_least=False)
     detail = f"{small:.1f} s to {large:.1f} s"
     report("Growth in time from 1 to 10 million", large / small, 11, detail, at_least=False)
 
 
 def main():
-    parts = {part.__name__: part for part in (start_up, growth, terms, policies)}
+    parts = {part.__name__: part for part in (start_up, growth, terms, years, policies)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path)
     parser.add_argument("--only", choices=parts)
@@ -187,7 +158,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.folder or Path(scratch)
         if options.largest:
-            compare(folder, 50, "4GB")
+            compare(folder, 50, "4GB", "policies")
             return
         for part in [parts[options.only]] if options.only else parts.values():
             part(Path(scratch) if part in (start_up, growth) else folder)
