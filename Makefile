@@ -33,7 +33,6 @@ bench: $(INSTALLED)
 	$(BIN)/python tests/benchmarks/chain_waits.py
 	$(BIN)/python tests/benchmarks/ruin_waits.py
 	$(BIN)/python tests/benchmarks/open_claims.py peer
-	$(BIN)/python tests/benchmarks/short_cuts.py
 	$(BIN)/python tests/benchmarks/rating_model.py
 	$(BIN)/python tests/benchmarks/rated_run.py
 	$(BIN)/python tests/benchmarks/rated_run.py --largest

@@ -17,9 +17,9 @@ COVER = (
     "cover",
     "single_terms",
     "changing_stretches",
-    "renewed_terms",
-    "sorted_stretches",
-    "several_rows",
+    "changing_rows",
+    "changing_policies",
+    "term_spans",
 )
 REVISIONS = {
     "restated_later": "gave way to a later file, snapshot or movement for the same term",
@@ -67,8 +67,7 @@ def settle_terms(connection: Connection, stored: Collection[str], remarks: Remar
 
 def _has_overlaps(connection: Connection) -> bool:
     days = "sum(coalesce(end_date, date '9999-12-31') - start_date + 1)"
-    query = f"""select case when exists (from several_rows)
-        then (select {days} from policies) <> (select {days} from cover) end"""
+    query = f"select (select {days} from changing_rows) <> (select {days} from changing_stretches)"
     return bool(first_row(connection, query)[0])
 
 

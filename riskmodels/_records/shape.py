@@ -26,6 +26,7 @@ class Shape:
     has_risks: bool = False
     has_units: bool = False  # whether any cover has other than one unit
     has_factors: bool = False
+    has_priors: bool = True  # claims or years from before the records
     is_undated: bool = False  # year rows that are all for the year up to the valuation date
 
     @property
@@ -56,6 +57,7 @@ def find_shape(policies: dict[str, str], claims: dict[str, str], filled: set[str
         has_risks="risk_id" in filled,
         has_units="units" in policies,
         has_factors=any(map(is_factor, policies)),
+        has_priors=bool(filled & {"prior_claims", "prior_years"}),
         is_undated=is_undated,
     )
 

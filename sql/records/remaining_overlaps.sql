@@ -1,14 +1,13 @@
 -- The accepted rows that still share days with another row of their risk, with the exposure that is
 -- not counted twice: one row for those that differ from the other, and one for those that do not.
--- Year rows whose exposure is kept as units, as in sorted_stretches, have a row of their own.
+-- Year rows whose exposure is kept as units, as in changing_stretches, have a row of their own.
 with terms as (
     select
         *,
         least(end_date, getvariable('valuation_date')) as last_day,
         -- A year row's units are averaged, and a term's stated age belongs to its start.
         (segment, premium, birth_date, if(getvariable('is_yearly'), age, units), profile) as facts
-    from policies
-    where hash(policy_id) in (select s.id_hash from several_rows as s)
+    from changing_rows
 ),
 
 dated as (

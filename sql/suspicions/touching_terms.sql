@@ -1,9 +1,7 @@
 -- Policy rows that start on the end_date of another row of the same policy.
 with terms as (
-    select * from policies
-    where
-        getvariable('end_date_covered')
-        and hash(policy_id) in (select s.id_hash from several_rows as s)
+    select * from changing_rows
+    where getvariable('end_date_covered') and not getvariable('is_yearly')
 )
 
 select record

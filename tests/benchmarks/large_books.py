@@ -56,7 +56,7 @@ def write(book, millions, layout):
     laws = BookParameters(base_frequency=0.128, entry_years=10, lapse_rate=0.03)
     portfolio = write_book(book, millions * 200_000, 1, laws)
     with contextlib.chdir(book):
-        duckdb.execute(
+        duckdb.connect().execute(
             f"""set enable_progress_bar = false;
             create view policies as select *, try_cast(start_date as date) as first_day,
                 try_cast(end_date as date) as last_day, unnest(range(10))::integer as n

@@ -80,7 +80,7 @@ def test_only_what_publishing_reads_outlives_the_counting(tmp_path):
         history_of(connection, portfolio)
         left = {name for (name,) in connection.sql("show tables").fetchall()}
     assert {"policies", "claims", "policy_periods", "policy_states"} <= left
-    assert not left & {"typed_claims", "claim_rows", "sorted_stretches", "claim_gaps", "events"}
+    assert not left & {"typed_claims", "claim_rows", "claim_gaps", "events"}
 
 
 def test_the_diagram_is_current():
