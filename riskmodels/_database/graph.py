@@ -10,22 +10,17 @@ Each file defines the relation that it is named for. Its opening comment may say
 A file with no `stored as` is a query, which is fetched and which no other file reads.
 """
 
-import json
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from graphlib import TopologicalSorter
-from typing import Any
 
 import polars as pl
 
 from riskmodels._database.connection import (
     Connection,
-    bare_connection,
     fetch,
-    first_row,
     read_sql,
     sql_names,
 )
@@ -56,32 +51,21 @@ class Relation:
 @cache
 def relations() -> dict[str, Relation]:
     """Every relation, each after those that it reads. A cycle raises graphlib.CycleError."""
-    with closing(bare_connection()) as parser:
-        found = [_parse(parser, file) for folder in FOLDERS for file in sql_names(folder)]
+    found = [_parse(file) for folder in FOLDERS for file in sql_names(folder)]
     by_name = {relation.name: relation for relation in found}
     order = TopologicalSorter({r.name: sorted(r.reads) for r in found}).static_order()
     return {name: by_name[name] for name in order if name in by_name}
 
 
-def _parse(parser: Connection, file: str) -> Relation:
+def _parse(file: str) -> Relation:
     query = read_sql(file)
     notes = dict(re.findall(r"(?m)^-- (stored as|key): ((?:.+,\n)*.+)$", query))
-    tree = json.loads(first_row(parser, "select json_serialize_sql(?)", [query])[0])
-    assert not tree["error"], f"sql/{file}.sql: {tree['error_message']}"
-    nodes = list(_nodes(tree))
-    tables = {node["table_name"] for node in nodes if node.get("type") == "BASE_TABLE"}
-    own = {cte["key"] for node in nodes if "cte_map" in node for cte in node["cte_map"]["map"]}
+    code = re.sub(r"--.*|'[^']*'|distinct from", "", query)
+    tables = set(re.findall(r"\b(?:from|join)\s+(\w+)\b(?!\()", code))
+    own = set(re.findall(r"(\w+) as (?:not materialized )?\(", code))
     folder, name = file.split("/")
     key = tuple(re.findall(r"\w+", notes.get("key", "")))
     return Relation(name, folder, query, notes.get("stored as"), key, frozenset(tables - own))
-
-
-def _nodes(tree: Any) -> Iterator[dict[str, Any]]:
-    if isinstance(tree, dict):
-        yield tree
-    for branch in tree.values() if isinstance(tree, dict) else tree:
-        if isinstance(branch, dict | list):
-            yield from _nodes(branch)
 
 
 def in_folder(*folders: str) -> list[Relation]:
@@ -108,29 +92,47 @@ def _existing(connection: Connection) -> dict[str, str]:
     )
 
 
-def _through_views(connection: Connection, names: Iterable[str]) -> list[Relation]:
-    """The views and queries between these relations and the tables that they rest on."""
-    made = _existing(connection)
-    return _upstream(names, lambda relation: made.get(relation.name) == "table")
+def _unmade_views(names: Iterable[str], made: Collection[str]) -> list[Relation]:
+    """The views and queries between these relations and whatever is made or is a table."""
+    return _upstream(names, lambda relation: relation.name in made or relation.stored_as == "table")
+
+
+def _with_views(query: str, names: Iterable[str], made: Collection[str]) -> str:
+    """The query, with the views that it reads written out: making them would plan each twice."""
+    steps = ", ".join(
+        f"{view.name} as {'not ' * (view.stored_as != 'stream')}materialized ({view.query})"
+        for view in _unmade_views(names, made)
+    )
+    return f"with {steps} from ({query})" if steps else query
 
 
 def build(connection: Connection, *names: str) -> None:
-    """Make these relations, after any that they read and that the connection lacks.
+    """Make these relations, after any that they read and that the connection lacks."""
+    made = _build_tables(connection, names)
+    for view in _unmade_views(names, made):
+        if view.stored_as:
+            connection.execute(f"create temp view {view.name} as {view.query}")
 
-    A table made on the way is dropped as soon as all its readers are tables that have been made.
+
+def _build_tables(connection: Connection, names: Collection[str]) -> dict[str, str]:
+    """A table made on the way is dropped as soon as all its readers are tables that have been made.
+
+    Returns all that has been made.
     """
     made = _existing(connection)
     on_the_way: set[str] = set()
-    for relation in _upstream(names, lambda relation: relation.name in made):
-        if not relation.stored_as:
+    for table in _upstream(names, lambda relation: relation.name in made):
+        if table.stored_as != "table":
             continue
-        kind = made[relation.name] = "table" if relation.stored_as == "table" else "view"
-        connection.execute(f"create temp {kind} {relation.name} as {relation.query}")
-        if kind == "table" and relation.name not in names:
-            on_the_way.add(relation.name)
-        for name in relation.reads & on_the_way:
+        query = _with_views(table.query, table.reads, made)
+        connection.execute(f"create temp table {table.name} as {query}")
+        made[table.name] = "table"
+        if table.name not in names:
+            on_the_way.add(table.name)
+        for name in table.reads & on_the_way:
             if all(made.get(r.name) == "table" for r in relations().values() if name in r.reads):
                 connection.execute(f"drop table {name}")
+    return made
 
 
 def drop(connection: Connection, spent: Iterable[Relation]) -> None:
@@ -142,7 +144,8 @@ def drop(connection: Connection, spent: Iterable[Relation]) -> None:
 
 def keep_only(connection: Connection, *names: str) -> None:
     """Drop every relation but these, and what their views read."""
-    views = _through_views(connection, names)
+    made = _existing(connection)
+    views = _upstream(names, lambda relation: made.get(relation.name) == "table")
     kept = {*names, *(name for view in views for name in view.reads)}
     drop(connection, [relation for relation in relations().values() if relation.name not in kept])
 
@@ -153,16 +156,11 @@ def fetch_together(connection: Connection, names: Sequence[str]) -> dict[str, pl
     DuckDB hands a materialized CTE to its readers row by row, and keeps none of it, provided that
     no reader joins. Each query comes back as one list of structs, in a column of its own.
     """
-    build(connection, *names)
-    views = _through_views(connection, names)
-    steps = ", ".join(
-        f"{view.name} as {'not ' * (view.stored_as != 'stream')}materialized ({view.query})"
-        for view in views
-    )
+    made = _build_tables(connection, names)
     lists = " union all by name ".join(
         f"select list(found) as {name} from {name} as found" for name in names
     )
-    found = fetch(connection, f"with {steps} {lists}")
+    found = fetch(connection, _with_views(lists, names, made))
     return {
         name: found[name].drop_nulls().explode(empty_as_null=False).struct.unnest()
         for name in names

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from riskmodels._database.connection import Connection, fetch, set_variables
+from riskmodels._database.connection import Connection, first_row, set_variables
 from riskmodels._database.graph import build, drop, fetch_together, in_folder, keep_only, relations
 from riskmodels._evidence.event_days import with_events
 from riskmodels._evidence.rating import rate_policies, start_rating
@@ -53,9 +53,7 @@ def count_whole_book(connection: Connection, shape: Shape, settings: CountingSet
     found = {}
     for as_of in _dates(settings):
         set_variables(connection, {"as_of": as_of, "year_end": year_end(shape, as_of)})
-        tables = {
-            r.name: _tidied(fetch(connection, r.query), r.name) for r in in_folder("whole_book")
-        }
+        tables = _count(connection, "whole_book")
         found[as_of] = tables | {"claim_days": with_events(tables["claim_days"])}
     start_rating(connection)
     for as_of in _dates(settings):
@@ -74,14 +72,13 @@ def gather_history(
 
     def count(as_of: date, *folders: str) -> dict[str, pl.DataFrame]:
         _look_from(connection, as_of, shape, settings, whole_book)
-        tables = fetch_together(connection, [r.name for r in in_folder(*folders) if r.key])
-        return {**whole_book[as_of], **{name: _tidied(t, name) for name, t in tables.items()}}
+        return {**whole_book[as_of], **_count(connection, *folders)}
 
     cutoff, today = _dates(settings)
     earlier = count(cutoff, "evidence", "backtest")
     outcomes = {r.name: earlier.pop(r.name) for r in in_folder("backtest") if r.key}
     current = count(today, "evidence", "by_claims") | outcomes
-    build(connection, "policy_states")
+    build(connection, "policy_periods", "policy_states")
     keep_only(connection, "policies", "claims", "policy_periods", "policy_states")
     return History(current, earlier)
 
@@ -110,6 +107,7 @@ def _look_from(
             return [0.0]
         return unreported_days(whole_book[day], (year_end(shape, day) - day).days)
 
+    by_lag = unreported(as_of)
     drop(connection, in_folder("rating", "histories", "backtest", "by_claims"))
     cutoff, today = _dates(settings)
     events = whole_book[as_of]["claim_days"].filter(
@@ -124,17 +122,30 @@ def _look_from(
             "year_end": year_end(shape, as_of),
             "claim_limit": settings.claim_limit,
             "is_weighted": shape.has_units or shape.has_factors,
+            "has_own_sizes": first_row(connection, "select exists (from own_sizes)")[0],
             "mean_units": mean_units(whole_book[today]),
-            "unreported_days": unreported(as_of),
-            "longest_lag": len(unreported(as_of)),
+            "unreported_days": by_lag,
+            "longest_lag": len(by_lag),
             "latest_unreported_days": unreported(today),
         },
     )
 
 
+def _count(connection: Connection, *folders: str) -> dict[str, pl.DataFrame]:
+    """The evidence tables of these folders, with plain types and in order."""
+    tables = fetch_together(connection, [r.name for r in in_folder(*folders) if r.key])
+    return {name: _tidied(table, name) for name, table in tables.items()}
+
+
 def _tidied(table: pl.DataFrame, name: str) -> pl.DataFrame:
     plain = table.cast({pl.Decimal(38, 0): pl.Int64, pl.Categorical: pl.String})
-    return plain.sort(key_of(name))
+    # Text sorts several times faster as an enum.
+    return plain.sort(
+        pl.col(key).cast(pl.Enum(plain[key].unique().drop_nulls().sort()))
+        if plain.schema[key] == pl.String
+        else key
+        for key in key_of(name)
+    )
 
 
 def as_floats(evidence: Evidence) -> Evidence:

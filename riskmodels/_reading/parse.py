@@ -17,6 +17,7 @@ from riskmodels._reading.formats import (
     DATES,
     DAY_FIRST,
     MONEY,
+    NUMBERS,
     SERIAL,
     UNAMBIGUOUS,
     Formats,
@@ -37,6 +38,8 @@ from riskmodels.errors import InputError
 
 # A dash in these is zero.
 DASHED = (*MONEY, "claim_count", "prior_claims")
+# Only money needs exact decimals, which are slow.
+MEASURES = tuple(column for column in NUMBERS if column not in MONEY)
 # These seldom repeat, so they are cleaned row by row.
 IDS = ("policy_id", "claim_id", "event_id", "risk_id")
 
@@ -67,6 +70,8 @@ def parse_source(
     try:
         for column, table in tables.items():
             value = _parsed(column, formats.get(column), is_plain=column in plain)
+            if column in MEASURES:
+                value = f"({value})::double"
             is_direct = "false"
             if is_factor(column, "number"):
                 is_direct = _by_file(formats[column], _is_bare_number)
@@ -157,8 +162,9 @@ def value_table(source: str, column: str) -> str:
 
 def _blank(column: str) -> str:
     """The value of a standard column that the source lacks."""
-    kind = "decimal(28, 10)" if is_number(column) else "date" if column in DATES else "varchar"
-    return f"null::{kind}"
+    if is_number(column):
+        return "null::double" if column in MEASURES else "null::decimal(28, 10)"
+    return "null::date" if column in DATES else "null::varchar"
 
 
 def _create_view(

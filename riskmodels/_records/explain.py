@@ -90,7 +90,8 @@ def explain(
 
 
 def _reading(name: str, text: str, value: Any, is_unreadable: bool) -> str:
-    shown = f"{value.normalize():f}" if isinstance(value, Decimal) else value or "blank"
+    is_figure = isinstance(value, Decimal | float)
+    shown = f"{Decimal(str(value)).normalize():f}" if is_figure else value or "blank"
     outcome = "could not be read" if is_unreadable else f"was read as {str(shown)[:60]}"
     return f'{name} "{text[:60]}" {outcome}'
 

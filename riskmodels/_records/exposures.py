@@ -74,7 +74,7 @@ def _find_totals(connection: Connection, loaded: Loaded) -> None:
         f"""select list(last_row) from {loaded.table} as t inner join (
             select max(record) as last_row, count(*) as row_count from parsed_policies
             where exposure is not null group by file_number
-            having abs(2 * arg_max(exposure, record)::double / sum(exposure) - 1) < 0.001
+            having abs(2 * arg_max(exposure, record) / sum(exposure) - 1) < 0.001
                 and 2 * arg_max(claim_count, record) = sum(claim_count)
         ) as files on t._row = files.last_row
         where files.row_count > 10 or regexp_full_match(coalesce({cells}), ?)""",

@@ -47,7 +47,7 @@ def settle_terms(connection: Connection, stored: Collection[str], remarks: Remar
     has_idle_rows = "units" in stored and first_row(connection, f"select exists (from {IDLE})")[0]
     is_revised = {"as_at_date", "transaction_date", "cancelled_from"} & set(stored)
     if not (is_cut or has_idle_rows or is_revised):
-        build(connection, "policies", "cover")
+        build(connection, "policies", "cover", "changing_rows")
         if not _has_overlaps(connection) and not _has_empty_terms(connection):
             return
     has_changed = _revise(connection, stored, remarks)
@@ -60,7 +60,7 @@ def settle_terms(connection: Connection, stored: Collection[str], remarks: Remar
         _cut_to_observation(connection, stored, remarks)
     if has_changed:
         drop(connection, [relations()[name] for name in COVER])
-    build(connection, "policies", "cover")
+    build(connection, "policies", "cover", "changing_rows")
     if _has_overlaps(connection):
         _report_overlaps(connection, remarks)
 

@@ -11,7 +11,7 @@ select
     count(*) as policies,
     coalesce(weighted_sum(exposure_years), sum(exact(days / year_days))) as exposure_years,
     coalesce(weighted_sum(rated_years), sum(exact(days / year_days))) as rated_years,
-    sum_unless(rated_years * (severity - 1), 0) as extra_severity,
+    factor_sum(rated_years * (severity - 1), 0) as extra_severity,
     sum(claims) as claims,
     sum(cost) as cost,
     sum(log_claims) as log_claims,

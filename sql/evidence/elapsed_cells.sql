@@ -9,12 +9,12 @@ select
     elapsed_clock_days as elapsed_days,
     speed_band,
     count(*) as policies,
-    sum_unless(weight, 1) as weight,
-    sum_unless(severity, 1) as severity,
-    sum_unless(weight * severity, 1) as weighted_severity,
-    sum_unless(severity_squared, 1) as severity_squared,
-    sum_unless(weight * severity_squared, 1) as weighted_severity_squared,
-    sum_unless(weight * severity ** 2 * own_variance, 0) as weighted_severity_variance,
+    factor_sum(weight, 1) as weight,
+    factor_sum(severity, 1) as severity,
+    factor_sum(weight * severity, 1) as weighted_severity,
+    factor_sum(severity_squared, 1) as severity_squared,
+    factor_sum(weight * severity_squared, 1) as weighted_severity_squared,
+    factor_sum(weight * severity ** 2 * own_variance, 0) as weighted_severity_variance,
     count(premium) as priced_policies,
     coalesce(sum(premium), 0) as premium
 from policy_ends

@@ -8,8 +8,8 @@ select
     is_event,
     log_band(cost, 16) as size_band,
     count(*) as claims,
-    sum_unless(severity, 1) as severity,
-    sum_unless(severity ** 2 * (1 + own_variance), 1) as severity_squared,
+    factor_sum(severity, 1) as severity,
+    factor_sum(severity ** 2 * (1 + own_variance), 1) as severity_squared,
     sum(getvariable('as_of') - loss_date) as days_before,
     sum(cost) as cost,
     sum(squared(cost)) as cost_squared

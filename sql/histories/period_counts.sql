@@ -22,9 +22,9 @@ select
     if(is_lapse_evidence, first_claim_month, null) as first_claim_month,
     if(is_lapse_evidence, lapse_month, null) as lapse_month,
     count(*) as periods,
-    sum(cast(has_ended as integer)) as ended_periods,
-    sum(cast(is_lapsed as integer)) as lapses,
-    sum(cast(is_unaged as integer)) as unaged_periods,
+    count(nullif(has_ended, false)) as ended_periods,
+    count(nullif(is_lapsed, false)) as lapses,
+    count(nullif(is_unaged, false)) as unaged_periods,
     coalesce(weighted_sum(exposure_years), sum(exact(covered_years))) as exposure_years,
     coalesce(
         weighted_sum(reported_years * exposure_years / greatest(covered_years, 1e-12)),

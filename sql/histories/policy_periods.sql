@@ -4,7 +4,8 @@
 with covered as (
     select
         *,
-        final_period < whole_years(first_day, getvariable('as_of')) as has_final_period_ended
+        final_period < whole_years(first_day, getvariable('as_of')) as has_final_period_ended,
+        unreported_years(from_position, to_position, end_date) as unreported_at_start
     from histories
     where covered_share > 0
 ),
@@ -16,19 +17,45 @@ numbered as (
     from covered
 ),
 
-periods as (
+bounded as (
     select
         *,
         cast(number as integer) as period_number,
         greatest(from_position, number) as period_from,
         least(to_position, number + 1) as period_to,
-        covered_share * reported_years(period_from, period_to, to_position, end_date)
-            as own_reported_years,
-        covered_share * reported_years(from_position, period_from, to_position, end_date)
-            as own_past_years,
         number + turn_of_year as turn,
         number = last_period as is_shared
     from numbered
+),
+
+-- Each step names what the next uses several times, since DuckDB works an alias out at each use.
+marked as (
+    select
+        *,
+        least(greatest(turn, period_from), period_to) as period_turn,
+        unreported_years(period_from, to_position, end_date) as unreported_at_from,
+        unreported_years(period_to, to_position, end_date) as unreported_at_to,
+        prior_claims + claims_before(
+            period_number, first_claim_period, last_claim_period, claims, claims_by_period
+        ) as from_state,
+        prior_claims + claims_before(
+            period_number + 1, first_claim_period, last_claim_period, claims, claims_by_period
+        ) as to_state
+    from bounded
+),
+
+periods as (
+    select
+        *,
+        covered_share * (period_to - period_from - unreported_at_to + unreported_at_from)
+            as own_reported_years,
+        covered_share * (period_from - from_position - unreported_at_from + unreported_at_start)
+            as own_past_years,
+        covered_share * (
+            period_to - period_turn - unreported_at_to
+            + unreported_years(period_turn, to_position, end_date)
+        ) as own_next_years
+    from marked
 )
 
 select
@@ -61,21 +88,14 @@ select
     mean_weight(rated_years, reported_years, weight) as period_weight,
     -- The part of reported_years in the book's next year. Extra cover is taken to follow on.
     greatest(
-        covered_share
-        * reported_years(
-            least(greatest(turn, period_from), period_to), period_to, to_position, end_date
-        )
+        own_next_years
         + if(is_shared, greatest(extra_reported_years - greatest(turn - period_to, 0), 0), 0),
         0
     ) as next_year_exposure_years,
     prior_years + years_before + own_past_years as past_exposure_years,
     rated_years_before + weight * own_past_years as past_rated_years,
-    prior_claims + claims_before(
-        period_number, first_claim_period, last_claim_period, claims, claims_by_period
-    ) as from_state,
-    prior_claims + claims_before(
-        period_number + 1, first_claim_period, last_claim_period, claims, claims_by_period
-    ) as to_state,
+    from_state,
+    to_state,
     if(
         to_state = from_state,
         0,

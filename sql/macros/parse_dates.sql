@@ -84,7 +84,8 @@ create or replace temp macro parse_date(text, is_day_first) as
 plausible_date(
     case
         when is_iso_date(text) then try_cast(text as date)
-        else date_from_words(date_words(text), is_day_first)
+        -- The list names the words, so that they are worked out once.
+        else [date_from_words(words, is_day_first) for words in [date_words(text)]][1]
     end
 );
 

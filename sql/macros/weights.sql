@@ -16,10 +16,18 @@ if(getvariable('is_weighted') and least(rated_years, years) > 1e-9, rated_years 
 -- only where they can change a figure. weighted_sum has the scale of `exact`, so that choosing
 -- between the two rounds nothing.
 create or replace temp macro weighted_sum(value) as
-sum(if(getvariable('is_weighted'), cast(value as decimal(38, 12)), null));
+if(getvariable('is_weighted'), sum(cast(value as decimal(38, 12))), null);
 
 create or replace temp macro sum_unless(value, usual) as
 sum(if(value = usual, usual, cast(value as decimal(38, 15))));
+
+-- The sum of a factor that is `usual` on every row of a book with no weights and no own sizes.
+create or replace temp macro factor_sum(value, usual) as
+if(
+    getvariable('is_weighted') or getvariable('has_own_sizes'),
+    sum_unless(value, usual),
+    count(*) * usual
+);
 
 -- For the running totals of one policy's weighted days and years.
 create or replace temp macro running(value) as

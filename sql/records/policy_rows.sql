@@ -35,8 +35,7 @@ with typed as (
             make_date(calendar_year, 12, 31)
         ) as year_end,
         -- 366/365 is a leap year. More is a full year of several units, or else days or months.
-        if(getvariable('has_large_exposures') and exposure > 1.01, cast(exposure as double), 1)
-            as multiple,
+        if(getvariable('has_large_exposures') and exposure > 1.01, exposure, 1) as multiple,
         if(getvariable('is_yearly'), least(year_end, stated_end, cancelled_from - 1), stated_end)
             as last_day,
         -- The share of the year that a year row's dates cover, for want of an exposure.
@@ -63,15 +62,15 @@ select
     last_day as end_date,
     birth_date,
     stated_age as age,
-    coalesce(cast(exposure as double) / multiple, dated_exposure) as exposure,
+    coalesce(exposure / multiple, dated_exposure) as exposure,
     cast(coalesce(segment, if(getvariable('has_segments'), '(blank)', 'all')) as segment)
         as segment,
-    coalesce(cast(units as double), 1) * multiple as units,
+    coalesce(units, 1) * multiple as units,
     profile,
     premium,
     cast(null as decimal(28, 10)) as added_premium,
     whole_number(prior_claims, 0, 1000000) as prior_claims,
-    cast(prior_years as double) as prior_years,
+    prior_years,
     whole_number(claim_count, 0, 1000000) as claim_count,
     claim_amount,
     first_day is not null and not getvariable('is_undated') as is_dated,

@@ -9,7 +9,7 @@ import pytest
 from support import ROOT, history_of, ingested, write_portfolio
 
 from riskmodels._database import graph
-from riskmodels._database.connection import bare_connection
+from riskmodels._database.connection import bare_connection, first_row
 from riskmodels._database.diagram import with_diagram
 
 INPUTS = {
@@ -29,6 +29,14 @@ def test_each_relation_comes_after_all_that_it_reads():
         assert relation.reads, name
         assert relation.reads <= seen, name
         seen.add(name)
+
+
+def test_what_a_file_reads_is_what_duckdb_parses_it_to_read():
+    with closing(bare_connection()) as parser:
+        for name, relation in graph.relations().items():
+            tree = first_row(parser, "select json_serialize_sql(?)", [relation.query])[0]
+            tables = set(re.findall(r'"table_name":"(\w+)"', tree))
+            assert relation.reads == tables - set(re.findall(r'"key":"(\w+)"', tree)), name
 
 
 def test_every_file_is_in_the_graph_under_a_name_of_its_own():
@@ -72,7 +80,7 @@ def test_the_order_follows_from_the_files_and_spent_tables_are_dropped(files):
     with closing(bare_connection()) as connection:
         graph.build(connection, "total")
         assert connection.sql("from total").fetchall() == [(12,)]
-        assert connection.sql("show tables").fetchall() == [("numbers",), ("total",)]
+        assert connection.sql("show tables").fetchall() == [("total",)]
 
 
 def test_only_what_publishing_reads_outlives_the_counting(tmp_path):
