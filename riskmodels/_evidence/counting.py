@@ -118,6 +118,7 @@ def _look_from(
         connection,
         {
             "as_of": as_of,
+            "is_today": as_of == today,
             "cutoff": cutoff,
             "year_end": year_end(shape, as_of),
             "claim_limit": settings.claim_limit,

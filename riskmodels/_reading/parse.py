@@ -1,7 +1,7 @@
 """Parsing a source's text by the formats that its files use.
 
 Dates, amounts and labels repeat a great deal, so each distinct value is parsed once, in a table of
-its own, and joined back to the rows.
+its own. That is joined back to the rows, unless a mere cast reads every value in the same way.
 """
 
 import re
@@ -160,11 +160,11 @@ def value_table(source: str, column: str) -> str:
     return f"{source}_{column}_values"
 
 
-def _blank(column: str) -> str:
-    """The value of a standard column that the source lacks."""
+def _type(column: str) -> str:
+    """The SQL type of a standard column."""
     if is_number(column):
-        return "null::double" if column in MEASURES else "null::decimal(28, 10)"
-    return "null::date" if column in DATES else "null::varchar"
+        return "double" if column in MEASURES else "decimal(28, 10)"
+    return "date" if column in DATES else "varchar"
 
 
 def _create_view(
@@ -174,13 +174,17 @@ def _create_view(
 
     `readers` has the SQL for each column that is not simply looked up in its table of values.
     """
-    values = {column: readers.get(column, _blank(column)) for column in STANDARD_COLUMNS[name]}
+    values = {c: readers.get(c, f"null::{_type(c)}") for c in STANDARD_COLUMNS[name]}
     joins = failures = ""
     codes = []
     for column in matched:
         if column in IDS:
             continue
         table = value_table(name, column)
+        # A reader may go by any column's table.
+        if not is_factor(column) and readers.keys() <= {*IDS} and _casts(connection, table, column):
+            values[column] = _cast(column, f"r.{column}")
+            continue
         value, lookup = readers.get(column, f"{table}.value"), table
         if is_factor(column, "number"):
             bare = f"try_cast(replace(r.{column}, ',', '.') as double)"
@@ -204,6 +208,18 @@ def _create_view(
             case when false then ''{failures} end as unreadable
         from {rows} as r {joins}"""
     )
+
+
+def _cast(column: str, raw: str) -> str:
+    if column in MONEY:
+        return f"try_cast({raw} as decimal(18, 2))::decimal(28, 10)"
+    return f"try_cast({raw} as {_type(column)})"
+
+
+def _casts(connection: Connection, table: str, column: str) -> bool:
+    """Whether a cast gives each value as it was parsed, and none is unreadable."""
+    differs = f"is_unreadable or value is distinct from {_cast(column, 'raw')}"
+    return bool(first_row(connection, f"select not exists (from {table} where {differs})")[0])
 
 
 def _list_values(connection: Connection, table: str, column: str, rows: str) -> bool:

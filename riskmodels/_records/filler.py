@@ -1,12 +1,15 @@
 """Rows that are layout and not records: blank ones, totals, and the header once more."""
 
-from riskmodels._database.connection import Connection, identifier
+from riskmodels._database.connection import Connection, first_row, identifier
 from riskmodels._reading.header import TOTAL
 from riskmodels._reading.load import Loaded
 
 
 def set_filler_aside(connection: Connection, loaded: Loaded, rows: str, amount: str) -> None:
     """Only a row that has no usable date is looked at, so no record can be mistaken for filler."""
+    is_undated = "outcome <> 'accepted' and not is_dated"
+    if not first_row(connection, f"select exists (from {rows} where {is_undated})")[0]:
+        return
     cells = ", ".join(f"trimmed(t.{identifier(column)})" for column in loaded.columns)
     connection.execute(
         f"""update {rows} set outcome = found.kind from (

@@ -127,8 +127,9 @@ def column_notes(
             column = matched[name].get(standard, "")
             is_guess = name == "policies" and column_key(column) != column_key(standard)
             if column and standard not in source.columns and not is_guess:
+                role = "" if column == standard else f" as {standard},"
                 yield (
-                    f"{name}: column {column} is used as {standard}, by its name: "
+                    f"{name}: column {column} is used{role} by its name: "
                     f'{MEANINGS[standard]}. To do without, set columns = {{ {standard} = "" }}.'
                 )
     if matched["policies"] and not {"year", "start_date"} & matched["policies"].keys():

@@ -119,13 +119,12 @@ def find_suspicions(
             )
             queries[_duplicates(loaded)] = [REPEATING, effect]
         for query, (oddity, advice) in queries.items():
-            connection.execute(f"create or replace temp table suspects as {query}")
-            if count := first_row(connection, "select count(*) from suspects")[0]:
-                examples = located_rows(
-                    connection,
-                    loaded,
-                    f"select record, '' as reason from suspects order by record limit {EXAMPLES}",
-                )
+            count, first = first_row(
+                connection, f"select count(*), min(record, {EXAMPLES}) from (\n{query}\n)"
+            )
+            if count:
+                listed = f"select unnest({first}) as record, '' as reason"
+                examples = located_rows(connection, loaded, listed)
                 code = "duplicate_rows" if oddity == REPEATING else "suspicious_rows"
                 found.append(
                     Suspicion(

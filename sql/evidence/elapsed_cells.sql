@@ -4,7 +4,7 @@
 select
     segment,
     -- Age serves only for lapses, which the back-test leaves out.
-    if(getvariable('as_of') = getvariable('valuation_date'), age, null) as age,
+    if(getvariable('is_today'), age, null) as age,
     is_first_gap,
     elapsed_clock_days as elapsed_days,
     speed_band,

@@ -17,7 +17,7 @@ select
     years_ago,
     tenure(period_number) as tenure,
     -- Only ended years tell of lapses, and the back-test leaves lapses out.
-    has_ended and getvariable('as_of') = getvariable('valuation_date') as is_lapse_evidence,
+    has_ended and getvariable('is_today') as is_lapse_evidence,
     if(is_lapse_evidence, has_claimed_year_before, null) as has_claimed_year_before,
     if(is_lapse_evidence, first_claim_month, null) as first_claim_month,
     if(is_lapse_evidence, lapse_month, null) as lapse_month,

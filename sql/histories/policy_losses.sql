@@ -30,6 +30,13 @@ listed as (
     group by policy_key
 ),
 
+placed as (
+    select
+        *,
+        [coalesce(list_position(periods, n), 0) for n in numbers] as places
+    from listed
+),
+
 by_period as (
     select
         policy_key,
@@ -37,9 +44,10 @@ by_period as (
             cast(coalesce(list_sum([c for c, i in counts if periods[i] <= n]), 0) as integer)
             for n in numbers
         ] as claims_by_period,
-        [costs[list_position(periods, n)] for n in numbers] as cost_by_period,
-        [dates[list_position(periods, n)] for n in numbers] as first_loss_by_period
-    from listed
+        -- The back-test needs neither costs nor lapses by period.
+        if(getvariable('is_today'), list_select(costs, places), null) as cost_by_period,
+        if(getvariable('is_today'), list_select(dates, places), null) as first_loss_by_period
+    from placed
 ),
 
 last_claims as (

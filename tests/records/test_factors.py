@@ -165,7 +165,7 @@ def test_a_column_that_is_only_named_units_stops_nothing(tmp_path, values):
 def test_units_taken_by_their_name_are_mentioned(tmp_path):
     account = records_of(book(tmp_path, ",,,,,", f"A,{YEAR},north,1,3", ",,,,,"))
     assert account.shape.has_units
-    assert "column units is used as units, by its name" in " ".join(account.notes)
+    assert "column units is used by its name" in " ".join(account.notes)
 
 
 OLD, NEW = f"A,{YEAR},north,50,2", "A,2024-07-01,2024-12-31,south,70,3"

@@ -90,7 +90,7 @@ def test_movements_go_by_their_date_and_stop_at_the_valuation_date(tmp_path):
     found = Reading(tmp_path, policies)
     assert found.in_force == [(None, "van", 600)]
     assert found.outcomes["policies", "known_after_valuation"] == 1
-    assert "used as transaction_date, by its name" in found.notes
+    assert "transaction_date is used by its name" in found.notes
 
 
 def test_a_later_file_restates_a_term_and_a_term_that_it_lacks_is_reported(tmp_path):
