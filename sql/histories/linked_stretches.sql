@@ -12,7 +12,8 @@ with own as not materialized (
             null
         ) as own_entry_age,
         covered_share * reported_years(from_position, to_position, to_position, end_date)
-            as own_years
+            as own_years,
+        running(weight * own_years) as own_rated_years
     from stretches
     where not is_only
 ),
@@ -43,8 +44,8 @@ shared_periods as (
 linked as (
     select
         * exclude (
-            previous_end_date, own_periods, own_entry_age, own_years, covered_days, clock_days,
-            reported_days
+            previous_end_date, own_periods, own_entry_age, own_years, own_rated_years,
+            covered_days, clock_days, reported_days
         ),
         lead(start_date) over by_start is null as is_last,
         lag(own_entry_age ignore nulls) over by_start as previous_entry_age,
@@ -52,7 +53,7 @@ linked as (
         cast(sum(exact(own_years)) over so_far - exact(own_years) as double) as years_before,
         if(
             getvariable('is_weighted'),
-            cast(sum(running(weight * own_years)) over so_far - running(weight * own_years) as double)
+            cast(sum(own_rated_years) over so_far - own_rated_years as double)
             + prior_years * first_value(weight) over so_far,
             null
         ) as rated_years_before,
@@ -73,7 +74,8 @@ linked as (
 )
 
 select
-    linked.* replace (coalesce(rated_years_before, prior_years + years_before) as rated_years_before),
+    linked.* exclude (rated_years_before),
+    coalesce(rated_years_before, prior_years + years_before) as rated_years_before,
     cast(coalesce(extra_years, 0) as double) as extra_years,
     cast(coalesce(extra_reported_years, 0) as double) as extra_reported_years,
     cast(coalesce(extra_unit_years, 0) as double) as extra_unit_years,
