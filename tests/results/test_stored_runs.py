@@ -41,6 +41,11 @@ def test_a_stored_run_opens_whole_and_can_be_followed(cli, stored, tmp_path):
     new = run_of(stored)
     assert (explain_move(old, new)["assumptions"] > 0).all()
     assert set(pl.read_parquet(tmp_path / "out/history.parquet")["run_id"]) == {old.name, new.name}
+    changes = json.loads(cli("diff", stored, "--json").out)["changed_settings"]
+    # Settings that are merely new are not listed. The default of first_gap did change.
+    assert {c["setting"] for c in changes} - {"estimation.first_gap"} == {
+        "assumptions.interest_rate"
+    }
     assert file_digests(old) == read_manifest(old)["files"]
 
 
