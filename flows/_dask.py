@@ -1,19 +1,15 @@
-"""Shards as Prefect tasks on Dask: on workers started here, or on a scheduler elsewhere."""
+"""Reaching Dask: workers started here, or a scheduler elsewhere."""
 
 import logging
 import ssl
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from prefect import flow, task
-from prefect.cache_policies import NO_CACHE
-
-from riskmodels._evidence.shards import Shard
 from riskmodels._settings.sections import Engine
 from riskmodels.errors import InputError
+from riskmodels.flows._cluster import Cluster
 
 PATIENCE_SECONDS = 10
 # Dask's HTTP ports ask for no credentials and cannot be closed, so they are given nothing to serve.
@@ -22,18 +18,10 @@ NO_PAGES: dict[str, Any] = {
     "distributed.worker.http.routes": [],
 }
 
-# Applies a function to every shard, and returns the results in order.
-MapShards = Callable[[Callable[[Shard], Any], Sequence[Shard]], list[Any]]
-
-
-@task(name="shard", cache_policy=NO_CACHE, persist_result=False, retries=0)
-def _on_shard(work: Callable[[], Any]) -> Any:
-    return work()
-
 
 @contextmanager
-def on_dask(engine: Engine, folder: Path = Path()) -> Iterator[MapShards]:
-    """Yield a way to run shards on the engine's cluster, or fail before any file is read.
+def on_dask(engine: Engine, folder: Path = Path()) -> Iterator[Cluster]:
+    """Yield the engine's cluster, or fail before any file is read.
 
     The paths of the TLS files start from `folder`.
     """
@@ -48,8 +36,8 @@ def on_dask(engine: Engine, folder: Path = Path()) -> Iterator[MapShards]:
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     if engine.scheduler:
         security = _credentials(engine, folder)
-        _check_scheduler(engine.scheduler, security)
-        yield partial(_map_shards, engine.scheduler, security)
+        with _reach(engine.scheduler, security) as client:
+            yield Cluster(engine.scheduler, security, client)
         return
     # Whoever can connect can run code as this user, so only this run's own key is let in.
     security = Security.temporary()  # type: ignore[no-untyped-call]
@@ -67,8 +55,9 @@ def on_dask(engine: Engine, folder: Path = Path()) -> Iterator[MapShards]:
             memory_limit=0,
             silence_logs=logging.CRITICAL,
         ) as cluster,
+        _reach(cluster.scheduler_address, security) as client,
     ):
-        yield partial(_map_shards, cluster.scheduler_address, security)
+        yield Cluster(cluster.scheduler_address, security, client)
 
 
 def _credentials(engine: Engine, folder: Path) -> Any:
@@ -101,38 +90,21 @@ def _credentials(engine: Engine, folder: Path) -> Any:
     )
 
 
-def _check_scheduler(address: str, security: Any) -> None:
+@contextmanager
+def _reach(address: str, security: Any) -> Iterator[Any]:
     from distributed import Client
 
-    try:
-        with Client(  # type: ignore[no-untyped-call]
-            address, timeout=PATIENCE_SECONDS, set_as_default=False, security=security
-        ) as client:
+    with ExitStack() as stack:
+        try:
+            client = Client(  # type: ignore[no-untyped-call]
+                address, timeout=PATIENCE_SECONDS, set_as_default=False, security=security
+            )
+            stack.callback(client.close)
             client.wait_for_workers(1, timeout=6 * PATIENCE_SECONDS)
-    except (OSError, ValueError, TypeError) as error:  # the last is for TLS with no credentials
-        files = " and the engine's TLS files" if address.startswith("tls://") else ""
-        raise InputError(
-            f"engine.scheduler: no Dask scheduler with a worker answers at {address} "
-            f"({error}). Start one, or correct the address{files}."
-        ) from None
-
-
-def _map_shards(
-    address: str, security: Any, function: Callable[[Shard], Any], shards: Sequence[Shard]
-) -> list[Any]:
-    """Dask itself hands a dead worker's shards to another."""
-    from prefect_dask.task_runners import DaskTaskRunner
-
-    runner: Any = DaskTaskRunner(address=address, client_kwargs={"security": security})
-
-    @flow(
-        name="shards", flow_run_name="shards", persist_result=False, retries=0, task_runner=runner
-    )
-    def shards_flow() -> None:
-        # Bound in a closure, so that Prefect does not take the shard apart as a parameter.
-        futures = [_on_shard.submit(lambda shard=shard: function(shard)) for shard in shards]  # type: ignore[misc]
-        results.extend(future.result() for future in futures)
-
-    results: list[Any] = []
-    shards_flow()
-    return results
+        except (OSError, ValueError, TypeError) as error:  # the last is for TLS with no credentials
+            files = " and the engine's TLS files" if address.startswith("tls://") else ""
+            raise InputError(
+                f"engine.scheduler: no Dask scheduler with a worker answers at {address} "
+                f"({error}). Start one, or correct the address{files}."
+            ) from None
+        yield client

@@ -4,7 +4,9 @@ import errno
 import logging
 import os
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any, TypeVar
 from uuid import UUID
 
@@ -12,11 +14,11 @@ from prefect import State, flow, task
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run, task_run
 
-from riskmodels._evidence.shards import Shard
+from riskmodels._pipeline.cores import Cores
 from riskmodels._pipeline.runner import Runner
 from riskmodels._stopping import stoppable
 from riskmodels.flows._cancelling import Cancellation, is_cancelled
-from riskmodels.flows._dask import MapShards
+from riskmodels.flows._cluster import Cluster, ClusterCores
 from riskmodels.flows._server import wait_until_recorded
 
 logger = logging.getLogger("riskmodels")
@@ -33,9 +35,9 @@ _work: ContextVar[Callable[[], None]] = ContextVar("work")
 
 
 class PrefectRunner(Runner):
-    def __init__(self, cluster: MapShards | None = None) -> None:
+    def __init__(self, cluster: Cluster | None = None) -> None:
         super().__init__()
-        self._cluster = cluster
+        self._cluster, self.has_workers = cluster, cluster is not None
         self._last_task_run: UUID | None = None
         self._flow_run = flow_run.id
 
@@ -83,8 +85,22 @@ class PrefectRunner(Runner):
         if any(is_cancelled(UUID(run)) for run in {self._flow_run, flow_run.id} if run):
             raise Cancellation
 
-    def map_shards(self, function: Callable[[Shard], T], shards: Sequence[Shard]) -> list[T]:
-        return (self._cluster or super().map_shards)(function, shards)
+    def hand_over(
+        self, job: Callable[[], T], scratch: Path, instead: Callable[[], T] | None = None
+    ) -> T:
+        if self._cluster:
+            return self._cluster.start(job, scratch, instead)()
+        return super().hand_over(job, scratch, instead)
+
+    def map_shards(self, jobs: Sequence[Callable[[], T]], scratch: Path) -> list[T]:
+        if self._cluster:
+            return self._cluster.map_shards(jobs, scratch)
+        return super().map_shards(jobs, scratch)
+
+    def cores(self, most: int | None, scratch: Path) -> AbstractContextManager[Cores]:
+        if self._cluster:
+            return nullcontext(ClusterCores(self._cluster, scratch))
+        return super().cores(most, scratch)
 
     def close(self) -> None:
         """Wait until the server knows how the last step ended."""

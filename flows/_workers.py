@@ -10,11 +10,12 @@ from riskmodels._pipeline.notify import Notifier
 from riskmodels._results.staging import clear_abandoned
 from riskmodels._settings.portfolio import Portfolio, resolve_path
 from riskmodels._stopping import unbroken
-from riskmodels.flows._dask import MapShards, on_dask
+from riskmodels.flows._cluster import Cluster
+from riskmodels.flows._dask import on_dask
 
 
 @contextmanager
-def workers(portfolio: Portfolio) -> Iterator[MapShards | None]:
+def workers(portfolio: Portfolio) -> Iterator[Cluster | None]:
     """Dask, if the engine asks for it. Broken off as it starts or closes, it leaves workers."""
     if not portfolio.engine.uses_dask:
         yield None

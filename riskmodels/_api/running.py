@@ -8,6 +8,7 @@ import polars as pl
 from riskmodels._api._shared import as_text, require_portfolio
 from riskmodels._database.connection import identifier
 from riskmodels._results.damage import HEADLINE_FILES, blaming_damage, require_whole
+from riskmodels._results.parts import published_parts
 from riskmodels._results.published import book_values, describe_skipped, read_table
 from riskmodels._results.querying import querying
 from riskmodels._results.registry import RECORD_TABLES
@@ -41,13 +42,14 @@ class Run:
         self.valuation_date: date = date.fromisoformat(manifest["valuation_date"])
         self.warnings: list[str] = manifest["warnings"]
         self.notes: list[str] = [*manifest["notes"], *describe_skipped(manifest)]
+        self._queried = {*RECORD_TABLES, *published_parts(folder, manifest)}
         engine = manifest["settings"]["engine"]
         self._engine = Engine(memory_limit=engine["memory_limit"], threads=engine["threads"])
 
     @property
     def tables(self) -> list[str]:
         """The names of the run's tables. docs/tables.md describes them."""
-        return sorted([*(file.stem for file in self.folder.glob("*.parquet")), *RECORD_TABLES])
+        return sorted([*(file.stem for file in self.folder.glob("*.parquet")), *self._queried])
 
     def table(self, name: str) -> pl.DataFrame:
         """Read one of the run's tables in full.
@@ -63,7 +65,7 @@ class Run:
         """
         if name not in self.tables:
             raise InputError(f"there is no table {name}; {suggest(name, self.tables)}")
-        if name in RECORD_TABLES:
+        if name in self._queried:
             return self.query(f"from {identifier(name)}")
         with blaming_damage([self.folder]):
             return read_table(self.folder, name)

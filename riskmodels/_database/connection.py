@@ -31,15 +31,19 @@ def _watched(connection: Connection) -> Connection:
     return connection
 
 
-def connect(engine: Engine, spill_folder: Path) -> Connection:
-    """Open an in-memory database that spills to disk at its memory limit."""
+def connect(engine: Engine, spill_folder: Path, macros: Sequence[str] | None = None) -> Connection:
+    """Open an in-memory database that spills to disk at its memory limit.
+
+    `macros` names the files of sql/macros/ that it needs, since defining them all takes time.
+    """
     config = OFFLINE | {"memory_limit": engine.memory_limit, "temp_directory": str(spill_folder)}
     if engine.threads:
         config["threads"] = engine.threads
     connection = _watched(duckdb.connect(config=config))
     # A timestamp with a zone must fall on the same day on every machine.
     connection.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
-    connection.execute("".join(map(read_sql, sql_names("macros"))))
+    files = sql_names("macros") if macros is None else [f"macros/{name}" for name in macros]
+    connection.execute("".join(map(read_sql, files)))
     return connection
 
 

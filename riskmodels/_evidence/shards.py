@@ -1,15 +1,14 @@
 """Evidence from shards of the policies: the same SQL on each, and the results added up."""
 
 import secrets
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
-from riskmodels._database.connection import Connection, connect, literal, plain_faults, view_files
+from riskmodels._database.connection import Connection, connect, literal, view_files
 from riskmodels._database.graph import in_folder
 from riskmodels._evidence.counting import Evidence, History, WholeBook, gather_history, key_of
 from riskmodels._evidence.rating import RATING_TABLES
@@ -17,11 +16,6 @@ from riskmodels._records.ingest import Records
 from riskmodels._records.shape import Shape, set_context
 from riskmodels._settings.sections import Engine
 from riskmodels._settings.stages import CountingSettings
-from riskmodels._version import source_digest
-from riskmodels.errors import InputError
-
-# What a shard hands back of each policy, besides the evidence.
-POLICY_TABLES = ("policy_periods", "policy_states")
 
 
 @dataclass(frozen=True)
@@ -33,46 +27,6 @@ class Shard:
     settings: CountingSettings
     engine: Engine
     shape: Shape
-    source: str = field(default_factory=source_digest)
-
-    @contextmanager
-    def opened(self) -> Iterator[Connection]:
-        if self.source != source_digest():
-            raise InputError(
-                "engine.scheduler: a worker has another version of riskmodels. Install the same "
-                "on all."
-            )
-        if not self.folder.is_dir():
-            raise InputError(
-                f"engine.scheduler: a worker cannot see {self.folder}. Put output on storage that "
-                "all share."
-            )
-        with (
-            plain_faults(),
-            closing(connect(self.engine, self._private("spill"))) as connection,
-        ):
-            set_context(connection, self.shape, self.settings.valuation_date)
-            yield connection
-
-    def file(self, table: str) -> Path:
-        return self.folder / f"{table}-{self.number}.parquet"
-
-    def save(self, connection: Connection, table: str) -> None:
-        """In one step, since a shard whose worker dies is done again."""
-        partial = self._private("partial")
-        connection.execute(f"copy (from {table}) to {literal(str(partial))} (format parquet)")
-        partial.replace(self.file(table))
-
-    def _private(self, kind: str) -> Path:
-        return self.folder / f"{secrets.token_hex(8)}.{kind}"
-
-
-# Applies a function to every shard, here or on a cluster, and returns the results in order.
-MapShards = Callable[[Callable[[Shard], Any], Sequence[Shard]], list[Any]]
-
-
-def map_in_turn(function: Callable[[Shard], Any], shards: Sequence[Shard]) -> list[Any]:
-    return [function(shard) for shard in shards]
 
 
 def split(
@@ -95,16 +49,21 @@ def split(
     return [Shard(folder, number, settings, engine, shape) for number in range(count)]
 
 
-def shard_history(shard: Shard, whole_book: WholeBook, *, has_policy_data: bool) -> History:
-    with shard.opened() as connection:
+def shard_history(
+    shard: Shard, whole_book: WholeBook, keep: Callable[[Connection], None] | None = None
+) -> History:
+    """The shard's evidence. `keep` is then handed the connection, to store its records."""
+    spill = shard.folder / f"{secrets.token_hex(8)}.spill"
+    with closing(connect(shard.engine, spill)) as connection:
+        set_context(connection, shard.shape, shard.settings.valuation_date)
         for name in ("policies", "claims"):
             files = sorted((shard.folder / name / f"shard={shard.number}").glob("*.parquet"))
             view_files(connection, name, [shard.folder / f"no-{name}.parquet", *files], "table")
         for name in RATING_TABLES:
             view_files(connection, name, [shard.folder / f"{name}.parquet"])
         history = gather_history(connection, shard.shape, shard.settings, whole_book)
-        for name in POLICY_TABLES if has_policy_data else ():
-            shard.save(connection, name)
+        if keep:
+            keep(connection)
     return history
 
 

@@ -1,25 +1,25 @@
 """From sources to evidence, or from an earlier run that read the same sources."""
 
 import logging
-from collections.abc import Sequence
+import shutil
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from riskmodels._database.connection import view_files
-from riskmodels._evidence import shards
-from riskmodels._evidence.counting import History, count_history, count_whole_book
-from riskmodels._evidence.shards import Shard
+from riskmodels._database.connection import Connection
+from riskmodels._evidence.counting import History, count_history
+from riskmodels._pipeline import sharded
 from riskmodels._pipeline.runner import Runner
+from riskmodels._pipeline.sharded import Reading, Split
 from riskmodels._reading.curve import read_any_curve
-from riskmodels._reading.files import Inputs, find_inputs
+from riskmodels._reading.files import Inputs, check_unchanged, find_inputs
 from riskmodels._records.ingest import Records, read_records
-from riskmodels._results import reuse, warehouse
+from riskmodels._results import parts, reuse, warehouse
 from riskmodels._results.registry import RECORD_TABLES
 from riskmodels._results.reuse import Gathered, Keys
 from riskmodels._settings.portfolio import Portfolio
-from riskmodels._settings.sections import Engine
+from riskmodels._settings.sections import Publishing
 from riskmodels._settings.stages import CountingSettings, ReadingSettings
 from riskmodels.interest import Curve
 
@@ -52,29 +52,20 @@ def ingest(
     portfolio: Portfolio, runner: Runner, scratch: Path, *, may_reuse: bool
 ) -> tuple[Sources, Gathered | Unchanged]:
     sources, found = runner.step(
-        "read records", lambda: _reuse_or_read(portfolio, scratch, may_reuse), can_retry=True
+        "read records",
+        lambda: _reuse_or_read(portfolio, runner, scratch, may_reuse),
+        can_retry=True,
     )
-    if not isinstance(found, Records):
-        return sources, found
-    settings, has_policy_data = CountingSettings.of(portfolio), portfolio.publishing.policy_data
-    with closing(found) as records:
-        history, split = runner.step(
-            "gather evidence",
-            lambda: _gather_evidence(
-                records, settings, portfolio.engine, runner, scratch, has_policy_data
-            ),
-        )
-        stored = runner.step(
-            "store records",
-            lambda: _store_records(records, split, scratch, has_policy_data),
-            can_retry=True,
-        )
-    return sources, Gathered(records.account, history, stored, split)
+    if isinstance(found, Records):
+        return sources, _gather(found, portfolio, runner, scratch)
+    if isinstance(found, Split):
+        return sources, _gather_shards(found, portfolio, runner, scratch)
+    return sources, found
 
 
 def _reuse_or_read(
-    portfolio: Portfolio, scratch: Path, may_reuse: bool
-) -> tuple[Sources, Unchanged | Gathered | Records]:
+    portfolio: Portfolio, runner: Runner, scratch: Path, may_reuse: bool
+) -> tuple[Sources, Unchanged | Gathered | Records | Split]:
     """The files are found here, so that a second try sees what has changed since the first."""
     sources, output = find_sources(portfolio, scratch), portfolio.output_folder
     if may_reuse and (reasons := reuse.reasons_to_read_afresh(output, sources.keys)):
@@ -86,41 +77,67 @@ def _reuse_or_read(
     if may_reuse and (gathered := reuse.load_evidence(output, sources.keys, scratch)):
         logger.info("Reusing the evidence of run %s", gathered.reused_from)
         return sources, gathered
-    settings = ReadingSettings.of(portfolio)
-    return sources, read_records(sources.inputs, settings, portfolio.engine, scratch)
-
-
-def _gather_evidence(
-    records: Records,
-    settings: CountingSettings,
-    engine: Engine,
-    runner: Runner,
-    scratch: Path,
-    has_policy_data: bool,
-) -> tuple[History, Sequence[Shard]]:
-    """The evidence, and the shards that it came from, if the engine asks for any."""
-    shape = records.account.shape
+    settings, engine = ReadingSettings.of(portfolio), portfolio.engine
     if not engine.shard_count:
-        return count_history(records.connection, shape, settings), ()
-    whole_book = count_whole_book(records.connection, shape, settings)
-    split = shards.split(records, settings, engine, scratch / "shards")
-    count = partial(shards.shard_history, whole_book=whole_book, has_policy_data=has_policy_data)
-    return shards.add_up(runner.map_shards(count, split)), split
+        return sources, read_records(sources.inputs, settings, engine, scratch)
+    if engine.uses_dask and not runner.has_workers:
+        logger.warning(
+            "Dask runs through Prefect, so with --direct the shards are done here, in turn."
+        )
+    inputs = {name: files for name, files in sources.inputs.items() if name != "yield_curve"}
+    reading = Reading(inputs, settings, CountingSettings.of(portfolio), engine, scratch)
+    split = runner.hand_over(reading.on_a_worker, scratch, instead=reading.here)
+    check_unchanged(sources.inputs)
+    return sources, split
 
 
-def _store_records(
-    records: Records, split: Sequence[Shard], scratch: Path, has_policy_data: bool
-) -> Path:
-    """A new warehouse with the record tables, which are empty without `has_policy_data`."""
-    connection, file = records.connection, scratch / warehouse.WAREHOUSE_FILE
+def _gather(records: Records, portfolio: Portfolio, runner: Runner, scratch: Path) -> Gathered:
+    connection, account, folder = records.connection, records.account, scratch / "records"
+    with closing(records):
+        history = runner.step(
+            "gather evidence",
+            lambda: count_history(connection, account.shape, CountingSettings.of(portfolio)),
+        )
+        runner.step(
+            "store records",
+            lambda: _store_records(connection, folder, portfolio.publishing),
+            can_retry=True,
+        )
+    return Gathered(account, history, folder, part_count=int(portfolio.publishing.has_parts))
+
+
+def _gather_shards(split: Split, portfolio: Portfolio, runner: Runner, scratch: Path) -> Gathered:
+    settings, written, count = portfolio.publishing, scratch / "parts", len(split.shards)
+
+    def gather() -> History:
+        parts.make_folders(written, RECORD_TABLES)
+        job = partial(sharded.count_shard, has_policy_data=settings.policy_data)
+        jobs = [partial(job, shard, split.whole_book, written) for shard in split.shards]
+        return runner.hand_over(partial(sharded.add_up, runner.map_shards(jobs, scratch)), scratch)
+
+    def store() -> None:
+        with warehouse.storing(portfolio.engine, scratch / "spill") as connection:
+            parts.view_parts(connection, parts.parts_in(written, RECORD_TABLES, count))
+            _store_records(connection, scratch / "records", settings)
+
+    history = runner.step("gather evidence", gather)
+    if settings.has_parts:
+        return Gathered(split.account, history, written, count)
+    runner.step("store records", store, can_retry=True)
+    return Gathered(split.account, history, scratch / "records", part_count=0)
+
+
+def _store_records(connection: Connection, folder: Path, settings: Publishing) -> None:
+    """Make the folder afresh, with the record tables. They are empty without `policy_data`."""
     connection.execute("detach database if exists warehouse")
-    for left_over in scratch.glob(f"{file.name}*"):
-        left_over.unlink()
-    for name in shards.POLICY_TABLES if split and has_policy_data else ():
-        view_files(connection, name, [shard.file(name) for shard in split])
-    warehouse.open_warehouse(connection, file)
-    warehouse.create_tables(connection, RECORD_TABLES)
-    for name in RECORD_TABLES if has_policy_data else ():
-        warehouse.insert(connection, name, f"temp.{name}")
-    warehouse.close_warehouse(connection)
-    return file
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    if settings.has_parts:
+        parts.make_folders(folder, RECORD_TABLES)
+        for name in RECORD_TABLES:
+            parts.write_part(connection, name, folder, 0, is_empty=not settings.policy_data)
+        return
+    with warehouse.writing(connection, folder):
+        warehouse.create_tables(connection, RECORD_TABLES)
+        for name in RECORD_TABLES if settings.policy_data else ():
+            warehouse.insert(connection, name)

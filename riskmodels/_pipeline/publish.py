@@ -1,27 +1,27 @@
 """From projections to a published run."""
 
+import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 import polars as pl
 
 from riskmodels._cautions import Caution
-from riskmodels._database.connection import Connection, connect, join_as_written, view_files
+from riskmodels._database.connection import Connection
 from riskmodels._pipeline.findings import Findings
 from riskmodels._pipeline.ingest import Sources
 from riskmodels._pipeline.runner import Runner
 from riskmodels._report.page import write_report
-from riskmodels._results import reuse, store, warehouse
-from riskmodels._results.audit import audit_warehouse, large_moves
+from riskmodels._results import parts, reuse, store, warehouse
+from riskmodels._results.audit import audit_run, large_moves
 from riskmodels._results.manifest import Manifest, file_digests, package_versions, write_manifest
-from riskmodels._results.policy_values import define_policy_values, save_cells, value_shard
-from riskmodels._results.registry import RESULT_TABLES, TABLES
+from riskmodels._results.policy_values import define_policy_values, save_cells, value_part
+from riskmodels._results.registry import POLICY_TABLES, RESULT_TABLES, TABLES
 from riskmodels._results.reuse import Gathered
-from riskmodels._results.warehouse import WAREHOUSE_FILE
 from riskmodels._settings.portfolio import Portfolio
 from riskmodels._settings.sections import Engine
 from riskmodels._stopping import current_watch
@@ -43,6 +43,10 @@ class Draft:
     def stamp(self) -> dict[str, str]:
         return {"run_id": self.run_id, "valuation_date": str(self.portfolio.valuation_date)}
 
+    @cached_property
+    def versions(self) -> dict[str, str]:
+        return package_versions()
+
 
 class Blocked(InputError):
     """Warnings that the portfolio lets stop a run."""
@@ -61,8 +65,7 @@ class Blocked(InputError):
 def publish(draft: Draft, runner: Runner, scratch: Path, *, force: bool, make_latest: bool) -> Path:
     """Build the run in `scratch`, check it, and move it to its place among the others."""
     built = scratch / "run"
-    built.mkdir()
-    draft.gathered.warehouse.rename(built / WAREHOUSE_FILE)
+    draft.gathered.records.rename(built)
     runner.step("write tables", lambda: _write_tables(draft, built, runner), can_retry=True)
     moves = runner.step("audit", lambda: _audit(draft, built, runner, may_block=not force))
     runner.step(
@@ -79,44 +82,55 @@ def publish(draft: Draft, runner: Runner, scratch: Path, *, force: bool, make_la
 
 @contextmanager
 def _opened(built: Path, engine: Engine) -> Iterator[Connection]:
-    with closing(connect(engine, built.parent / "spill")) as connection:
-        join_as_written(connection)
-        warehouse.open_warehouse(connection, built / WAREHOUSE_FILE)
+    with (
+        warehouse.storing(engine, built.parent / "spill") as connection,
+        warehouse.writing(connection, built),
+    ):
         yield connection
-        warehouse.close_warehouse(connection)
 
 
 def _write_tables(draft: Draft, built: Path, runner: Runner) -> None:
-    portfolio, account = draft.portfolio, draft.gathered.account
-    has_policy_data = portfolio.publishing.policy_data
+    portfolio, account, scratch = draft.portfolio, draft.gathered.account, built.parent
+    settings = portfolio.publishing
     tables = {
         "reconciliation": account.reconciliation,
         "rejected_records": account.rejected,
         **draft.findings.tables,
     }
+    names = [name for name in RESULT_TABLES if not (settings.has_parts and name in POLICY_TABLES)]
+    save_cells(draft.by_cell, scratch)
+    if settings.has_parts:
+        _value_parts(draft, built, runner)
     with _opened(built, portfolio.engine) as connection:
-        warehouse.create_tables(connection, RESULT_TABLES)
+        warehouse.create_tables(connection, names)
         for name, frame in tables.items():
-            if not frame.is_empty() and (has_policy_data or not TABLES[name].is_personal):
-                with warehouse.registered(connection, "frame", frame) as relation:
-                    warehouse.insert(connection, name, relation, draft.stamp)
-        if has_policy_data:
-            _value_policies(connection, draft, runner, built.parent)
-            warehouse.insert(connection, "policy_values", "temp.policy_values", draft.stamp)
-        warehouse.write_parquet(connection, built)
+            if not frame.is_empty() and (settings.policy_data or not TABLES[name].is_personal):
+                warehouse.insert_frame(connection, name, frame, draft.stamp)
+        if not settings.has_parts:
+            connection.execute("create temp view policy_states as from warehouse.policy_states")
+            define_policy_values(connection, scratch, has_lapses=portfolio.assumptions.lapses)
+            warehouse.insert(connection, "policy_values", draft.stamp)
+        warehouse.write_parquet(connection, names, built)
     reuse.save_evidence(built, account, draft.gathered.history, draft.sources.curve)
 
 
-def _value_policies(connection: Connection, draft: Draft, runner: Runner, scratch: Path) -> None:
-    """Make the view `policy_values`."""
-    has_lapses = draft.portfolio.assumptions.lapses
-    save_cells(draft.by_cell, scratch)
-    if shards := draft.gathered.shards:
-        runner.map_shards(partial(value_shard, cells=scratch, has_lapses=has_lapses), shards)
-        view_files(connection, "policy_values", [shard.file("policy_values") for shard in shards])
-    else:
-        connection.execute("create temp view policy_states as from warehouse.policy_states")
-        define_policy_values(connection, scratch, has_lapses=has_lapses)
+def _value_parts(draft: Draft, built: Path, runner: Runner) -> None:
+    """They are written aside, where a worker that was given up for dead can do no harm."""
+    scratch, portfolio = built.parent, draft.portfolio
+    for left_over in (scratch / "values", built / "policy_values"):
+        shutil.rmtree(left_over, ignore_errors=True)
+    parts.make_folders(scratch / "values", ["policy_values"])
+    job = partial(
+        value_part,
+        target=scratch / "values",
+        cells=scratch,
+        has_lapses=portfolio.assumptions.lapses,
+        stamp=draft.stamp,
+        engine=portfolio.engine,
+    )
+    (states,) = parts.parts_in(built, ["policy_states"], draft.gathered.part_count).values()
+    runner.map_shards([partial(job, *part) for part in enumerate(states)], scratch)
+    (scratch / "values/policy_values").rename(built / "policy_values")
 
 
 def _audit(draft: Draft, built: Path, runner: Runner, *, may_block: bool) -> list[Caution]:
@@ -131,8 +145,10 @@ def _audit(draft: Draft, built: Path, runner: Runner, *, may_block: bool) -> lis
     warnings = _warnings(draft, runner, moves)
     with _opened(built, portfolio.engine) as connection:
         _write_warnings(connection, draft, built, warnings)
-        reading = draft.gathered.account.reading
-        audit_warehouse(connection, reading, has_policy_data=settings.policy_data)
+    count, reading = draft.gathered.part_count, draft.gathered.account.reading
+    outside = parts.parts_in(built, POLICY_TABLES, count) if count else {}
+    audit = partial(audit_run, built, outside, reading, portfolio.engine)
+    runner.hand_over(partial(audit, has_policy_data=settings.policy_data), built.parent)
     if may_block and (blocking := [w for w in warnings if w.code in settings.blocking_codes]):
         raise Blocked(blocking)
     return moves
@@ -148,11 +164,9 @@ def _write_warnings(
 ) -> None:
     rows = [(number, w.code, str(w)) for number, w in enumerate(warnings, start=1)]
     schema = {"warning_order": pl.Int32, "code": pl.String, "message": pl.String}
-    with warehouse.registered(
-        connection, "frame", pl.DataFrame(rows, schema, orient="row")
-    ) as frame:
-        warehouse.insert(connection, "run_warnings", frame, draft.stamp)
-    warehouse.copy_to_parquet(connection, "warehouse.run_warnings", built / "run_warnings.parquet")
+    frame = pl.DataFrame(rows, schema, orient="row")
+    warehouse.insert_frame(connection, "run_warnings", frame, draft.stamp)
+    warehouse.write_parquet(connection, ["run_warnings"], built)
 
 
 def _release(
@@ -160,7 +174,8 @@ def _release(
 ) -> Path:
     folder = portfolio.output_folder / store.RUNS / str(manifest["run_id"])
     if not folder.exists():  # an earlier try may have got this far
-        write_manifest(built, manifest | {"files": file_digests(built)})
+        digests = runner.hand_over(partial(file_digests, built), built.parent)
+        write_manifest(built, manifest | {"files": digests})
         runner.commit()
         store.move_into_place(built, folder)
         current_watch().published.append(folder)
@@ -182,7 +197,7 @@ def _manifest(draft: Draft, runner: Runner, moves: Sequence[Caution]) -> Manifes
         "shape": asdict(account.shape),
         "settings": portfolio.model_dump(mode="json"),
         "seed": portfolio.seed,
-        "versions": package_versions(),
+        "versions": draft.versions,
         "keys": asdict(draft.sources.keys),
         "evidence_from": draft.gathered.reused_from,
         "seconds": runner.seconds,

@@ -6,7 +6,6 @@ sources -> records -> evidence -> estimates -> projections -> published run
 from dataclasses import dataclass
 from pathlib import Path
 
-from riskmodels._pipeline.cores import further_cores
 from riskmodels._pipeline.estimation import estimation
 from riskmodels._pipeline.ingest import Unchanged, ingest
 from riskmodels._pipeline.notify import Notifier
@@ -47,7 +46,7 @@ def _run(portfolio: Portfolio, runner: Runner, *, force: bool, make_latest: bool
     run_id = store.new_run_id()
     # A short projection is over before another process could repay its start.
     most = portfolio.engine.threads if portfolio.assumptions.horizon_years > SHORT_YEARS else 1
-    with further_cores(most) as cores, staging(portfolio.output_folder, run_id) as scratch:
+    with staging(portfolio.output_folder, run_id) as scratch, runner.cores(most, scratch) as cores:
         sources, gathered = runner.stage(
             "ingest", lambda: ingest(portfolio, runner, scratch, may_reuse=not force)
         )

@@ -4,11 +4,13 @@ import logging
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import TypeVar
 
 from riskmodels._cautions import Caution
 from riskmodels._database.connection import plain_faults
-from riskmodels._evidence.shards import Shard
+from riskmodels._pipeline.cores import Cores, further_cores
 from riskmodels._stopping import current_watch
 from riskmodels._strays import plain_warnings
 from riskmodels.errors import AccuracyWarning
@@ -20,6 +22,8 @@ T = TypeVar("T")
 
 class Runner:
     """Performs the steps of one run, and notes their times and the numerical checks they miss."""
+
+    has_workers = False
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {}
@@ -49,10 +53,19 @@ class Runner:
         """Pass the point of publishing. A run that was told to stop does so here, or not at all."""
         current_watch().commit()
 
-    def map_shards(self, function: Callable[[Shard], T], shards: Sequence[Shard]) -> list[T]:
-        """Apply a function to every shard, and return the results in order."""
-        if shards[0].engine.uses_dask:
-            logger.warning(
-                "Dask runs through Prefect, so with --direct the shards are done here, in turn."
-            )
-        return [function(shard) for shard in shards]
+    def hand_over(
+        self, job: Callable[[], T], scratch: Path, instead: Callable[[], T] | None = None
+    ) -> T:
+        """Have a worker do a job, if there are any. Here, `instead` takes its place if given.
+
+        A job can be pickled, starts afresh if it is repeated, and writes only under `scratch`.
+        """
+        return (instead or job)()
+
+    def map_shards(self, jobs: Sequence[Callable[[], T]], scratch: Path) -> list[T]:
+        """Do one such job for each shard, and return the results in order."""
+        return [job() for job in jobs]
+
+    def cores(self, most: int | None, scratch: Path) -> AbstractContextManager[Cores]:
+        """Where the models' jobs go."""
+        return further_cores(most)

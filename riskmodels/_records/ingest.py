@@ -85,6 +85,9 @@ class TooManyRejected(InputError):
         super().__init__(message)
         self.account = account
 
+    def __reduce__(self) -> tuple[type["TooManyRejected"], tuple[str, Account]]:
+        return type(self), (str(self), self.account)
+
 
 def read_records(
     inputs: Inputs,

@@ -1,5 +1,6 @@
 """Checks before publishing: that the tables agree with each other, and with the run before."""
 
+import secrets
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,16 @@ from riskmodels._cautions import Caution
 from riskmodels._database.connection import (
     Connection,
     identifier,
+    literal,
     read_sql,
     set_variables,
     sql_names,
 )
+from riskmodels._results.parts import Parts, view_parts
 from riskmodels._results.published import read_table
 from riskmodels._results.registry import RESULT_TABLES, Table
+from riskmodels._results.warehouse import attach_to_read, storing
+from riskmodels._settings.sections import Engine
 from riskmodels._text import figure
 from riskmodels.errors import AuditError
 
@@ -44,21 +49,33 @@ def _registry_audits(table: Table) -> dict[str, str]:
     return queries
 
 
+def audit_run(
+    folder: Path, parts: Parts, reading: dict[str, Any], engine: Engine, *, has_policy_data: bool
+) -> None:
+    """Audit the warehouse in a folder, with any tables that are kept out of it as parts."""
+    with storing(engine, folder.parent / f"{secrets.token_hex(8)}.spill") as connection:
+        attach_to_read(connection, folder)
+        view_parts(connection, parts)
+        audit_warehouse(connection, reading, has_policy_data=has_policy_data)
+
+
 def audit_warehouse(
     connection: Connection, reading: dict[str, Any], *, has_policy_data: bool
 ) -> None:
     read = {f"{source}_rows_read": None for source in ("policies", "claims")}
     for source, facts in reading.items():
         read[f"{source}_rows_read"] = facts["rows_to_account_for"]
-    # A cursor does not see the working tables, which have the same names.
-    with connection.cursor() as cursor:
-        cursor.execute("use warehouse")
-        set_variables(cursor, read | {"has_policy_data": has_policy_data})
-        failures = {
-            name: rows
-            for name, query in audit_queries().items()
-            if (rows := cursor.execute(f"from (\n{query}\n) limit 3").fetchall())
-        }
+    connection.execute("use warehouse")
+    set_variables(connection, read | {"has_policy_data": has_policy_data})
+    queries = {name: f"from (\n{query}\n) limit 3" for name, query in audit_queries().items()}
+    # One statement for all takes half the time of one for each.
+    together = " union all ".join(f"(select {literal(name)} {q})" for name, q in queries.items())
+    failed = {name for (name,) in connection.execute(together).fetchall()}
+    failures = {
+        name: connection.execute(query).fetchall()
+        for name, query in queries.items()
+        if name in failed
+    }
     if failures:
         listed = "".join(f"\n  {name}: {rows}" for name, rows in failures.items())
         raise AuditError(

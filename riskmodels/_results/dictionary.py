@@ -9,7 +9,8 @@ Generated from `riskmodels/_results/tables.toml` by `make docs`.
 
 Each table is in the warehouse and, unless it says otherwise, in a Parquet file of the same name
 with `run_id` and `valuation_date` in front. Key columns are in bold. Costs are present values, and
-horizons are cumulative from the valuation date.
+horizons are cumulative from the valuation date. A setting can keep the per-policy tables
+[as Parquet parts](runs.md#policies-as-parquet-parts) instead.
 """
 
 

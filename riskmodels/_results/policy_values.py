@@ -1,12 +1,16 @@
 """The one step after the evidence that touches each policy: handing it its cell's values."""
 
+import secrets
+from collections.abc import Mapping
 from pathlib import Path
 
 import polars as pl
 
 from riskmodels._database.connection import Connection, set_variables, view_files
 from riskmodels._database.graph import build
-from riskmodels._evidence.shards import Shard
+from riskmodels._results.parts import write_part
+from riskmodels._results.warehouse import storing
+from riskmodels._settings.sections import Engine
 
 _FIGURES = (
     "expected_claims",
@@ -52,8 +56,18 @@ def define_policy_values(connection: Connection, folder: Path, *, has_lapses: bo
     build(connection, "policy_values")
 
 
-def value_shard(shard: Shard, *, cells: Path, has_lapses: bool) -> None:
-    with shard.opened() as connection:
-        view_files(connection, "policy_states", [shard.file("policy_states")])
+def value_part(
+    number: int,
+    states: Path,
+    *,
+    target: Path,
+    cells: Path,
+    has_lapses: bool,
+    stamp: Mapping[str, str],
+    engine: Engine,
+) -> None:
+    """From one part of `policy_states`, write the same part of `policy_values` under `target`."""
+    with storing(engine, cells / f"{secrets.token_hex(8)}.spill") as connection:
+        view_files(connection, "policy_states", [states])
         define_policy_values(connection, cells, has_lapses=has_lapses)
-        shard.save(connection, "policy_values")
+        write_part(connection, "policy_values", target, number, stamp)

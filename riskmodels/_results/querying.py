@@ -8,12 +8,14 @@ from pathlib import Path
 
 import duckdb
 
-from riskmodels._database.connection import OFFLINE, Connection, exact_path, identifier, literal
+from riskmodels._database.connection import OFFLINE, Connection, identifier, literal
 from riskmodels._results.damage import blaming_damage, require_whole
 from riskmodels._results.history import HISTORY_FILE
+from riskmodels._results.manifest import Manifest
+from riskmodels._results.parts import parquet_rows, published_parts, result_files, view_parts
 from riskmodels._results.read_only import refuse_writes
 from riskmodels._results.registry import RECORD_TABLES
-from riskmodels._results.warehouse import WAREHOUSE_FILE
+from riskmodels._results.warehouse import attach_to_read
 from riskmodels._settings.sections import Engine
 from riskmodels.errors import InputError
 
@@ -33,8 +35,7 @@ def querying(
 ) -> Iterator[Connection]:
     """A connection for `sql`: to the one run's warehouse or, if `is_stacked`, to all the runs."""
     refuse_writes(sql, output)
-    for folder in folders:
-        require_whole(folder)
+    runs = {folder: require_whole(folder) for folder in folders}
     try:
         with (
             blaming_damage(folders),
@@ -43,11 +44,12 @@ def querying(
         ):
             if is_stacked:
                 connection.execute("attach ':memory:' as memory (read_write); use memory")
-                _stack_results(connection, output, folders)
+                _stack_results(connection, output, runs)
                 if NEEDS_RECORDS.search(sql):
-                    _stack_records(connection, folders)
+                    _stack_records(connection, runs)
             else:
-                _attach(connection, folders[0], "warehouse")
+                attach_to_read(connection, folders[0])
+                view_parts(connection, published_parts(folders[0], runs[folders[0]]))
                 connection.execute("use warehouse")
             _lock_settings(connection)
             yield connection
@@ -80,37 +82,28 @@ def _lock_settings(connection: Connection) -> None:
     connection.execute(f"set allowed_configs = [{free}]; set lock_configuration = true")
 
 
-def _attach(connection: Connection, folder: Path, name: str) -> None:
-    file = literal(str(folder / WAREHOUSE_FILE))
-    connection.execute(f"attach {file} as {identifier(name)} (read_only)")
-
-
-def _stack_results(connection: Connection, output: Path, folders: Sequence[Path]) -> None:
+def _stack_results(connection: Connection, output: Path, runs: dict[Path, Manifest]) -> None:
     """Views that stack each table over the runs, whatever columns their versions had."""
-    files: dict[str, list[Path]] = {}
-    for file in [
-        *output.glob(HISTORY_FILE),
-        *(file for folder in folders for file in folder.glob("*.parquet")),
-    ]:
-        files.setdefault(file.stem, []).append(file)
+    files = {file.stem: [file] for file in output.glob(HISTORY_FILE)}
+    for run in runs.items():
+        for name, paths in result_files(*run).items():
+            files.setdefault(name, []).extend(paths)
     for name, paths in files.items():
-        listed = ", ".join(literal(exact_path(path)) for path in paths)
-        connection.execute(
-            f"create view {identifier(name)} as from read_parquet([{listed}], union_by_name = "
-            "true, hive_partitioning = false)"
-        )
+        connection.execute(f"create view {identifier(name)} as from {parquet_rows(paths)}")
 
 
-def _stack_records(connection: Connection, folders: Sequence[Path]) -> None:
+def _stack_records(connection: Connection, runs: dict[Path, Manifest]) -> None:
     """The record tables lack the stamp that the others have, so it is added."""
-    parts: dict[str, list[str]] = {name: [] for name in RECORD_TABLES}
-    for folder in folders:
-        _attach(connection, folder, folder.name)
-        day = literal(require_whole(folder)["valuation_date"])
-        for name, selects in parts.items():
+    stacks: dict[str, list[str]] = {name: [] for name in RECORD_TABLES}
+    for folder, manifest in runs.items():
+        if not (parts := published_parts(folder, manifest)):
+            attach_to_read(connection, folder, folder.name)
+        day = literal(manifest["valuation_date"])
+        for name, selects in stacks.items():
+            rows = parquet_rows(parts[name]) if parts else f"{identifier(folder.name)}.{name}"
             selects.append(
                 f"select {literal(folder.name)} as run_id, {day}::date as valuation_date, * "
-                f"from {identifier(folder.name)}.{name}"
+                f"from {rows}"
             )
-    for name, selects in parts.items():
+    for name, selects in stacks.items():
         connection.execute(f"create view {name} as {' union all by name '.join(selects)}")

@@ -59,3 +59,4 @@ TABLES = _read_registry()
 HISTORY = TABLES.pop("history")  # it spans runs, so is in none of them
 RECORD_TABLES = [name for name, table in TABLES.items() if table.is_record]
 RESULT_TABLES = {name: table for name, table in TABLES.items() if not table.is_record}
+POLICY_TABLES = [*RECORD_TABLES, "policy_values"]  # those that grow with the book

@@ -4,7 +4,6 @@ import hashlib
 import json
 import logging
 import shutil
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
@@ -14,7 +13,6 @@ import polars as pl
 
 from riskmodels._cautions import Caution
 from riskmodels._evidence.counting import History
-from riskmodels._evidence.shards import Shard
 from riskmodels._reading.files import Inputs, file_digest
 from riskmodels._reading.queries import UNSEEN
 from riskmodels._records.ingest import Account
@@ -22,8 +20,9 @@ from riskmodels._records.reconcile import REJECTED_SCHEMA
 from riskmodels._records.shape import Shape
 from riskmodels._results import store
 from riskmodels._results.manifest import Manifest, package_versions
+from riskmodels._results.parts import published_parts
 from riskmodels._results.published import read_table
-from riskmodels._results.registry import STAMP
+from riskmodels._results.registry import RECORD_TABLES, STAMP
 from riskmodels._results.warehouse import WAREHOUSE_FILE
 from riskmodels._settings.portfolio import Portfolio
 from riskmodels._settings.stages import CountingSettings, ReadingSettings
@@ -51,8 +50,8 @@ class Gathered:
 
     account: Account
     history: History
-    warehouse: Path  # a private file that has the record tables
-    shards: Sequence[Shard] = ()
+    records: Path  # a private folder with the record tables, in a warehouse or as parts
+    part_count: int  # of each table, or zero if they are in the warehouse
     reused_from: str | None = None  # the run that read the records
 
 
@@ -65,6 +64,7 @@ def keys_of(portfolio: Portfolio, inputs: Inputs) -> Keys:
         ReadingSettings.of(portfolio).model_dump(mode="json"),
         CountingSettings.of(portfolio).model_dump(mode="json"),
         portfolio.publishing.policy_data,
+        portfolio.publishing.policy_storage,
         source_digest(),
         package_versions(),
     )
@@ -76,8 +76,7 @@ def _digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
-def _is_intact(folder: Path, manifest: Manifest, prefix: str = "") -> bool:
-    files = {name: digest for name, digest in manifest["files"].items() if name.startswith(prefix)}
+def _is_intact(folder: Path, files: dict[str, str]) -> bool:
     return all(
         (folder / name).is_file() and file_digest(folder / name) == digest
         for name, digest in files.items()
@@ -101,11 +100,11 @@ def unchanged_run(output: Path, valuation_date: date, keys: Keys) -> Path | None
     runs = [
         run for run in store.list_runs(output) if run[1]["valuation_date"] == str(valuation_date)
     ]
-    return (
-        runs[-1][0]
-        if runs and runs[-1][1]["keys"] == asdict(keys) and _is_intact(*runs[-1])
-        else None
-    )
+    if not runs:
+        return None
+    folder, manifest = runs[-1]
+    is_same = manifest["keys"] == asdict(keys) and _is_intact(folder, manifest["files"])
+    return folder if is_same else None
 
 
 def save_evidence(folder: Path, account: Account, history: History, curve: Curve | None) -> None:
@@ -113,7 +112,7 @@ def save_evidence(folder: Path, account: Account, history: History, curve: Curve
         (folder / EVIDENCE / moment).mkdir(parents=True, exist_ok=True)
         for name, table in tables.items():
             with (folder / EVIDENCE / moment / f"{name}.arrow").open("wb") as stream:
-                table.write_ipc(stream, compression="zstd", compat_level=pl.CompatLevel.oldest())
+                table.write_ipc(stream, compression="lz4", compat_level=pl.CompatLevel.oldest())
     facts = {
         "notes": account.notes,
         "warnings": [(warning.code, warning) for warning in account.warnings],
@@ -145,17 +144,13 @@ def load_evidence(output: Path, keys: Keys, scratch: Path) -> Gathered | None:
     runs = [run for run in store.list_runs(output) if run[1]["keys"]["evidence"] == keys.evidence]
     if not runs:
         return None
-    (folder, manifest), copy = runs[-1], scratch / "reused"
-    shutil.rmtree(copy, ignore_errors=True)
-    try:
-        shutil.copytree(folder, copy, ignore=shutil.ignore_patterns("*.wal", "policy_values.*"))
-        is_intact = all(
-            _is_intact(copy, manifest, name)
-            for name in (EVIDENCE, WAREHOUSE_FILE, "reconciliation", "rejected_records")
-        )
-    except OSError:  # removed meanwhile, or locked by a writer on Windows
-        is_intact = False
-    if not is_intact:
+    (folder, manifest), copy, records = runs[-1], scratch / "reused", scratch / "reused-records"
+    parts = published_parts(folder, manifest)
+    stored = tuple(f"{name}/" for name in RECORD_TABLES) if parts else (WAREHOUSE_FILE,)
+    if not (
+        _copy_intact(folder, manifest, (EVIDENCE, "reconciliation", "rejected_records"), copy)
+        and _copy_intact(folder, manifest, stored, records)
+    ):
         logger.warning("Run %s has been altered, so the records are read again.", folder.name)
         return None
     facts = _read_facts(copy)
@@ -168,4 +163,17 @@ def load_evidence(output: Path, keys: Keys, scratch: Path) -> Gathered | None:
         [Caution(*warning) for warning in facts["warnings"]],
     )
     history = History(read_evidence(copy), read_evidence(copy, "earlier"))
-    return Gathered(account, history, copy / WAREHOUSE_FILE, reused_from=folder.name)
+    return Gathered(account, history, records, len(parts.get("policies", ())), folder.name)
+
+
+def _copy_intact(folder: Path, manifest: Manifest, starts: tuple[str, ...], copy: Path) -> bool:
+    """Copy the run's files whose names start as one of these, and say if they are unaltered."""
+    files = {name: digest for name, digest in manifest["files"].items() if name.startswith(starts)}
+    shutil.rmtree(copy, ignore_errors=True)
+    try:
+        for name in files:
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(folder / name, copy / name)
+        return _is_intact(copy, files)
+    except OSError:  # removed meanwhile, or locked by a writer on Windows
+        return False

@@ -273,12 +273,17 @@ class Estimation(Section):
 
 class Publishing(Section):
     policy_data: bool = True
+    policy_storage: Literal["warehouse", "parquet"] = "warehouse"
     large_move: Annotated[float, Field(gt=0)] = 0.25
     on_large_move: Literal["warn", "block", "ignore"] = "warn"
     keep_runs: Annotated[int, Field(ge=1)] | None = None
     block_on: Annotated[
         list[Annotated[str, AfterValidator(_known_code)]], BeforeValidator(_as_list)
     ] = []
+
+    @property
+    def has_parts(self) -> bool:
+        return self.policy_storage == "parquet"
 
     @property
     def blocking_codes(self) -> set[str]:

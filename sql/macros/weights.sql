@@ -36,8 +36,3 @@ cast(value as decimal(18, 8));
 -- Weighted days on the renewal model's clock, in steps of 2%, so that policies share cells.
 create or replace temp macro clock_band(days) as
 cast(if(getvariable('is_weighted') and days > 50, exp(round(50 * ln(days)) / 50), days) as integer);
-
--- A policy's claims over those of its cell's mean policy. A heavier past makes the same record
--- less telling, by the cell's `damping`. Being linear, the shares of a cell average exactly 1.
-create or replace temp macro claims_share(weight, past_weight, cell, damping) as
-weight / cell.weight - damping * (past_weight / cell.past_weight - 1);

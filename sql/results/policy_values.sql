@@ -26,32 +26,20 @@ with joined as (
             and if(getvariable('has_lapses'), states.age, null) is not distinct from renewal.age
 ),
 
+shared as (
+    select
+        *,
+        claims_shares(risk_weight, past_risk_weight, markov) as markov_shares,
+        claims_shares(risk_weight, risk_weight, renewal) as renewal_shares
+    from joined
+),
+
 moved as (
     select
         *,
-        claims_share(risk_weight, past_risk_weight, markov, markov.damping) as markov_share,
-        claims_share(risk_weight, past_risk_weight, markov, markov.first_year_damping)
-            as markov_first_share,
-        markov.expected_cost * markov_share * severity / markov.severity as markov_cost,
-        markov.first_year_cost * markov_first_share * severity / markov.first_year_severity
-            as markov_first_cost,
-        severity * sqrt(markov_share * (1 + own_variance) / markov.square_severity)
-            as markov_spread,
-        severity
-        * sqrt(markov_first_share * (1 + own_variance) / markov.first_year_square_severity)
-            as markov_first_spread,
-        claims_share(risk_weight, risk_weight, renewal, renewal.damping) as renewal_share,
-        claims_share(risk_weight, risk_weight, renewal, renewal.first_year_damping)
-            as renewal_first_share,
-        renewal.expected_cost * renewal_share * severity / renewal.severity as renewal_cost,
-        renewal.first_year_cost * renewal_first_share * severity / renewal.first_year_severity
-            as renewal_first_cost,
-        severity * sqrt(renewal_share * (1 + own_variance) / renewal.square_severity)
-            as renewal_spread,
-        severity
-        * sqrt(renewal_first_share * (1 + own_variance) / renewal.first_year_square_severity)
-            as renewal_first_spread
-    from joined
+        own_values(markov, markov_shares, severity, own_variance) as by_markov,
+        own_values(renewal, renewal_shares, severity, own_variance) as by_renewal
+    from shared
 )
 
 select
@@ -69,24 +57,24 @@ select
     frequency_relativity,
     severity_relativity,
     own_severity_relativity,
-    markov.expected_claims * markov_share as markov_expected_claims,
-    markov_cost as markov_expected_cost,
-    markov.sd_cost * markov_spread as markov_sd_cost,
-    markov.expected_value_ratio * markov_first_cost as markov_expected_value_premium,
-    markov_first_cost + markov.standard_deviation_loading * markov_first_spread
+    by_markov.claims as markov_expected_claims,
+    by_markov.cost as markov_expected_cost,
+    by_markov.sd_cost as markov_sd_cost,
+    markov.expected_value_ratio * by_markov.first_cost as markov_expected_value_premium,
+    by_markov.first_cost + markov.standard_deviation_loading * by_markov.first_spread
         as markov_standard_deviation_premium,
-    markov_first_cost + markov.distortion_loading * markov_first_spread
+    by_markov.first_cost + markov.distortion_loading * by_markov.first_spread
         as markov_distortion_premium,
-    if(premium > 0, markov_first_cost / premium, null) as markov_loss_ratio,
-    premium * markov.annuity - markov_cost as markov_net_present_value,
-    renewal.expected_claims * renewal_share as renewal_expected_claims,
-    renewal_cost as renewal_expected_cost,
-    renewal.sd_cost * renewal_spread as renewal_sd_cost,
-    renewal.expected_value_ratio * renewal_first_cost as renewal_expected_value_premium,
-    renewal_first_cost + renewal.standard_deviation_loading * renewal_first_spread
+    if(premium > 0, by_markov.first_cost / premium, null) as markov_loss_ratio,
+    premium * markov.annuity - by_markov.cost as markov_net_present_value,
+    by_renewal.claims as renewal_expected_claims,
+    by_renewal.cost as renewal_expected_cost,
+    by_renewal.sd_cost as renewal_sd_cost,
+    renewal.expected_value_ratio * by_renewal.first_cost as renewal_expected_value_premium,
+    by_renewal.first_cost + renewal.standard_deviation_loading * by_renewal.first_spread
         as renewal_standard_deviation_premium,
-    renewal_first_cost + renewal.distortion_loading * renewal_first_spread
+    by_renewal.first_cost + renewal.distortion_loading * by_renewal.first_spread
         as renewal_distortion_premium,
-    if(premium > 0, renewal_first_cost / premium, null) as renewal_loss_ratio,
-    premium * renewal.annuity - renewal_cost as renewal_net_present_value
+    if(premium > 0, by_renewal.first_cost / premium, null) as renewal_loss_ratio,
+    premium * renewal.annuity - by_renewal.cost as renewal_net_present_value
 from moved

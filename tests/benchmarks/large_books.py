@@ -41,6 +41,28 @@ def large_book(folder, millions, layout):
     return book
 
 
+def in_several_files(book, count=4):
+    """A folder beside the book, in which each of its files is cut into several."""
+    folder = book.with_name(f"{book.name}-in-{count}")
+    if (folder / "portfolio.toml").exists():
+        return folder
+    folder.mkdir(exist_ok=True)
+    text = (book / "portfolio.toml").read_text()
+    for file in book.glob("*.csv"):
+        with file.open("rb") as lines:
+            header = lines.readline()
+            for number in range(count):
+                with (folder / f"{file.stem}-{number}.csv").open("wb") as part:
+                    part.write(header)
+                    while part.tell() <= file.stat().st_size / count + len(header) and (
+                        line := lines.readline()
+                    ):
+                        part.write(line)
+        text = text.replace(f'"{file.name}"', f'"{file.stem}-*.csv"')
+    (folder / "portfolio.toml").write_text(text)
+    return folder
+
+
 def write(book, millions, layout):
     import contextlib
 

@@ -11,9 +11,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
-from large_books import LAYOUTS, large_book
+import psutil
+from large_books import LAYOUTS, in_several_files, large_book
 from timing import report
 
 # The floor: a run too leaves its records on disk.
@@ -51,6 +53,20 @@ path.write_text(path.read_text().replace("horizon_years = 10", f"horizon_years =
 RESULT_ROWS = """
 import sys, duckdb
 print(duckdb.read_parquet(f"{sys.argv[1]}/portfolio_risk.parquet").count("*").fetchall()[0][0])
+"""
+# The command, which leaves its own CPU time in a file. With Dask, it starts no model processes.
+TIMED_RUN = """
+import pathlib, sys, time
+from riskmodels._cli.main import main
+status = main(["run", sys.argv[1], "--output", sys.argv[2]])
+pathlib.Path(sys.argv[2], "cpu").write_text(str(time.process_time()))
+sys.exit(status)
+"""
+SAME_RUNS = """
+import pathlib, sys
+sys.path.insert(0, sys.argv[1])
+from same_runs import assert_same_run
+assert_same_run(*map(pathlib.Path, sys.argv[2:]))
 """
 SAMPLE = Path(__file__).parents[2] / "data/sample/portfolio.toml"
 
@@ -146,14 +162,50 @@ def policies(folder):
     report("Growth in time from 1 to 10 million", large / small, 11, detail, at_least=False)
 
 
+def cpu_seconds(portfolio, output):
+    """Of a run through Prefect: in the starting process, in Prefect's server, and in all."""
+    command, server = [sys.executable, "-c", TIMED_RUN, portfolio, output], 0
+    environment = os.environ | {"PREFECT_HOME": str(output.parent / "prefect")}
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment) as child:
+        while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
+            with suppress(psutil.Error):
+                for process in psutil.Process(child.pid).children():
+                    if any(word.endswith("_serve.py") for word in process.cmdline()):
+                        server = sum(process.cpu_times()[:2])
+            time.sleep(0.2)
+    assert ended[1] == 0
+    return float((output / "cpu").read_text()), server, ended[2].ru_utime + ended[2].ru_stime
+
+
+def dask(folder, millions):
+    """The starting process's share of the work with two workers, and that the results agree."""
+    book = in_several_files(large_book(folder, millions, "terms"))
+    text = (book / "portfolio.toml").read_text() + '\n[engine]\nmemory_limit = "2GB"\n'
+    (book / "alone.toml").write_text(text)
+    (book / "dask.toml").write_text(f'{text}workers = 2\n[publishing]\npolicy_storage = "parquet"')
+    with tempfile.TemporaryDirectory(dir=book) as scratch:
+        alone, shared = Path(scratch, "alone"), Path(scratch, "shared")
+        own, server, total = cpu_seconds(book / "dask.toml", shared)
+        detail = (
+            f"CPU seconds: starting process {own:.1f}, workers {total - own - server:.1f}, and "
+            f"apart from both, Prefect's server {server:.1f}"
+        )
+        name = f"The starting process's share of the CPU time for {millions} million terms"
+        report(name, own / (total - server), 0.25, detail, at_least=False)
+        run(book / "alone.toml", alone)
+        measure("-c", SAME_RUNS, Path(__file__).parents[1], alone / "latest", shared / "latest")
+    print("    Every table equals that of one process.", flush=True)
+
+
 def main():
-    parts = {part.__name__: part for part in (start_up, growth, terms, years, policies)}
+    parts = {part.__name__: part for part in (start_up, growth, terms, years, policies, dask)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path)
     parser.add_argument("--only", choices=parts)
     parser.add_argument(
         "--largest", action="store_true", help="only the book of 50 million policies"
     )
+    parser.add_argument("--millions", type=int, default=10, help="of rows, for --only dask")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.folder or Path(scratch)
@@ -161,7 +213,10 @@ def main():
             compare(folder, 50, "4GB", "policies")
             return
         for part in [parts[options.only]] if options.only else parts.values():
-            part(Path(scratch) if part in (start_up, growth) else folder)
+            if part is dask:
+                dask(folder, options.millions)
+            else:
+                part(Path(scratch) if part in (start_up, growth) else folder)
 
 
 if __name__ == "__main__":

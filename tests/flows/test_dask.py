@@ -10,19 +10,16 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 import pytest
-from machines import descendants, finish, has_ended
-from polars.testing import assert_frame_equal
+from machines import RUN, descendants, finish, has_ended
+from same_runs import assert_same_run
 from support import PLAIN, run_of, synthetic
 
-from riskmodels._evidence.shards import Shard, shard_history
-from riskmodels._results.published import read_table
-from riskmodels._results.registry import RESULT_TABLES
-from riskmodels._results.reuse import read_evidence
 from riskmodels._settings.sections import Engine
 from riskmodels.errors import InputError
 from riskmodels.flows import _dask
 
 pytest.importorskip("prefect_dask")
+AS_PARTS = '[publishing]\npolicy_storage = "parquet"\n'
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
@@ -31,19 +28,6 @@ def wait_for(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
-
-
-def assert_same_run(one, other):
-    for moment in ("current", "earlier"):
-        expected = read_evidence(one, moment)
-        assert read_evidence(other, moment).keys() == expected.keys()
-        for name, table in read_evidence(other, moment).items():
-            assert_frame_equal(table, expected[name], check_exact=True)
-    for name, table in RESULT_TABLES.items():
-        tables = (
-            read_table(folder, name).drop("run_id").sort(table.key) for folder in (one, other)
-        )
-        assert_frame_equal(*tables, rel_tol=1e-9, abs_tol=0)
 
 
 @pytest.fixture
@@ -96,23 +80,25 @@ def test_a_cluster_changes_nothing_even_if_a_worker_is_killed(book, tmp_path):
             process = start("riskmodels", "run", path, "--output", output, output=subprocess.PIPE)
             if is_killing:
                 # One shard is done, so the others are under way.
-                wait_for(lambda: list(output.glob(".staging/*/shards/policy_periods-*")))
+                wait_for(lambda: list(output.glob(".staging/*/parts/policy_periods/*")))
                 workers[0].kill()
             _, errors = process.communicate(timeout=180)
             assert process.returncode == 0, errors
             assert all(line.startswith("[") for line in errors.splitlines()), errors
+            assert "where the run started" not in errors
             assert_same_run(alone, output / "latest")
 
         run(tmp_path / "both", is_killing=False)
+        path.write_text(path.read_text() + AS_PARTS)
         run(tmp_path / "one", is_killing=True)
 
 
 @pytest.mark.slow
 def test_local_workers_change_nothing_and_end_with_the_run(book, machine):
     path, alone = book
-    path.write_text(path.read_text() + "[engine]\nworkers = 2\n")
+    path.write_text(path.read_text() + "[engine]\nworkers = 2\nshards = 3\n" + AS_PARTS)
     run = machine.start("-m", "riskmodels", "run", path)
-    wait_for(lambda: list(path.parent.glob("out/.staging/*/shards/policy_periods-*")))
+    wait_for(lambda: list(path.parent.glob("out/.staging/*/parts/policy_periods/*")))
     started = descendants(run)
     status, _, errors = finish(run)
     assert status == 0, errors
@@ -120,6 +106,23 @@ def test_local_workers_change_nothing_and_end_with_the_run(book, machine):
     assert_same_run(alone, path.parent / "out/latest")
     assert len(started) >= 3  # the server and the workers
     assert all(has_ended(process, within=5) for process in started)
+
+
+@pytest.mark.slow
+def test_bad_records_read_on_a_worker_give_the_error_of_one_process(machine, cli):
+    path = machine.write_book()
+    path.write_text(path.read_text() + "[engine]\nworkers = 1\n")
+    with (path.parent / "claims.csv").open("a") as claims:
+        claims.writelines(f"stranger{n},2022-01-01,1\n" for n in range(40))
+    status, _, errors = finish(machine.start(*RUN))
+    alone = cli("run", path, "--direct")
+    assert status == alone.status == 2
+    assert errors[errors.index("error:") :] == alone.err[alone.err.index("error:") :]
+    assert "Traceback" not in errors
+    # The message quotes a few rows, but its account has them all.
+    stored = b"".join(file.read_bytes() for file in machine.folder.glob("prefect/*/prefect.db*"))
+    assert b"read records" in stored
+    assert b"stranger39" not in stored
 
 
 def test_an_unreachable_scheduler_is_named(monkeypatch):
@@ -132,9 +135,3 @@ def test_an_unreachable_scheduler_is_named(monkeypatch):
             _dask.on_dask(Engine(scheduler=address)),
         ):
             pass
-
-
-def test_a_worker_with_other_code_is_refused(tmp_path):
-    shard = Shard(tmp_path, 0, None, None, None, source="other")
-    with pytest.raises(InputError, match="another version of riskmodels"):
-        shard_history(shard, {}, has_policy_data=True)

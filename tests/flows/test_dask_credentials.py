@@ -23,9 +23,9 @@ def write_credentials(folder, name):
 
 @pytest.mark.slow
 def test_a_local_cluster_lets_in_only_its_own_run():
-    with _dask.on_dask(Engine(workers=1)) as map_shards:
-        assert map_shards.args[0].startswith("tls://127.0.0.1:")
-        address, security = map_shards.args
+    with _dask.on_dask(Engine(workers=1)) as reached:
+        assert reached.address.startswith("tls://127.0.0.1:")
+        address, security = reached.address, reached.security
         with distributed.Client(address, security=security, set_as_default=False) as client:
             assert client.submit(abs, -1).result() == 1
             info = client.scheduler_info()
@@ -65,8 +65,8 @@ def test_an_outside_scheduler_is_reached_with_the_right_files_only(tmp_path, mon
         security=write_credentials(tmp_path, "a"),
     ) as cluster:
         scheduler = cluster.scheduler_address
-        with _dask.on_dask(Engine(scheduler=scheduler, **FILES), tmp_path) as map_shards:
-            address, security = map_shards.args
+        with _dask.on_dask(Engine(scheduler=scheduler, **FILES), tmp_path) as reached:
+            address, security = reached.address, reached.security
             with distributed.Client(address, security=security, set_as_default=False) as client:
                 assert client.submit(abs, -1).result() == 1
         monkeypatch.setattr(_dask, "PATIENCE_SECONDS", 1)

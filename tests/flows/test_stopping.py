@@ -110,7 +110,8 @@ def test_a_signal_at_other_moments(machine):
 @pytest.mark.slow
 def test_a_signal_through_prefect_and_dask(machine):
     output = small_book(machine, engine="workers = 1")
-    assert_all_stop(machine, (RUN, "riskmodels._evidence.shards:add_up", SIGINT, "query"))
+    # The signal comes while the worker reads the records.
+    assert_all_stop(machine, (RUN, "riskmodels._pipeline.errands:pack", SIGINT, "none"))
     quiet_book(machine.folder)
     assert_all_stop(machine, (RUN, "read records", SIGTERM, "query"))
     assert not store.list_runs(output)

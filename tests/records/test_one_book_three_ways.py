@@ -118,7 +118,7 @@ def test_shards_give_the_same_evidence(tmp_path):
         parts = shards.split(
             Records(connection, account), settings, portfolio.engine, tmp_path / "s"
         )
-    added = shards.add_up([shards.shard_history(p, whole, has_policy_data=False) for p in parts])
+    added = shards.add_up([shards.shard_history(p, whole) for p in parts])
     assert_same(
         added.current, evidence_of(write(tmp_path / "t", forms["terms"], claims, **options))
     )

@@ -106,6 +106,7 @@ CHANGES = {
     "reinsurance.stop_loss.retention": 5000.0,
     "reinsurance.stop_loss.limit": 1000.0,
     "publishing.policy_data": False,
+    "publishing.policy_storage": "parquet",
     "publishing.large_move": 0.1,
     "publishing.on_large_move": "warn",
     "publishing.keep_runs": 1,
