@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
-from matplotlib.axes import Axes
 
 from riskmodels._report.blocks import MODEL_NAMES, Block, Key, Row, Table, percent
-from riskmodels._report.canvas import COLOURS, INK, Canvas, as_percent, logarithmic
+from riskmodels._report.canvas import COLOURS, Canvas
+from riskmodels._report.panel import AREAS, INK, Panel
 from riskmodels._report.results import Results
 
 
@@ -41,8 +41,8 @@ def backtest(results: Results) -> Iterator[Block]:
     if len(bands) > 1:
         canvas = Canvas("backtest", 1 + has_costs, height=70 + 19 * len(bands))
         for measure in ("claims", "cost")[: 1 + has_costs]:
-            axes = canvas.panel(measure.capitalize(), "Actual over expected", "", left=76)
-            _draw_ratios(axes, table, bands, measure)
+            panel = canvas.panel(measure.capitalize(), "Actual over expected", "", left=76)
+            _draw_ratios(panel, table, bands, measure)
         keys = [Key(MODEL_NAMES[row["model"]], COLOURS[row["model"]], "dot") for row in book]
         yield canvas.chart("By age and by claims so far, a year ago, with 95% intervals †", keys)
 
@@ -65,24 +65,22 @@ def _bands(table: pl.DataFrame) -> dict[tuple[str, str], str]:
 
 
 def _draw_ratios(
-    axes: Axes, table: pl.DataFrame, bands: dict[tuple[str, str], str], measure: str
+    panel: Panel, table: pl.DataFrame, bands: dict[tuple[str, str], str], measure: str
 ) -> None:
     places = {band: place for place, band in enumerate(bands)}
     models, ratios = table.partition_by("model"), table[f"{measure}_ratio"].drop_nulls().to_numpy()
     # One band that is far out must not squeeze the others against 100%.
     if ratios.max(initial=0) > 4 and ratios.min() > 0:
-        logarithmic(axes, "x", min(ratios.min(), 1) / 1.5, ratios.max() * 1.5)
-        axes.set_xlabel("Actual over expected (log scale)")
+        panel.x.logarithmic(min(ratios.min(), 1) / 1.5, ratios.max() * 1.5)
+        panel.x.label = "Actual over expected (log scale)"
     for number, rows in enumerate(models):
         colour = COLOURS[rows["model"][0]]
         y = np.array([places.get(band, np.nan) for band in rows.select("dimension", "band").rows()])
         y = y + 0.24 * (number - (len(models) - 1) / 2)
         ratio, low, high = (rows[f"{measure}_ratio{e}"].to_numpy() for e in ("", "_low", "_high"))
         breaks = np.full(len(y), np.nan)
-        axes.plot(np.c_[low, high, breaks].ravel(), np.repeat(y, 3), color=colour, lw=1)
-        axes.plot(ratio, y, "o", color=colour, ms=4, mew=0)
-    axes.axvline(1, color=INK, lw=0.8, zorder=1)
-    axes.set_yticks(range(len(bands)), list(bands.values()))
-    axes.set_ylim(len(bands) - 0.5, -0.5)
-    axes.grid(False, axis="y")
-    as_percent(axes, "x")
+        panel.line(np.c_[low, high, breaks].ravel(), np.repeat(y, 3), colour, width=1)
+        panel.dots(ratio, y, colour, size=4)
+    panel.rule(INK, x=1, layer=AREAS)
+    panel.y.named(list(bands.values()), is_downward=True)
+    panel.x.as_percent()

@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
-from matplotlib.axes import Axes
 
 from riskmodels._numerics.arrays import Floats
 from riskmodels._report.blocks import Block, Key
-from riskmodels._report.canvas import FIT, INK, Canvas, whole_numbers
+from riskmodels._report.canvas import FIT, Canvas
+from riskmodels._report.panel import INK, TOP, Panel
 from riskmodels._report.results import CHARTED_SEGMENTS, Results
 
 STATES_SHOWN, LEAST_SHOWN = 6, 5e-4
+HEAT = "#084a91"
 
 
 def _clock(table: pl.DataFrame) -> str:
@@ -28,8 +29,8 @@ def frequency(results: Results) -> Iterator[Block]:
     canvas, is_clipped = Canvas("frequency", len(parts)), False
     x_label = "Age (years)" if clock == "age" else "Years observed"
     for segment, rows in parts.items():
-        axes = canvas.panel(results.segment_name(segment), x_label, "Claims per policy-year")
-        is_clipped |= _draw_rates(axes, rows, clock)
+        panel = canvas.panel(results.segment_name(segment), x_label, "Claims per policy-year")
+        is_clipped |= _draw_rates(panel, rows, clock)
     if clock != "age":
         yield "The records have no ages, so the years for which a policy was observed stand in."
     keys = [
@@ -46,7 +47,7 @@ def frequency(results: Results) -> Iterator[Block]:
         yield "This run projects with empirical matrices, so the fitted rate is only a guide."
 
 
-def _draw_rates(axes: Axes, rows: pl.DataFrame, clock: str) -> bool:
+def _draw_rates(panel: Panel, rows: pl.DataFrame, clock: str) -> bool:
     """Returns whether a raw rate is off the scale."""
     x, raw, fitted, low, high, exposure = (
         rows.select(
@@ -66,21 +67,19 @@ def _draw_rates(axes: Axes, rows: pl.DataFrame, clock: str) -> bool:
     solid = np.nan_to_num(raw[weight >= 0.05]).max(initial=0)
     top = 1.15 * max(solid, np.minimum(high, 3 * fitted).max()) or 1
     if len(x) == 1:
-        axes.set_xlim(x[0] - 0.9, x[0] + 0.9)
+        panel.x.start, panel.x.end = x[0] - 0.9, x[0] + 0.9
     across = x if len(x) > 1 else x + np.array([-0.3, 0.3])
-    axes.fill_between(across, low, np.minimum(high, top), color=FIT, alpha=0.2, linewidth=0)
-    axes.plot(across, np.broadcast_to(fitted, across.shape), color=FIT, zorder=3)
+    panel.band(across, low, np.minimum(high, top), FIT)
+    panel.line(across, np.broadcast_to(fitted, across.shape), FIT, layer=TOP)
     # Three sizes of marker make a far smaller file than a size for each.
     sizes = np.digitize(weight, [0.1, 0.5])
     for size in np.unique(sizes):
         shown = (sizes == size) & (raw <= top)
-        axes.plot(
-            x[shown], raw[shown], "o", color=INK, ms=2 + size, mew=0, alpha=0.7, clip_on=False
-        )
+        panel.dots(x[shown], raw[shown], INK, size=2 + size, opacity=0.7)
     if (is_above := raw > top).any():
-        axes.plot(x[is_above], np.full(is_above.sum(), top), "^", color=INK, mew=0, clip_on=False)
-    axes.set_ylim(0, top)
-    whole_numbers(axes)
+        panel.dots(x[is_above], np.full(is_above.sum(), top), INK, is_arrow=True)
+    panel.y.start, panel.y.end = 0, top
+    panel.x.is_whole = True
     return bool(is_above.any())
 
 
@@ -136,14 +135,12 @@ def transitions(results: Results) -> Iterator[Block]:
     )
 
 
-def _heat_map(axes: Axes, chances: Floats, row_names: list[str], column_names: list[str]) -> None:
-    # The root keeps small chances visible beside the diagonal.
-    axes.pcolormesh(np.ma.masked_less(chances, LEAST_SHOWN) ** 0.5, cmap="Blues", vmin=0, vmax=1.1)
+def _heat_map(panel: Panel, chances: Floats, row_names: list[str], column_names: list[str]) -> None:
+    panel.x.named(column_names)
+    panel.y.named(row_names, is_downward=True)
+    halves = np.array([[-0.5], [0.5]])
     for i, j in np.argwhere(chances >= LEAST_SHOWN):
-        colour = "white" if chances[i, j] > 0.42 else INK
-        text = f"{100 * chances[i, j]:.1f}"
-        axes.text(j + 0.5, i + 0.5, text, ha="center", va="center", color=colour)
-    axes.set_xticks(np.arange(len(column_names)) + 0.5, column_names)
-    axes.set_yticks(np.arange(len(row_names)) + 0.5, row_names)
-    axes.invert_yaxis()
-    axes.grid(False)
+        # The root keeps small chances visible beside the diagonal.
+        panel.boxes(j + halves, i + halves, HEAT, opacity=np.sqrt(chances[i, j]))
+        colour, text = "white" if chances[i, j] > 0.42 else INK, f"{100 * chances[i, j]:.1f}"
+        panel.text(j, i, text, anchor="middle", colour=colour, shift=(0, 3))

@@ -6,7 +6,8 @@ import polars as pl
 
 from riskmodels._estimation import DAYS_PER_YEAR
 from riskmodels._report.blocks import Block, Key, Row, Table, in_words
-from riskmodels._report.canvas import FIT, GREY, INK, Canvas, as_percent, logarithmic
+from riskmodels._report.canvas import FIT, Canvas
+from riskmodels._report.panel import GREY, INK
 from riskmodels._report.results import CHARTED_SEGMENTS, LISTED_SEGMENTS, Results
 from riskmodels._text import figure
 
@@ -39,15 +40,17 @@ def gaps(results: Results) -> Iterator[Block]:
         seen = chosen["observed_survival"].to_numpy()
         least = seen[seen > 0].min(initial=1)
         y_label = "Share longer (log)" if least < 0.02 else "Share longer"
-        axes = canvas.panel(results.segment_name(segment), f"Gap ({unit})", y_label)
+        panel = canvas.panel(results.segment_name(segment), f"Gap ({unit})", y_label)
         if least < 0.02:
-            logarithmic(axes, "y", least / 3, 1.3)
+            panel.y.logarithmic(least / 3, 1.3)
         x = chosen["gap_years"] * scale
-        axes.plot(x, seen, "o", color=INK, mew=0, alpha=0.7)
-        axes.plot(plain["gap_years"] * scale, plain["fitted_survival"], "--", color=GREY, lw=1)
-        axes.plot(x, chosen["fitted_survival"], color=FIT)
-        axes.set_xlim(left=0)
-        as_percent(axes, "y")
+        panel.dots(x, seen, INK, opacity=0.7)
+        panel.line(
+            plain["gap_years"] * scale, plain["fitted_survival"], GREY, width=1, mark="dashed"
+        )
+        panel.line(x, chosen["fitted_survival"], FIT)
+        panel.x.start = 0
+        panel.y.as_percent()
     keys = [
         Key("Observed (Kaplan-Meier)", INK, "dot"),
         Key("The law in use", FIT),
@@ -165,18 +168,18 @@ def _large_claims(results: Results) -> Iterator[Block]:
 
 
 def _draw_sizes(canvas: Canvas, title: str, rows: pl.DataFrame, tail: Row | None) -> None:
-    axes = canvas.panel(title, "Claim size (money, log scale)", "Share larger (log)")
+    panel = canvas.panel(title, "Claim size (money, log scale)", "Share larger (log)")
     x, seen = (rows[name].to_numpy() for name in ("claim_size", "observed_survival"))
     # The smallest claims would take half of the axis and show nothing.
     start = x[seen >= 0.9 * seen.max()].max()
-    logarithmic(axes, "x", start / 2, x.max() * 1.5)
-    logarithmic(axes, "y", seen.min() / 3, 1.4)
-    as_percent(axes, "y")
+    panel.x.logarithmic(start / 2, x.max() * 1.5)
+    panel.y.logarithmic(seen.min() / 3, 1.4)
+    panel.y.as_percent()
     for law in rows.filter(~pl.col("is_selected")).partition_by("family"):
-        axes.plot(law["claim_size"], law["fitted_survival"], "--", color=GREY, lw=0.8)
+        panel.line(law["claim_size"], law["fitted_survival"], GREY, width=0.8, mark="dashed")
     chosen = rows.filter("is_selected")
-    axes.plot(chosen["claim_size"], chosen["observed_survival"], "o", color=INK, mew=0, alpha=0.7)
-    axes.plot(chosen["claim_size"], chosen["fitted_survival"], color=FIT)
+    panel.dots(chosen["claim_size"], chosen["observed_survival"], INK, opacity=0.7)
+    panel.line(chosen["claim_size"], chosen["fitted_survival"], FIT)
     if tail:
         far = chosen.filter(pl.col("claim_size") >= tail["tail_threshold"])
-        axes.plot(far["claim_size"], far["fitted_survival"], color=TAIL)
+        panel.line(far["claim_size"], far["fitted_survival"], TAIL)

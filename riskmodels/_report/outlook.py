@@ -5,18 +5,10 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from matplotlib.axes import Axes
 
 from riskmodels._report.blocks import MODEL_NAMES, Block, Key, Table, chance, percent, years
-from riskmodels._report.canvas import (
-    COLOURS,
-    GREY,
-    INK,
-    Canvas,
-    as_percent,
-    logarithmic,
-    whole_numbers,
-)
+from riskmodels._report.canvas import COLOURS, Canvas
+from riskmodels._report.panel import AREAS, GREY, INK, Panel
 from riskmodels._report.results import LISTED_SEGMENTS, WITH_ALL, WITH_ERROR, Results
 from riskmodels._results.published import HEADLINE_LEVEL
 
@@ -49,11 +41,11 @@ def projections(results: Results) -> Iterator[Block]:
     for rows in totals.partition_by("model"):
         colour = COLOURS[model := rows["model"][0]]
         width = 1.8 if model == results.models[0] else 0.9
-        counts.plot(x, np.diff(rows["expected_claims"], prepend=0), color=colour, lw=width)
-        average.plot(x, rows[measure].to_numpy() / x, color=colour, lw=width)
-    counts.set_ylim(0, 1.05 * counts.get_ylim()[1])
-    for axes in (counts, average):
-        whole_numbers(axes)
+        counts.line(x, np.diff(rows["expected_claims"], prepend=0), colour, width=width)
+        average.line(x, rows[measure].to_numpy() / x, colour, width=width)
+    counts.y.start, counts.y.end = 0, 1.05 * counts.y.ends[1]
+    for panel in (counts, average):
+        panel.x.is_whole = True
     keys = _model_keys(results) + _draw_bands(average, results)
     yield canvas.chart("The whole book, year by year", keys)
     yield (
@@ -68,15 +60,13 @@ def projections(results: Results) -> Iterator[Block]:
     )
 
 
-def _draw_bands(axes: Axes, results: Results) -> list[Key]:
+def _draw_bands(panel: Panel, results: Results) -> list[Key]:
     risk = results.quantiles.filter("is_recommended").sort("horizon_years")
     low, high = (risk.filter(level=level) for level in (0.005, 0.995))
     x, keys = low["horizon_years"].to_numpy(), []
     for order, (end, grey) in enumerate(zip(SOURCES, (INK, "#6e7681", "#c4c9d0"), strict=True)):
         edges = (edge[f"value_at_risk{end}"].to_numpy() / x for edge in (low, high))
-        axes.fill_between(
-            x, next(edges), next(edges), color=grey, alpha=0.3, lw=0, zorder=1 - order / 10
-        )
+        panel.band(x, next(edges), next(edges), grey, opacity=0.3, layer=AREAS - order / 10)
         keys.append(Key(SOURCES[end], grey, "band"))
     return keys
 
@@ -88,33 +78,33 @@ def loss_distribution(results: Results) -> Iterator[Block]:
         if results.models:
             yield Table("Quantiles of the number of claims", _cases(results), _count_rows(results))
         return
-    lines = {WITH_ALL: ("-", "line"), WITH_ERROR: ("--", "dashed"), "": (":", "dotted")}
+    lines = {WITH_ALL: "line", WITH_ERROR: "dashed", "": "dotted"}
     leading, *others = results.models
     canvas = Canvas("loss", len(results.horizons), height=210)
     for horizon in results.horizons:
-        axes = canvas.panel(
+        panel = canvas.panel(
             f"Over {years(horizon)}", "Present value (money)", "Chance of costing more (log)"
         )
-        logarithmic(axes, "y", 4e-4, 1.3)
-        as_percent(axes, "y")
+        panel.y.logarithmic(0.0004, 1.3)
+        panel.y.as_percent()
         for model in results.models:
             rows = curves.filter(model=model, horizon_years=horizon)
             for end in lines if model == leading else [WITH_ALL]:
                 width = 1.8 if (model, end) == (leading, WITH_ALL) else 1
                 x, y = rows["present_value"], 1 - rows[f"cdf{end}"]
-                axes.plot(x, y, lines[end][0], color=COLOURS[model], lw=width)
-        axes.axhline(1 - HEADLINE_LEVEL, color=GREY, lw=0.8)
+                panel.line(x, y, COLOURS[model], width=width, mark=lines[end])
+        panel.rule(GREY, y=1 - HEADLINE_LEVEL)
         # The label goes on the side that the curves leave free.
         first = results.headline.filter(horizon_years=horizon)["value_at_risk"].to_numpy().min()
-        is_left = np.interp(first, axes.get_xlim(), (0, 1)) > 0.27
-        axes.text(
+        is_left = np.interp(first, panel.x.ends, (0, 1)) > 0.27
+        panel.text(
             0.02 if is_left else 0.98,
             0.0058,
             f"VaR {percent(HEADLINE_LEVEL)}",
-            ha="left" if is_left else "right",
-            transform=axes.get_yaxis_transform(),
+            anchor="start" if is_left else "end",
+            x_is_share=True,
         )
-    keys = [Key(SOURCES[end], COLOURS[leading], mark) for end, (_, mark) in lines.items()]
+    keys = [Key(SOURCES[end], COLOURS[leading], mark) for end, mark in lines.items()]
     keys += [Key(f"{MODEL_NAMES[model]} model ‡", COLOURS[model]) for model in others]
     title = f"How much the whole book could cost, under the {MODEL_NAMES[leading]} model"
     yield canvas.chart(title, keys)

@@ -20,7 +20,6 @@ from riskmodels._report import (
     ruin,
     shared_years,
 )
-from riskmodels._report.canvas import house_style
 from riskmodels._report.results import Results
 from riskmodels._results.manifest import Manifest
 from riskmodels._text import figure, printable
@@ -56,8 +55,7 @@ SECTIONS = {
 def write_report(folder: Path, manifest: Manifest) -> None:
     """Write the report beside the Parquet tables that it is made from."""
     results = Results(folder, manifest)
-    with house_style():
-        sections = {title: list(build(results)) for title, build in SECTIONS.items()}
+    sections = {title: list(build(results)) for title, build in SECTIONS.items()}
     page = _template().render(
         manifest=manifest, sections={title: blocks for title, blocks in sections.items() if blocks}
     )

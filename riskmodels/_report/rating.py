@@ -5,12 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
-from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from numpy.typing import NDArray
 
 from riskmodels._report.blocks import Block, Chart, Key, Table, percent
-from riskmodels._report.canvas import COLOURS, GREY, INK, Canvas, as_percent, logarithmic
+from riskmodels._report.canvas import COLOURS, Canvas, shortened
+from riskmodels._report.panel import AREAS, GREY, INK
 from riskmodels._report.results import Results
 from riskmodels._results.lift import mean_deviance, read_lift
 from riskmodels._text import figure, printable
@@ -79,7 +78,7 @@ def _draw_levels(canvas: Canvas, rows: pl.DataFrame) -> None:
     label = "Relativity"
     if len(exposures) > len(levels):
         label += f" (largest {len(levels)} of {len(exposures):,} levels)"
-    axes = canvas.panel(rows["factor"][0], label, "", left=max(56, 12 + LETTER_WIDTH * room))
+    panel = canvas.panel(rows["factor"][0], label, "", left=max(56, 12 + LETTER_WIDTH * room))
     targets = rows.filter(pl.col("level").is_in(levels)).sort("target").partition_by("target")
     for number, part in enumerate(targets):
         colour = TARGETS[part["target"][0]]
@@ -87,16 +86,14 @@ def _draw_levels(canvas: Canvas, rows: pl.DataFrame) -> None:
         y += 0.3 * (number - (len(targets) - 1) / 2)
         middle, low, high = (part[column].to_numpy() for column in RELATIVITIES)
         breaks = np.full(len(y), np.nan)
-        axes.plot(np.c_[low, high, breaks].ravel(), np.repeat(y, 3), color=colour, lw=1)
-        axes.plot(middle, y, "o", color=colour, ms=4, mew=0)
-    axes.axvline(1, color=INK, lw=0.8, zorder=1)
+        panel.line(np.c_[low, high, breaks].ravel(), np.repeat(y, 3), colour, width=1)
+        panel.dots(middle, y, colour, size=4)
+    panel.rule(INK, x=1, layer=AREAS)
     places = np.arange(len(levels), dtype=float)
-    bars = _bars(places - 0.4, places + 0.4, np.array([exposures[level] for level in levels]))
-    _add_bars(axes, bars[:, :, ::-1], is_upright=False)
-    axes.set_yticks(places, [canvas.stand_in(level, room) for level in levels])
-    axes.set_ylim(len(levels) - 0.5, -0.5)
-    axes.set_xlim(left=0)
-    axes.grid(False, axis="y")
+    lengths = _bar_lengths(np.array([exposures[level] for level in levels]))
+    panel.boxes(lengths, places + np.array([[-0.4], [0.4]]), GREY, opacity=0.35, in_shares="x")
+    panel.y.named([shortened(level, room) for level in levels], is_downward=True)
+    panel.x.start = 0
 
 
 def _in_natural_order(level: str) -> str:
@@ -107,38 +104,30 @@ def _in_natural_order(level: str) -> str:
 def _draw_curve(canvas: Canvas, rows: pl.DataFrame) -> None:
     rows = rows.drop_nulls("factor_value").sort("target", "factor_value")
     values, exposures = _exposures(rows, "factor_value").to_numpy().T
-    axes = canvas.panel(rows["factor"][0], "Value", "Relativity")
+    panel = canvas.panel(rows["factor"][0], "Value", "Relativity")
     if is_skewed := values[0] > 0 and values[-1] > 10 * np.median(values):
-        logarithmic(axes, "x", values[0] / 1.2, values[-1] * 1.2)
-        axes.set_xlabel("Value (log scale)")
+        panel.x.logarithmic(values[0] / 1.2, values[-1] * 1.2)
+        panel.x.label = "Value (log scale)"
     elif values[0] >= 1000 and values[-1] < 2200:  # years are not counted in thousands
-        axes.xaxis.set_major_formatter("{x:g}")
+        panel.x.wording = "{:g}".format
     for part in rows.partition_by("target"):
         colour, x = TARGETS[part["target"][0]], part["factor_value"].to_numpy()
         middle, low, high = (part[column].to_numpy() for column in RELATIVITIES)
-        axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
-        axes.plot(x, middle, color=colour)
-    axes.axhline(1, color=INK, lw=0.8, zorder=1)
+        panel.band(x, low, high, colour)
+        panel.line(x, middle, colour)
+    panel.rule(INK, y=1, layer=AREAS)
     places = np.log(values) if is_skewed else values
     gaps = np.diff(places, prepend=-np.inf, append=np.inf)
     half = np.minimum(0.4 * np.minimum(gaps[:-1], gaps[1:]), np.ptp(places) / 25)
     edges = np.array([places - half, places + half])
-    starts, ends = np.exp(edges) if is_skewed else edges
-    _add_bars(axes, _bars(starts, ends, exposures), is_upright=True)
-    axes.set_ylim(bottom=0)
+    sides = np.exp(edges) if is_skewed else edges
+    panel.boxes(sides, _bar_lengths(exposures), GREY, opacity=0.35, in_shares="y")
+    panel.y.start = 0
 
 
-def _bars(starts: Floats, ends: Floats, exposures: Floats) -> Floats:
-    """The corners of each bar: across in the axis's units, and up in shares of the panel."""
-    tops, zeros = TALLEST_BAR * exposures / (exposures.max() or 1), np.zeros(len(exposures))
-    return np.stack([np.c_[starts, starts, ends, ends], np.c_[zeros, tops, tops, zeros]], axis=-1)
-
-
-def _add_bars(axes: Axes, corners: Floats, *, is_upright: bool) -> None:
-    """As one shape with no axis of its own, since a second axis would double the time to draw."""
-    transform = axes.get_xaxis_transform() if is_upright else axes.get_yaxis_transform()
-    bars = PolyCollection(list(corners), color=GREY, alpha=0.35, lw=0, transform=transform)
-    axes.add_collection(bars, autolim=False)
+def _bar_lengths(exposures: Floats) -> Floats:
+    """Where each bar starts and ends, in shares of the panel."""
+    return np.outer([0, TALLEST_BAR], exposures / (exposures.max() or 1))
 
 
 def _blanks(rows: pl.DataFrame) -> Iterator[Table]:
@@ -174,17 +163,12 @@ def _lift(lift: pl.DataFrame) -> Iterator[Block]:
         # Policies with one forecast stay together, so the tenths can be far from equal.
         middles = (exposure.cumsum() - exposure / 2) / exposure.sum()
         layer = 2 + has_factors
-        rates.plot(
-            middles,
-            expected / exposure,
-            "_-",
-            color=colour,
-            ms=8 * (len(deciles) == 1),
-            zorder=layer,
-        )
-        rates.plot(middles, actual / exposure, "o", color=colour, ms=4.5, mew=0, zorder=layer)
+        across = middles if len(deciles) > 1 else middles + np.array([-0.02, 0.02])
+        rates.line(across, expected / exposure, colour, layer=layer)
+        rates.dots(middles, actual / exposure, colour, size=4.5, layer=layer)
         ratio = actual / np.where(expected > 0, expected, np.nan)
-        ratios.plot(middles, ratio, "o:", color=colour, lw=0.8, ms=4.5, mew=0, zorder=layer)
+        ratios.line(middles, ratio, colour, width=0.8, mark="dotted", layer=layer)
+        ratios.dots(middles, ratio, colour, size=4.5, layer=layer)
         deviance = mean_deviance(lift.filter(has_factors=has_factors))
         rows.append(
             [
@@ -193,12 +177,12 @@ def _lift(lift: pl.DataFrame) -> Iterator[Block]:
                 "-" if deviance is None else f"{deviance:.4f}",
             ]
         )
-    ratios.axhline(1, color=INK, lw=0.8, zorder=1)
-    as_percent(ratios, "y")
-    rates.set_ylim(bottom=0)
-    for axes in (rates, ratios):
-        axes.set_xlim(0, 1.02)
-        as_percent(axes, "x")
+    ratios.rule(INK, y=1, layer=AREAS)
+    ratios.y.as_percent()
+    rates.y.start = 0
+    for panel in (rates, ratios):
+        panel.x.start, panel.x.end = 0, 1.02
+        panel.x.as_percent()
     headers = ["Forecast", "Actual claims", "Expected claims", "Ratio"]
     yield Table("The last year", [*headers, "Poisson deviance (lower is better)"], rows)
     keys = [Key(name, colour, "dot") for name, colour in FORECASTS.values()]

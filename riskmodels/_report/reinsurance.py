@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from riskmodels._report.blocks import Block, Chart, Key, Table, years
-from riskmodels._report.canvas import FIT, GREY, Canvas, whole_years
+from riskmodels._report.canvas import FIT, Canvas
+from riskmodels._report.panel import GREY
 from riskmodels._report.results import Results
 from riskmodels._text import figure
 
@@ -76,9 +77,9 @@ def _covers(covers: pl.DataFrame, past: pl.DataFrame) -> Table:
 def _chart(covers: pl.DataFrame, past: pl.DataFrame) -> Chart:
     canvas = Canvas("reinsurance", len(covers))
     for name, expected in covers.select("cover", "expected_cost").rows():
-        axes, paid = canvas.panel(name.capitalize(), "Year", "Recovery"), past.filter(cover=name)
-        axes.bar(paid["year"], paid["as_if_recovery"], color=GREY)
-        axes.axhline(expected, color=FIT)
-        whole_years(axes)
+        panel, paid = canvas.panel(name.capitalize(), "Year", "Recovery"), past.filter(cover=name)
+        panel.bars(paid["year"], paid["as_if_recovery"], GREY)
+        panel.rule(FIT, y=expected, width=1.5)
+        panel.x.as_years()
     keys = [Key("Would have paid, at next year's exposure", GREY, "dot"), Key("Expected", FIT)]
     return canvas.chart("Each cover in past years", keys)

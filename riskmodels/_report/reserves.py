@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from riskmodels._report.blocks import Block, Cards, Chart, Key, Row, Table, percent
-from riskmodels._report.canvas import FIT, GREY, INK, Canvas, as_percent, whole_numbers, whole_years
+from riskmodels._report.canvas import FIT, Canvas
+from riskmodels._report.panel import GREY, INK
 from riskmodels._report.results import LISTED_SEGMENTS, Results
 from riskmodels._results.published import book_reserve
 from riskmodels._text import figure
@@ -81,7 +82,7 @@ def _factors(factors: pl.DataFrame) -> Table:
 
 def _chart(triangles: pl.DataFrame, by_year: pl.DataFrame, factors: pl.DataFrame) -> Chart:
     canvas = Canvas("reserves", 2)
-    axes = canvas.panel("Development", "Development year", "Share of ultimate cost")
+    panel = canvas.panel("Development", "Development year", "Share of ultimate cost")
     shares = (
         triangles.group_by("accident_year", "development_year")
         .agg(pl.col("amount_to_date").sum())
@@ -91,16 +92,17 @@ def _chart(triangles: pl.DataFrame, by_year: pl.DataFrame, factors: pl.DataFrame
         .sort("accident_year", "development_year")
     )
     for rows in shares.partition_by("accident_year"):
-        axes.plot(rows["development_year"], rows["share"], "o-", color=GREY, lw=0.7, mew=0)
-    axes.plot(factors["development_year"], 1 / factors["factor_to_ultimate"], color=INK)
-    whole_numbers(axes)
-    as_percent(axes, "y")
+        panel.line(rows["development_year"], rows["share"], GREY, width=0.7)
+        panel.dots(rows["development_year"], rows["share"], GREY)
+    panel.line(factors["development_year"], 1 / factors["factor_to_ultimate"], INK)
+    panel.x.is_whole = True
+    panel.y.as_percent()
 
-    axes = canvas.panel("Ultimate cost", "Accident year", "Amount")
+    panel = canvas.panel("Ultimate cost", "Accident year", "Amount")
     years, recorded = by_year["accident_year"], by_year["amount_to_date"]
-    axes.bar(years, recorded, color=GREY)
-    axes.bar(years, by_year["reserve"], bottom=recorded, color=FIT)
-    whole_years(axes)
+    panel.bars(years, recorded, GREY)
+    panel.bars(years, by_year["reserve"], FIT, base=recorded)
+    panel.x.as_years()
     keys = [
         Key("Recorded, by accident year", GREY, "dot"),
         Key("Chain ladder", INK),

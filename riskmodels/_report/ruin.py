@@ -3,20 +3,11 @@
 from collections.abc import Iterator
 
 import polars as pl
-from matplotlib.axes import Axes
 
 from riskmodels._projection.year_paths import PATHS
 from riskmodels._report.blocks import Block, Cards, Key, Row, Table, chance, percent, span, years
-from riskmodels._report.canvas import (
-    COLOURS,
-    FIT,
-    GREY,
-    INK,
-    Canvas,
-    as_percent,
-    logarithmic,
-    whole_numbers,
-)
+from riskmodels._report.canvas import COLOURS, FIT, Canvas
+from riskmodels._report.panel import GREY, INK, Panel
 from riskmodels._report.results import Results
 from riskmodels._text import figure
 
@@ -57,12 +48,12 @@ def ruin(results: Results) -> Iterator[Block]:
         if has_path:
             keys.insert(0, Key("Within the horizon ‡", COLOURS[results.models[0]]))
             title = f"Capital for {chance(last['target_probability'])}"
-            axes = canvas.panel(title, "Horizon (years)", "Money")
-            _draw_capital(axes, within, papers, keys[0].colour)
+            panel = canvas.panel(title, "Horizon (years)", "Money")
+            _draw_capital(panel, within, papers, keys[0].colour)
         if papers:
             title = "The papers' models: ruin at any time"
-            axes = canvas.panel(title, "Initial surplus (money)", "Chance (log)", left=66)
-            _draw_curves(axes, results, last["surplus"], last["target_probability"])
+            panel = canvas.panel(title, "Initial surplus (money)", "Chance (log)", left=66)
+            _draw_curves(panel, results, last["surplus"], last["target_probability"])
         yield canvas.chart("Surplus and the chance of ruin", keys)
     yield from _deficits(results)
     yield from _classes(results)
@@ -106,33 +97,29 @@ def _simulated(row: Row) -> str:
     return chance(probability) if probability else f"under 1 in {PATHS:,}"
 
 
-def _draw_capital(axes: Axes, within: pl.DataFrame, papers: list[Row], colour: str) -> None:
-    axes.plot(within["horizon_years"], within["capital"], color=colour, lw=1.8)
+def _draw_capital(panel: Panel, within: pl.DataFrame, papers: list[Row], colour: str) -> None:
+    panel.line(within["horizon_years"], within["capital"], colour, width=1.8)
     for row in papers:
         if row["capital"] is not None:
             key = MODELS[row["ruin_model"]]
-            axes.axhline(row["capital"], ls=_line(key), color=key.colour, lw=1)
-    axes.set_ylim(bottom=0)
-    whole_numbers(axes)
+            panel.rule(key.colour, y=row["capital"], width=1, mark=key.mark)
+    panel.y.start = 0
+    panel.x.is_whole = True
 
 
-def _line(key: Key) -> str:
-    return "--" if key.mark == "dashed" else "-"
-
-
-def _draw_curves(axes: Axes, results: Results, surplus: float, target: float) -> None:
+def _draw_curves(panel: Panel, results: Results, surplus: float, target: float) -> None:
     curves = results.table("ruin_probabilities").sort("ruin_model", "surplus")
     least = max(curves["ruin_probability"].to_numpy().min(), target / 1000)
-    logarithmic(axes, "y", min(least, target / 3), 1.3)
-    as_percent(axes, "y")
+    panel.y.logarithmic(min(least, target / 3), 1.3)
+    panel.y.as_percent()
     for rows in curves.partition_by("ruin_model"):
         key = MODELS[rows["ruin_model"][0]]
-        axes.plot(rows["surplus"], rows["ruin_probability"], _line(key), color=key.colour)
-    axes.axhline(target, color=GREY, lw=0.8)
-    axes.axvline(surplus, color=GREY, lw=0.8)
-    axes.text(0.01, target * 1.2, f"Target {chance(target)}", transform=axes.get_yaxis_transform())
-    axes.annotate("Given surplus", (surplus, 0.7), (4, 0), textcoords="offset points", va="center")
-    axes.set_xlim(left=0)
+        panel.line(rows["surplus"], rows["ruin_probability"], key.colour, mark=key.mark)
+    panel.rule(GREY, y=target)
+    panel.rule(GREY, x=surplus)
+    panel.text(0.01, target * 1.2, f"Target {chance(target)}", x_is_share=True)
+    panel.text(surplus, 0.7, "Given surplus", shift=(4, 3))
+    panel.x.start = 0
 
 
 def _deficits(results: Results) -> Iterator[Block]:

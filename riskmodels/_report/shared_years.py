@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
-from matplotlib.axes import Axes
 
 from riskmodels._numerics.arrays import Floats
 from riskmodels._report.blocks import Block, Key, Table, percent, span
-from riskmodels._report.canvas import ALARM, FIT, GREY, INK, Canvas, as_percent, whole_years
+from riskmodels._report.canvas import ALARM, FIT, Canvas
+from riskmodels._report.panel import GREY, INK, Panel
 from riskmodels._report.results import Results
 from riskmodels._results.published import HEADLINE_LEVEL, describe_past_years
 
@@ -42,7 +42,7 @@ def calendar_effects(results: Results) -> Iterator[Block]:
     yield from _events(results)
 
 
-def _draw_factor(axes: Axes, table: pl.DataFrame, name: str) -> None:
+def _draw_factor(panel: Panel, table: pl.DataFrame, name: str) -> None:
     for rows in table.partition_by("is_future"):
         x = rows["year"].to_numpy()
         across = x if len(x) > 1 else x + np.array([-0.3, 0.3])
@@ -50,11 +50,11 @@ def _draw_factor(axes: Axes, table: pl.DataFrame, name: str) -> None:
             np.broadcast_to(rows[f"{name}_factor{end}"].to_numpy(), across.shape)
             for end in ("", "_low", "_high")
         )
-        axes.fill_between(across, low, high, color=FIT, alpha=0.2, lw=0)
-        axes.plot(across, factor, "--" if rows["is_future"][0] else "-", color=FIT)
-    axes.plot(table["year"], table[f"raw_{name}_factor"], "o", color=INK, ms=4, mew=0)
-    as_percent(axes, "y")
-    whole_years(axes)
+        panel.band(across, low, high, FIT)
+        panel.line(across, factor, FIT, mark="dashed" if rows["is_future"][0] else "line")
+    panel.dots(table["year"], table[f"raw_{name}_factor"], INK, size=4)
+    panel.y.as_percent()
+    panel.x.as_years()
 
 
 def _events(results: Results) -> Iterator[Block]:
@@ -84,10 +84,10 @@ def past_years(results: Results) -> Iterator[Block]:
     yield from describe_past_years(results.folder)
     canvas, is_outside = Canvas("past", len(measures), height=200), False
     for measure in measures:
-        axes = canvas.panel(
+        panel = canvas.panel(
             measure.capitalize(), "Year", "Money" if measure == "cost" else "Claims"
         )
-        is_outside |= _draw_forecasts(axes, table, measure)
+        is_outside |= _draw_forecasts(panel, table, measure)
     keys = [
         Key("Actual", INK, "dot"),
         *[Key("Actual, outside the range", ALARM, "dot")] * is_outside,
@@ -105,27 +105,27 @@ def past_years(results: Results) -> Iterator[Block]:
     )
 
 
-def _draw_forecasts(axes: Axes, table: pl.DataFrame, measure: str) -> bool:
+def _draw_forecasts(panel: Panel, table: pl.DataFrame, measure: str) -> bool:
     """Returns whether a year is outside its range."""
     x, actual = table["year"].to_numpy(), table[f"actual_{measure}"].to_numpy()
-    # Each year is a short piece of one long line, which is far quicker to draw than bars.
+    # Each year is a short piece of one long line.
     across = np.add.outer(x, [-0.35, 0.35, np.nan]).ravel()
 
     def pieces(column: str) -> Floats:
         return np.repeat(table[column].cast(pl.Float64).to_numpy(), 3)
 
     low, high = (pieces(f"forecast_{measure}_{end}") for end in ("low", "high"))
-    axes.fill_between(across, low, high, color=FIT, alpha=0.25, lw=0)
-    axes.plot(across, pieces(f"expected_{measure}"), color=FIT, lw=1, solid_capstyle="butt")
+    panel.band(across, low, high, FIT, opacity=0.25)
+    panel.line(across, pieces(f"expected_{measure}"), FIT, width=1)
     if measure == "cost":
         worst = pieces("value_at_risk_with_systemic_risk")
-        axes.plot(across, worst, color=GREY, solid_capstyle="butt")
+        panel.line(across, worst, GREY)
     is_outside = (~table[f"{measure}_percentile"].is_between(0.025, 0.975)).fill_null(False)
     for shown, colour in ((~is_outside.to_numpy(), INK), (is_outside.to_numpy(), ALARM)):
-        axes.plot(x[shown], actual[shown], "o", color=colour, ms=4.5, mew=0)
-    axes.set_xlim(x[0] - 0.9, x[-1] + 0.9)
-    axes.set_ylim(bottom=0)
-    whole_years(axes)
+        panel.dots(x[shown], actual[shown], colour, size=4.5)
+    panel.x.start, panel.x.end = x[0] - 0.9, x[-1] + 0.9
+    panel.y.start = 0
+    panel.x.as_years()
     return is_outside.any()
 
 

@@ -8,7 +8,6 @@ import sys
 from collections import Counter
 from datetime import date
 
-import matplotlib as mpl
 import polars as pl
 import pytest
 from support import POLICIES, run_of, write_portfolio
@@ -17,7 +16,7 @@ from riskmodels._report.page import write_report
 from riskmodels._results.manifest import read_manifest
 from riskmodels._results.published import read_table
 
-# Such as matplotlib's, about a glyph that its font lacks or an axis with no range.
+# Such as one about an axis with no range.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 ODD_NAME = '<i>"$x_$&@0@ 車 गाड़ी\x1b\u202e'
@@ -137,19 +136,15 @@ def test_a_book_without_amounts_shows_quantiles_of_its_claims(tmp_path):
     assert not any("VaR" in text for text in words.values())
 
 
-def test_the_page_is_the_same_whatever_matplotlib_was_set_to(sample):
+def test_the_page_is_the_same_in_another_process(sample):
     script = (
         "import pathlib, sys; from riskmodels._report.page import write_report;"
         "from riskmodels._results.manifest import read_manifest;"
-        "folder = pathlib.Path(sys.argv[1]); write_report(folder, read_manifest(folder));"
-        "assert 'matplotlib.pyplot' not in sys.modules"
+        "folder = pathlib.Path(sys.argv[1]); write_report(folder, read_manifest(folder))"
     )
     subprocess.run([sys.executable, "-c", script, sample], check=True)
     elsewhere = (sample / "report.html").read_text(encoding="utf-8")
-    with mpl.rc_context({"axes.facecolor": "red", "text.usetex": True, "font.size": 30}):
-        before = mpl.rcParams.copy()
-        is_same = report_of(sample) == elsewhere
-        assert dict.__eq__(mpl.rcParams, before)  # Comparing as usual would choose a backend.
+    is_same = report_of(sample) == elsewhere
     assert is_same
 
 

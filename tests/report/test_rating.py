@@ -8,7 +8,6 @@ import pytest
 
 from riskmodels._cli.summary import _rating_lines
 from riskmodels._report.blocks import Chart, Table
-from riskmodels._report.canvas import house_style
 from riskmodels._report.rating import rating_factors
 from riskmodels._report.results import Results
 
@@ -49,8 +48,7 @@ def section(folder, *factors, lift=None):
         pl.concat(factors).write_parquet(folder / "rating_factors.parquet")
     if lift is not None:
         lift.write_parquet(folder / "backtest_lift.parquet")
-    with house_style():
-        blocks = list(rating_factors(Results(folder, {"settings": SETTINGS, "shape": {}})))
+    blocks = list(rating_factors(Results(folder, {"settings": SETTINGS, "shape": {}})))
     return [[block for block in blocks if isinstance(block, kind)] for kind in (str, Chart, Table)]
 
 

@@ -9,7 +9,6 @@ from support import ROOT
 
 from riskmodels._cli.summary import show_summary
 from riskmodels._report.blocks import Cards, Table
-from riskmodels._report.canvas import house_style
 from riskmodels._report.reserves import past_claims
 from riskmodels._report.results import Results
 from riskmodels._results.manifest import read_manifest
@@ -27,9 +26,8 @@ def sample(sample_run, tmp_path):
 
 
 def blocks_of(folder, kind=object):
-    with house_style():
-        blocks = past_claims(Results(folder, read_manifest(folder)))
-        return [block for block in blocks if isinstance(block, kind)]
+    blocks = past_claims(Results(folder, read_manifest(folder)))
+    return [block for block in blocks if isinstance(block, kind)]
 
 
 def summary_of(folder, capsys):
