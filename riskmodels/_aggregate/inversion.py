@@ -22,6 +22,7 @@ LogTransform = Callable[[Grid], Complexes]
 FIRST_COUNT, MAX_COUNT = 256, 4096
 POINTS_PER_TERM = 16
 MAX_WINDOWS = 40
+SLOW_FALL = 4
 # The survival function is followed down to this multiple of the tolerance.
 TAIL_DEPTH = 1e-5
 
@@ -66,8 +67,13 @@ class _Window:
         return len(self.amounts) // 4
 
 
-def invert(log_transform: LogTransform, outline: Outline, tolerance: float) -> Inverted:
-    """The survival function of a total, from its log Laplace transform and its outline."""
+def invert(
+    log_transform: LogTransform, outline: Outline, tolerance: float, least_chance: float = 0
+) -> Inverted:
+    """The survival function of a total, from its log Laplace transform and its outline.
+
+    A caller that needs no chance below `least_chance` is spared the windows of the far tail.
+    """
     floor = TAIL_DEPTH * tolerance * outline.chance_of_loss
     top, lower = outline.bulk_mean + 8 * outline.bulk_sd, outline.bulk_mean - 10 * outline.bulk_sd
 
@@ -75,14 +81,17 @@ def invert(log_transform: LogTransform, outline: Outline, tolerance: float) -> I
         count = FIRST_COUNT
         while is_first and count < MAX_COUNT and 0 < count * outline.graininess.step < 2 * length:
             count *= 2
+        error = np.inf
         while True:
             found = _window(
                 log_transform, Grid(length, count), lower, outline.chance_of_loss, floor
             )
-            error = found.errors[0 if is_first and lower else found.near :].max()
+            before, error = error, found.errors[0 if is_first and lower else found.near :].max()
             if error <= tolerance or count == MAX_COUNT or (is_first and found.leak > 100 * floor):
                 return found
-            count *= 2
+            # Beside a jump the error falls only as 1 / count, so doublings may be in vain.
+            is_in_vain = before < SLOW_FALL * error and error * count > tolerance * MAX_COUNT
+            count = MAX_COUNT if is_in_vain else 2 * count
 
     while True:
         lower = max(lower, 0)
@@ -92,7 +101,7 @@ def invert(log_transform: LogTransform, outline: Outline, tolerance: float) -> I
             break
         lower -= 3 * (top - lower)
 
-    while windows[-1].survival[-1] > floor and len(windows) < MAX_WINDOWS:
+    while windows[-1].survival[-1] > max(floor, least_chance) and len(windows) < MAX_WINDOWS:
         windows.append(window(4 * windows[-1].grid.length))
     typical = outline.bulk_mean / outline.chance_of_loss
     while (
@@ -139,9 +148,9 @@ def _window(
             if lower
             else (special.expm1(logs) + chance) * np.exp(s * start)
         )
-        series = fft.irfft(np.nan_to_num(shifted) * _filters(grid.count), points)[:, used] * points
-    position = np.arange(points)[used] / points
-    survival, rougher = chance * (1 + 1 / np.expm1(DAMPING)) - series * np.exp(DAMPING * position)
+        series = fft.irfft(np.nan_to_num(shifted) * _filters(grid.count), points)[:, used]
+    position, growth = _positions(points)
+    survival, rougher = chance * (1 + 1 / np.expm1(DAMPING)) - series * growth
     amounts = np.maximum(start + grid.length * position, lower)
     # An error in the chance matters less where a small change of amount would make it good.
     leeway = (
@@ -149,6 +158,13 @@ def _window(
     )
     errors = np.abs(survival - rougher) / np.maximum(leeway, 1e3 * floor)
     return _Window(grid, amounts, survival, errors, abs(survival[0] - chance) if lower else 0.0)
+
+
+@cache
+def _positions(points: int) -> tuple[Floats, Floats]:
+    """Where the points that are used lie in the series' period, and what undoes the damping."""
+    position = np.arange(points // 8, 5 * points // 8) / points
+    return position, points * np.exp(DAMPING * position)
 
 
 @cache

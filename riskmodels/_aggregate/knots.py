@@ -1,6 +1,7 @@
 """A distribution as the knots of its survival function, with the moments that it should have."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -85,7 +86,7 @@ class Knots:
             )
         return max(errors)
 
-    @property
+    @cached_property
     def is_discrete(self) -> bool:
         return not np.any(np.diff(self.amounts) * np.diff(self.survival))
 
@@ -206,7 +207,12 @@ def from_survival(amounts: Floats, survival: Floats, tolerance: float = 1e-4) ->
 
 def _cumulants_of(amounts: Floats, masses: Floats) -> Floats:
     centred = amounts - masses @ amounts
-    cumulants = cumulants_from(np.array([masses @ centred**n for n in range(1, 5)]))
+    square = centred**2
+    cumulants = cumulants_from(
+        np.array(
+            [masses @ centred, masses @ square, masses @ (square * centred), masses @ square**2]
+        )
+    )
     cumulants[0] = masses @ amounts
     return cumulants
 

@@ -74,13 +74,22 @@ def _sum_survival(
     knots: Floats, survival: Floats, edges: Floats, masses: Floats, at: Floats
 ) -> Floats:
     """P(X + Y > at), where Y has these masses spread evenly between these edges."""
-    beyond = np.r_[(np.diff(knots) * (survival[:-1] + survival[1:]) / 2)[::-1].cumsum()[::-1], 0]
-    points = at[:, None] - edges
-    after = np.searchsorted(knots, points, side="right").clip(max=len(knots) - 1)
-    heights = np.interp(points, knots, survival)
-    areas = beyond[after] + np.maximum(knots[after] - points, 0) * (heights + survival[after]) / 2
+    steps = np.diff(knots)
+    beyond = np.append((steps * (survival[:-1] + survival[1:]) / 2)[::-1].cumsum()[::-1], 0)
+    with np.errstate(all="ignore"):
+        slopes = np.append(0, np.where(steps > 1e-300, -np.diff(survival) / steps, 0))
+    # Along a row the points rise, so np.interp finds each next to the one before.
+    points, numbers = at - edges[:, None], np.arange(1.0, len(knots) + 1)
+    after = np.interp(points, knots, numbers, left=0, right=len(knots) - 1).astype(np.intp)
+    np.minimum(after, len(knots) - 1, out=after)
+    ahead, ends = np.maximum(knots.take(after) - points, 0), survival.take(after)
+    rises = slopes.take(after) * ahead
+    areas = beyond.take(after) + ahead * (ends + rises / 2)
     widths = np.diff(edges)
     # Over a step that is tiny beside the amount, the difference of areas would be all rounding.
-    is_wide = widths > 1e-7 * np.abs(at)[:, None]
-    means = np.diff(areas) / np.maximum(widths, 1e-300) * is_wide
-    return np.asarray(np.where(is_wide, means, (heights[:, :-1] + heights[:, 1:]) / 2) @ masses)
+    is_wide = widths[:, None] > 1e-7 * np.abs(at)
+    total = masses / np.maximum(widths, 1e-300) @ ((areas[1:] - areas[:-1]) * is_wide)
+    if is_wide.all():
+        return np.asarray(total)
+    heights = ends + rises
+    return np.asarray(total + masses / 2 @ ((heights[:-1] + heights[1:]) * ~is_wide))

@@ -5,14 +5,16 @@ first five moments even when it is far smaller than the lattice step, and one FF
 Transforms are returned less one, to full relative precision: a book multiplies millions of them.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial.polynomial import polyfromroots
 from scipy import fft, special
 
 from riskmodels._numerics.arrays import Complexes, Floats
-from riskmodels._numerics.size_quadrature import quadrature_of
+from riskmodels._numerics.size_quadrature import SizeQuadrature, quadrature_of
 from riskmodels.sizes import ClaimSize
 
 # Mass beyond a window wraps round into it, weakened by exp(-DAMPING).
@@ -73,33 +75,54 @@ def size_transforms(size: ClaimSize, scales: Floats, grid: Grid, theta: float = 
     result = np.zeros((1 + bool(theta), len(scales), grid.count), dtype=complex)
     if not (is_paid := scales > 0).any():
         return result
-    logs, step = np.log(scales[is_paid]), quadrature_of(size).log_resolution
+    quadrature = quadrature_of(size)
+    logs, step = np.log(scales[is_paid]), quadrature.log_resolution
     distinct, inverse = np.unique(logs, return_inverse=True)
     if len(distinct) <= np.ptp(logs) / step + len(STENCIL):
-        result[:, is_paid] = _at_scales(size, np.exp(distinct), grid, theta)[:, inverse]
+        result[:, is_paid] = _under_fgm(quadrature, tuple(distinct), grid, theta)[:, inverse]
     else:
         whole, fraction = np.divmod((logs - distinct[0]) / step, 1)
         index = whole.astype(int) + STENCIL[:, None]
         shares = LAGRANGE @ fraction ** np.arange(len(STENCIL))[:, None]
-        nodes = np.exp(distinct[0] + step * np.arange(index.min(), index.max() + 1))
+        nodes = distinct[0] + step * np.arange(index.min(), index.max() + 1)
         mixing = np.zeros((len(logs), len(nodes)))
         mixing[np.arange(len(logs)), index - index.min()] = shares
-        result[:, is_paid] = (mixing @ _at_scales(size, nodes, grid, theta).view(float)).view(
-            complex
-        )
+        at_nodes = _under_fgm(quadrature, tuple(nodes), grid, theta)
+        result[:, is_paid] = (mixing @ at_nodes.view(float)).view(complex)
     return result
 
 
-def _at_scales(size: ClaimSize, scales: Floats, grid: Grid, theta: float) -> Complexes:
-    """Scales, in order, that lie within a factor of two share their quadrature points."""
-    parts, quadrature = [], quadrature_of(size)
+def at_scales(
+    quadrature: SizeQuadrature, scales: Floats, grid: Grid, kernels: Callable[[Floats], Floats]
+) -> Complexes:
+    """Transforms under the weights that `kernels` gives each size: (kernels, scales, count).
+
+    Scales, in order, that lie within a factor of two share their quadrature points.
+    """
+    parts = []
     octave = np.floor(np.log2(scales / scales[0]))
     for group in np.split(scales, np.flatnonzero(np.diff(octave)) + 1):
         points, weights = quadrature.fine_points(
             OVERSAMPLING / 4 * grid.step / group[-1], grid.length / group[0]
         )
-        kernels = [weights, theta * weights * quadrature.tilt(points)] if theta else [weights]
         kept = len(quadrature.atoms[0]) if grid.only_atoms else len(points)
         amounts = group[:, None] * points[:kept]
-        parts.append([point_transforms(amounts, k[:kept], grid) - k[kept:].sum() for k in kernels])
+        parts.append(
+            [
+                point_transforms(amounts, k[:kept], grid) - k[kept:].sum()
+                for k in weights * kernels(points)
+            ]
+        )
     return np.concatenate(parts, axis=1)
+
+
+# Policies that differ only in how often they claim ask for the same transforms, one after another.
+@lru_cache(maxsize=16)
+def _under_fgm(
+    quadrature: SizeQuadrature, logs: tuple[float, ...], grid: Grid, theta: float
+) -> Complexes:
+    def kernels(points: Floats) -> Floats:
+        ones = np.ones(len(points))
+        return np.array([ones, theta * quadrature.tilt(points)] if theta else [ones])
+
+    return at_scales(quadrature, np.exp(logs), grid, kernels)

@@ -2,12 +2,13 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 from riskmodels._cli.documents import print_json
 from riskmodels._cli.terminal import progress, say
+from riskmodels._pipeline.cores import cores_wanted, further_cores
 from riskmodels._settings.portfolio import Portfolio, load_portfolio
 
 
@@ -20,7 +21,7 @@ def run(options: Namespace) -> None:
     portfolios.sort(key=lambda portfolio: portfolio.valuation_date)
 
     earlier = set(portfolios[0].output_folder.glob("runs/*"))
-    with redirect_stdout(sys.stderr), progress(), _runner(options) as run_one:
+    with redirect_stdout(sys.stderr), progress(), _runner(options, portfolios[0]) as run_one:
         folders = [run_one(portfolio) for portfolio in portfolios]
 
     from riskmodels._cli.summary import show_summary, summary_document
@@ -34,12 +35,17 @@ def run(options: Namespace) -> None:
         show_summary(folder, is_new=folder not in earlier)
 
 
-def _runner(options: Namespace) -> AbstractContextManager[Callable[[Portfolio], Path]]:
+@contextmanager
+def _runner(options: Namespace, first: Portfolio) -> Iterator[Callable[[Portfolio], Path]]:
     choices = {"force": options.force, "make_latest": options.make_latest}
     if options.direct:
-        from riskmodels._pipeline.run import run_portfolio
+        # The further processes import their libraries while this one does.
+        with further_cores(cores_wanted(first)) as cores:
+            from riskmodels._pipeline.run import run_portfolio
 
-        return nullcontext(lambda portfolio: run_portfolio(portfolio, **choices).folder)
-    from riskmodels.flows.launch import flow_runner
+            yield lambda portfolio: run_portfolio(portfolio, cores=cores, **choices).folder
+    else:
+        from riskmodels.flows.launch import flow_runner
 
-    return flow_runner(**choices)
+        with flow_runner(**choices) as run_one:
+            yield run_one

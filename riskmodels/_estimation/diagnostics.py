@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
-from scipy import stats
+from scipy import special
 
 from riskmodels._cautions import Caution
 from riskmodels._estimation import SURPRISING
@@ -131,9 +131,10 @@ def _thin_latest_months(daily: pl.DataFrame) -> Iterator[Caution]:
         recent, both = slice(30 * months), slice(30 * months + 365)
         share, total = covered[recent].sum() / max(covered[both].sum(), 1), claims[both].sum()
         expected = (total - claims[recent].sum()) * share / max(1 - share, 1e-9)
-        is_unlikely = share < 1 and stats.binom.cdf(
-            claims[recent].sum(), total, share
-        ) < stats.norm.sf(SURPRISING)
+        is_unlikely = share < 1 and (
+            special.betaincc(claims[recent].sum() + 1, total - claims[recent].sum(), share)
+            < special.ndtr(-SURPRISING)
+        )
         if is_unlikely and claims[recent].sum() < THIN_MONTHS * expected:
             yield (
                 Caution(

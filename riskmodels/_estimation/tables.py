@@ -1,5 +1,6 @@
 """The estimates as published tables."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -74,6 +75,16 @@ def estimate_tables(
         tables["severity_curves"] = pl.concat(_size_curve(*entry) for entry in fits)
         tables |= tail_tables(costs)
     return tables
+
+
+def from_blocks(blocks: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
+    """One table from blocks of rows. Each has arrays, and values that all its rows share."""
+    names = list(blocks[0])
+    arrays = [name for name in names if isinstance(blocks[0][name], np.ndarray)]
+    lengths = [len(block[arrays[0]]) for block in blocks]
+    shared = pl.DataFrame({name: [b[name] for b in blocks] for name in names if name not in arrays})
+    own = pl.DataFrame({name: np.concatenate([b[name] for b in blocks]) for name in arrays})
+    return shared[np.repeat(np.arange(len(blocks)), lengths)].hstack(own)[names]
 
 
 def from_rows(rows: list[Row]) -> pl.DataFrame:

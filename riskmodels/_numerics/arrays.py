@@ -31,6 +31,21 @@ def gauss_points(left: Floats, right: Floats, count: int) -> tuple[Floats, Float
     return left[..., None] + width * nodes, width * weights
 
 
+def log1p(values: NDArray[Any]) -> NDArray[Any]:
+    """log(1 + z), which keeps the digits of a small complex z. It is quicker than scipy's."""
+    if not np.iscomplexobj(values):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.asarray(np.log1p(values))
+    x, y = values.real, values.imag
+    whole, across = 1 + x, y * y
+    excess = x * (1 + whole) + across  # of the squared modulus over 1
+    logs = np.empty_like(values)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs.real = np.where(excess > -0.5, np.log1p(excess), np.log(whole * whole + across)) / 2
+    logs.imag = np.arctan2(y, whole)
+    return logs
+
+
 def non_negative(name: str, values: ArrayLike) -> Floats:
     array = np.asarray(values, dtype=float)
     if not np.all(np.isfinite(array) & (array >= 0)):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskmodels._numerics.arrays import Floats, Law
+from riskmodels._numerics.plain_laws import PlainLaw
 
 Seed = np.random.Generator | int | None
 
@@ -69,7 +70,7 @@ class Listed:
 
 def listed_if_possible(law: Law) -> Law:
     """scipy's listed laws as our own: theirs lose amounts that are not whole numbers."""
-    source: Law = getattr(law, "dist", law)
+    source: Law = law if isinstance(law, PlainLaw) else getattr(law, "dist", law)
     if not hasattr(source, "xk"):
         return law
     shift = law.kwds.get("loc", law.args[0] if law.args else 0) if source is not law else 0

@@ -22,12 +22,13 @@ FIRST_CELL_EDGES = np.r_[0, 4.0 ** np.arange(-12, -3), 2.0 ** np.arange(-6, 1)]
 
 def cell_means(function: Callable[[Floats], Floats], step: float, cells: int) -> Floats:
     """The mean of a function over each of the first `cells` steps, along the last axis."""
-    points, weights, starts = _cell_rule(cells)
+    points, weights, starts = cell_rule(cells)
     return np.add.reduceat(function(points * step) * weights, starts, axis=-1)
 
 
 @lru_cache(maxsize=16)
-def _cell_rule(cells: int) -> tuple[Floats, Floats, Integers]:
+def cell_rule(cells: int) -> tuple[Floats, Floats, Integers]:
+    """Points in units of a step, their weights, and where each cell's points start."""
     near = np.arange(1.0, min(NEAR_CELLS, cells))
     far = np.arange(float(NEAR_CELLS), cells)
     rules = [

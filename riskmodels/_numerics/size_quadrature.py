@@ -100,7 +100,7 @@ class SizeQuadrature:
             low, middle, high = self.law.ppf([0.25, 0.5, 0.75])
         return float((high - low) / middle) if middle else 0.0
 
-    @property
+    @cached_property
     def log_resolution(self) -> float:
         """A step in the log of a discount factor that is small beside the sizes' own spread."""
         values, masses = self.atoms
@@ -114,6 +114,15 @@ class SizeQuadrature:
 
     def moment(self, order: int, *, tilted: bool = False) -> float:
         """E[X^order] or, with `tilted`, E[X^order (1 - 2 F(X))], which the FGM copula needs."""
+        if (order, tilted) not in self._moments:
+            self._moments[order, tilted] = self._integrate_power(order, tilted=tilted)
+        return self._moments[order, tilted]
+
+    @cached_property
+    def _moments(self) -> dict[tuple[int, bool], float]:
+        return {}
+
+    def _integrate_power(self, order: int, *, tilted: bool) -> float:
         panels = self.panels
         if not self.has_moment(order):
             raise ModelError(

@@ -17,7 +17,9 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from functools import partial
 from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
+
+from riskmodels._settings.portfolio import Portfolio
 
 logger = logging.getLogger("riskmodels")
 
@@ -33,6 +35,10 @@ cores.serve()
 """
 # No stage has more jobs than this to hand out.
 MOST_PROCESSES = 4
+# A projection of so few years is over before another process could repay its start.
+SHORT_YEARS = 3
+# Each read of a pipe must wait for Python's lock, so a reply should take few. Linux allows this.
+PIPE_BYTES = 1 << 20
 
 
 class Cores:
@@ -83,6 +89,11 @@ class Cores:
         self._waiting.put(None)
 
 
+def cores_wanted(portfolio: Portfolio) -> int | None:
+    """None stands for all that there are."""
+    return portfolio.engine.threads if portfolio.assumptions.horizon_years > SHORT_YEARS else 1
+
+
 @contextmanager
 def further_cores(most: int | None) -> Iterator[Cores]:
     """Processes that bring those at work up to `most`, or to the number of cores."""
@@ -104,6 +115,7 @@ def further_cores(most: int | None) -> Iterator[Cores]:
                     env=environment,
                 )
             )
+            _widen(processes[-1].stdout)
             feeders.append(threading.Thread(target=pool.feed, args=processes[-1:], daemon=True))
             feeders[-1].start()
         yield pool
@@ -116,6 +128,14 @@ def further_cores(most: int | None) -> Iterator[Cores]:
         for process in processes:
             with suppress(OSError), process:
                 pass
+
+
+def _widen(pipe: IO[bytes] | None) -> None:
+    if sys.platform == "linux" and pipe:
+        import fcntl
+
+        with suppress(OSError):  # a limit set lower only costs time
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
 
 
 def _attempt(job: Callable[[], Any]) -> Done | None:

@@ -29,13 +29,18 @@ from riskmodels._settings.portfolio import Portfolio
 from riskmodels._settings.stages import FittingSettings
 from riskmodels.errors import InputError, ModelError
 
+# The back-test does not read these from today's evidence, and they are costly to send to its core.
+LARGEST_TABLES = ("transitions", "elapsed_cells", "state_cells", "gap_counts")
+
 
 def estimation(
     history: History, shape: Shape, portfolio: Portfolio, runner: Runner, cores: Cores
-) -> tuple[Estimates, Findings]:
-    evidence, settings = as_floats(history.current), FittingSettings.of(portfolio)
-    day = portfolio.valuation_date
-    last_year = cores.start(backtest, history, shape, settings, day)
+) -> tuple[Estimates, Evidence, Findings]:
+    """The evidence that is returned is today's, in floating point."""
+    settings, day = FittingSettings.of(portfolio), portfolio.valuation_date
+    outcomes = {name: t for name, t in history.current.items() if name not in LARGEST_TABLES}
+    last_year = cores.start(backtest, History(outcomes, history.earlier), shape, settings, day)
+    evidence = as_floats(history.current)
     estimates, findings = runner.step("fit models", lambda: fit_models(evidence, shape, settings))
     findings += Findings(development_tables(estimates.development, evidence, day.year))
     findings += runner.step(
@@ -44,7 +49,7 @@ def estimation(
     )
     models = [model for model in MODELS if model not in estimates.skipped]
     recommended = recommended_model(models, findings.tables.get("backtest_breakdown"))
-    return estimates, findings + Findings(recommended_model=recommended)
+    return estimates, evidence, findings + Findings(recommended_model=recommended)
 
 
 def fit_models(

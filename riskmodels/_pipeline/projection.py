@@ -7,8 +7,9 @@ import polars as pl
 
 from riskmodels._cautions import Caution
 from riskmodels._estimation.estimates import Estimates
+from riskmodels._estimation.severity.classes import CLASS_TABLES
 from riskmodels._estimation.years.tables import calendar_effects
-from riskmodels._evidence.counting import Evidence, as_floats
+from riskmodels._evidence.counting import Evidence
 from riskmodels._pipeline.cores import Cores
 from riskmodels._pipeline.findings import Findings, stacked
 from riskmodels._pipeline.reinsurance import value_reinsurance
@@ -21,6 +22,7 @@ from riskmodels._projection.cells import InForce, policies_in_force
 from riskmodels._projection.claim_counts import claim_count_risk
 from riskmodels._projection.risk import accuracy_warnings, risk_levels, risk_tables
 from riskmodels._projection.totals import Total, book_totals
+from riskmodels._projection.uncertainty import Frequencies, frequency_draws
 from riskmodels._projection.values import scenario_values
 from riskmodels._results.published import HEADLINE_LEVEL
 from riskmodels._settings.portfolio import Portfolio
@@ -30,7 +32,7 @@ from riskmodels.interest import Curve
 
 def projection(
     estimates: Estimates,
-    exact: Evidence,
+    evidence: Evidence,
     recommended: str | None,
     curve: Curve | None,
     portfolio: Portfolio,
@@ -38,27 +40,37 @@ def projection(
     cores: Cores,
 ) -> tuple[dict[str, pl.DataFrame], Findings]:
     """By model, the values of one policy in each cell; and all that is published of the book."""
-    evidence, seed = as_floats(exact), portfolio.seed
-    in_force = policies_in_force(evidence)
+    in_force, seed = policies_in_force(evidence), portfolio.seed
     basis = base_basis(portfolio.assumptions, estimates, curve)
-    counts = cores.start(count_risk, estimates, in_force, basis, portfolio.risk, seed)
-    book = runner.step("project cells", lambda: project_book(estimates, in_force, basis))
+    solving = [
+        cores.start(project_model, estimates, {model: cells}, basis, seed)
+        for model, cells in in_force.items()
+    ]
+    solved = runner.step("project cells", lambda: [job() for job in solving])
+    parts = [(part, drawn) for part, drawn in solved if part.cells]
+    book = sum((part for part, _ in parts), Book(estimates, basis, [], []))
+    frequencies = {key: draws for _, drawn in parts for key, draws in drawn.items()}
 
-    risks = [cores.start(cost_risk, part, portfolio.risk, seed) for part in book.by_model()]
-    values = [cores.start(value_tables, part, portfolio.premiums) for part in book.by_model()]
-    scenarios = cores.start(run_scenarios, book, in_force, portfolio.scenarios)
-    totals, findings = runner.step(
-        "measure risk",
-        lambda: measured_risk(estimates, [risk() for risk in risks], counts(), recommended),
-    )
+    # The longest jobs come first, so that the cores finish together.
+    risks = [cores.start(cost_risk, *part, portfolio.risk, seed) for part in parts]
     ruin = cores.start(
         assess_ruin,
         book,
-        headline_of(totals, recommended),
-        evidence,
+        recommended,
+        frequencies,
+        {name: evidence[name] for name in CLASS_TABLES},
         portfolio.ruin,
         portfolio.estimation,
         seed,
+    )
+    values = [cores.start(value_tables, part, portfolio.premiums) for part, _ in parts]
+    counts = [cores.start(count_risk, *part, portfolio.risk) for part in parts]
+    scenarios = [cores.start(run_scenarios, part, portfolio.scenarios) for part, _ in parts]
+    totals, findings = runner.step(
+        "measure risk",
+        lambda: measured_risk(
+            estimates, [job() for job in risks], stacked(job() for job in counts), recommended
+        ),
     )
     by_cell, of_values = runner.step(
         "value policies", lambda: valued_policies([value() for value in values], in_force)
@@ -69,10 +81,19 @@ def projection(
     if treaty := portfolio.reinsurance:
         findings += runner.step(
             "value reinsurance",
-            lambda: value_reinsurance(book, evidence, totals, recommended, treaty, portfolio),
+            lambda: value_reinsurance(
+                book, frequencies, evidence, totals, recommended, treaty, portfolio
+            ),
         )
-    findings += runner.step("run scenarios", scenarios)
+    findings += runner.step("run scenarios", lambda: Findings(stacked(job() for job in scenarios)))
     return by_cell, findings + runner.step("assess ruin", ruin)
+
+
+def project_model(
+    estimates: Estimates, in_force: InForce, basis: Basis, seed: int
+) -> tuple[Book, Frequencies]:
+    book = project_book(estimates, in_force, basis)
+    return book, frequency_draws(estimates, book.cells, basis, seed)
 
 
 def valued_policies(
@@ -86,17 +107,16 @@ def valued_policies(
     return stacked(by_cell for _, by_cell in by_model), Findings(tables, warnings)
 
 
-def count_risk(
-    estimates: Estimates, in_force: InForce, basis: Basis, settings: Risk, seed: int
-) -> Tables:
-    table = claim_count_risk(estimates, in_force, basis, risk_levels(settings), seed)
-    return {} if table is None else {"claim_count_risk": table}
+def count_risk(book: Book, frequencies: Frequencies, settings: Risk) -> Tables:
+    return {"claim_count_risk": claim_count_risk(book, frequencies, risk_levels(settings))}
 
 
-def cost_risk(book: Book, settings: Risk, seed: int) -> tuple[list[Total], Tables]:
+def cost_risk(
+    book: Book, frequencies: Frequencies, settings: Risk, seed: int
+) -> tuple[list[Total], Tables]:
     if not book.has_costs:
         return [], {}
-    totals = book_totals(book.estimates, book.cells, book.basis, seed)
+    totals = book_totals(book.estimates, book.cells, book.basis, seed, frequencies)
     return totals, risk_tables(totals, settings)
 
 
@@ -130,8 +150,5 @@ def years_to_come(estimates: Estimates, basis: Basis, valuation_date: date) -> F
     return Findings({"calendar_effects": table})
 
 
-def run_scenarios(book: Book, in_force: InForce, scenarios: dict[str, Scenario]) -> Findings:
-    if not book.cells:
-        return Findings()
-    values = scenario_values(book.estimates, in_force, book.basis, book.cells, scenarios)
-    return Findings({"scenario_values": values})
+def run_scenarios(book: Book, scenarios: dict[str, Scenario]) -> Tables:
+    return {"scenario_values": scenario_values(book.estimates, book.basis, book.cells, scenarios)}

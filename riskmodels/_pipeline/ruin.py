@@ -17,14 +17,16 @@ from riskmodels._projection.ruin import (
     delayed_claims_tables,
     lundberg_tables,
 )
-from riskmodels._projection.totals import Total
+from riskmodels._projection.totals import first_year_risk
+from riskmodels._projection.uncertainty import Frequencies
 from riskmodels._settings.sections import Estimation, Ruin
 from riskmodels.errors import ModelError
 
 
 def assess_ruin(
     book: Book,
-    headline: Total | None,
+    model: str | None,
+    frequencies: Frequencies,
     evidence: Evidence,
     settings: Ruin | None,
     fitting: Estimation,
@@ -32,15 +34,17 @@ def assess_ruin(
 ) -> Findings:
     if not settings:
         return Findings(notes=["Ruin tables need a [ruin] section with surplus and premium_rate."])
-    if not headline:
+    projected = [part for part in book.cells if part.model == model]
+    if not (model and projected and book.has_costs):
         return Findings(skipped={"ruin": "It needs claim amounts, and policies in force."})
     estimates, basis = book.estimates, book.basis
     cells = [part for part in book.staying if part.model == book.staying[0].model]
-    streams = claim_streams(estimates, [c for c in book.staying if c.model == headline.model])
+    streams = claim_streams(estimates, [c for c in book.staying if c.model == model])
 
     def within_horizon() -> Tables:
-        interest = basis.shared_spread(headline.model, np.ones(basis.horizon))[0]
-        risk = replace(headline.risk, log_variance=headline.risk.log_variance + interest**2)
+        risk = first_year_risk(estimates, projected, basis, seed, frequencies)
+        interest = basis.shared_spread(model, np.ones(basis.horizon))[0]
+        risk = replace(risk, log_variance=risk.log_variance + interest**2)
         table = ruin_within_horizon(streams, risk, basis, settings, seed)
         return {"ruin_within_horizon": table}
 
@@ -61,10 +65,10 @@ def assess_ruin(
         "delayed_claims": delayed_claims,
     }
     parts, skipped = [], {}
-    for model, solve in solvers.items():
+    for kind, solve in solvers.items():
         try:
-            named = pl.lit(model).alias("ruin_model")
+            named = pl.lit(kind).alias("ruin_model")
             parts.append({name: table.with_columns(named) for name, table in solved(solve).items()})
         except ModelError as reason:
-            skipped[model] = f"{str(reason)[0].upper()}{str(reason)[1:]}."
+            skipped[kind] = f"{str(reason)[0].upper()}{str(reason)[1:]}."
     return Findings(stacked(parts), skipped=skipped)

@@ -3,9 +3,11 @@
 sources -> records -> evidence -> estimates -> projections -> published run
 """
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
+from riskmodels._pipeline.cores import Cores, cores_wanted
 from riskmodels._pipeline.estimation import estimation
 from riskmodels._pipeline.ingest import Unchanged, ingest
 from riskmodels._pipeline.notify import Notifier
@@ -16,8 +18,6 @@ from riskmodels._results import store
 from riskmodels._results.staging import staging
 from riskmodels._settings.portfolio import Portfolio
 from riskmodels._stopping import stoppable
-
-SHORT_YEARS = 3
 
 
 @dataclass(frozen=True)
@@ -32,21 +32,32 @@ def run_portfolio(
     *,
     force: bool = False,
     make_latest: bool = False,
+    cores: Cores | None = None,
 ) -> Outcome:
-    """Publish a run, unless the last one for this date has the same inputs and settings."""
+    """Publish a run, unless the last one for this date has the same inputs and settings.
+
+    `cores` are for a caller that has started them already.
+    """
     notifier = Notifier(portfolio)
     with stoppable():
         with notifier.on_failure():
-            outcome = _run(portfolio, runner or Runner(), force=force, make_latest=make_latest)
+            outcome = _run(
+                portfolio, runner or Runner(), cores, force=force, make_latest=make_latest
+            )
         notifier.finished(outcome.folder, is_new=outcome.is_new)
     return outcome
 
 
-def _run(portfolio: Portfolio, runner: Runner, *, force: bool, make_latest: bool) -> Outcome:
+def _run(
+    portfolio: Portfolio, runner: Runner, started: Cores | None, *, force: bool, make_latest: bool
+) -> Outcome:
     run_id = store.new_run_id()
-    # A short projection is over before another process could repay its start.
-    most = portfolio.engine.threads if portfolio.assumptions.horizon_years > SHORT_YEARS else 1
-    with staging(portfolio.output_folder, run_id) as scratch, runner.cores(most, scratch) as cores:
+    with (
+        staging(portfolio.output_folder, run_id) as scratch,
+        nullcontext(started)
+        if started
+        else runner.cores(cores_wanted(portfolio), scratch) as cores,
+    ):
         sources, gathered = runner.stage(
             "ingest", lambda: ingest(portfolio, runner, scratch, may_reuse=not force)
         )
@@ -56,14 +67,14 @@ def _run(portfolio: Portfolio, runner: Runner, *, force: bool, make_latest: bool
             return Outcome(gathered.folder, is_new=False)
 
         history, shape = gathered.history, gathered.account.shape
-        estimates, of_estimation = runner.stage(
+        estimates, evidence, of_estimation = runner.stage(
             "estimation", lambda: estimation(history, shape, portfolio, runner, cores)
         )
         by_cell, of_projection = runner.stage(
             "projection",
             lambda: projection(
                 estimates,
-                history.current,
+                evidence,
                 of_estimation.recommended_model,
                 sources.curve,
                 portfolio,

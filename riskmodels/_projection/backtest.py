@@ -20,7 +20,7 @@ from riskmodels._evidence.counting import Evidence, key_of
 from riskmodels._numerics.arrays import Floats
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import Cells, InForce, policies_in_force
-from riskmodels._projection.values import project
+from riskmodels._projection.values import project, project_again
 from riskmodels._records.shape import Shape
 from riskmodels.interest import Flat
 
@@ -93,7 +93,7 @@ def _model_cells(then: Estimates, in_force: InForce, outcomes: Evidence) -> list
     paid = _as_paid(then)
     counts = project(then, in_force, replace(paid, inflation_rate=0, counts_claims=True), order=2)
     scored = []
-    for numbers, costs in zip(counts, project(then, in_force, paid, order=2), strict=True):
+    for numbers, costs in zip(counts, project_again(then, counts, paid, order=2), strict=True):
         values = np.concatenate([numbers.cumulants[:2, :, 0], costs.cumulants[:2, :, 0]])
         if own := costs.own_sizes:
             values[2:] /= np.array([own.mean[:, 0], own.mean[:, 0] ** 2])
@@ -104,7 +104,7 @@ def _model_cells(then: Estimates, in_force: InForce, outcomes: Evidence) -> list
 def claims_scored(then: Estimates, earlier: Evidence, outcomes: Evidence) -> pl.DataFrame:
     """The Markov model's cells, with the claims that it expected and those that came."""
     counting = replace(_as_paid(then), inflation_rate=0, counts_claims=True)
-    parts = project(replace(then, skipped={"renewal": ""}), policies_in_force(earlier), counting, 1)
+    parts = project(then, {"markov": policies_in_force(earlier)["markov"]}, counting, 1)
     return pl.concat(_beside_outcomes(cells, cells.cumulants[..., 0], outcomes) for cells in parts)
 
 

@@ -73,19 +73,27 @@ class Basis:
         within = np.arange(0.125, 1, 0.25) if model == "renewal" else [1 - self.is_mid_year / 2]
         return np.asarray(np.arange(self.horizon)[:, None] + within)
 
-    def shared_spread(self, model: str, means: Floats) -> Floats:
-        """The sd of the log of a lognormal with that factor's variance, for means by year."""
+    def discount_covariance(self, model: str, years: int) -> Floats:
+        """Of the logs of the discount factors at the payment times of the first years."""
+        times = self.payment_times(model)[:years]
+        return self.interest.log_discount_covariance(times.reshape(-1, 1), times.ravel())
+
+    def shared_variance(self, model: str, means: Floats) -> Floats:
+        """The variance of that factor to each horizon, for cumulative means by year."""
         if not self.interest.volatility:
             return np.zeros_like(means)
-        times = self.payment_times(model)
-        covariance = np.expm1(
-            self.interest.log_discount_covariance(times[:, :, None, None], times)
-        ).mean(axis=(1, 3))
-        flows = np.diff(means, prepend=0)
-        variance = (flows * (flows @ (np.triu(covariance) + np.triu(covariance, 1)))).cumsum(
-            axis=-1
+        years = means.shape[-1]
+        covariance = np.expm1(self.discount_covariance(model, years))
+        covariance = covariance.reshape(years, len(covariance) // years, years, -1).mean(
+            axis=(1, 3)
         )
-        return np.asarray(np.sqrt(np.log1p(variance / np.maximum(means, 1e-150) ** 2)))
+        flows = np.diff(means, prepend=0)
+        added = flows * (flows @ (np.triu(covariance) + np.triu(covariance, 1)))
+        return np.asarray(added.cumsum(axis=-1) / np.maximum(means, 1e-150) ** 2)
+
+    def shared_spread(self, model: str, means: Floats) -> Floats:
+        """The sd of the log of a lognormal with that variance."""
+        return np.asarray(np.sqrt(np.log1p(self.shared_variance(model, means))))
 
     def under(self, scenario: Scenario) -> "Basis":
         return replace(

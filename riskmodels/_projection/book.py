@@ -30,15 +30,8 @@ class Book:
     def has_costs(self) -> bool:
         return bool(self.cells and self.estimates.costs)
 
-    def by_model(self) -> list["Book"]:
-        return [
-            replace(
-                self,
-                staying=[cells for cells in self.staying if cells.model == model],
-                cells=[cells for cells in self.cells if cells.model == model],
-            )
-            for model in dict.fromkeys(cells.model for cells in self.cells)
-        ]
+    def __add__(self, other: "Book") -> "Book":
+        return replace(self, staying=self.staying + other.staying, cells=self.cells + other.cells)
 
 
 def project_book(estimates: Estimates, in_force: InForce, basis: Basis, order: int = ORDER) -> Book:
@@ -64,33 +57,27 @@ def _sharing(cells: Cells) -> dict[str, Floats]:
 
 
 def value_tables(book: Book, settings: Premiums) -> tuple[Tables, Tables]:
-    """The published tables; and by model, each cell's figures for the join to its policies."""
-    tables: dict[str, list[pl.DataFrame]] = {}
-    by_cell: dict[str, list[pl.DataFrame]] = {}
-    premiums = []
-    for staying, cells in zip(book.staying, book.cells, strict=True):
-        projections, priced = (
-            cell_projections(cells, book.basis),
-            cell_premiums(book.estimates, staying, book.basis, settings),
-        )
-        tables.setdefault(f"{cells.model}_projections", []).append(
-            projections.with_columns(risk_weight="weight", past_risk_weight="past_weight")
-        )
-        tables.setdefault("portfolio_values", []).append(segment_values(cells, book.basis))
-        by_cell.setdefault(cells.model, []).append(
-            projections.filter(horizon_years=book.basis.horizon)
-            .hstack(priced)
-            .with_columns(**_sharing(cells))
-        )
-        if book.has_costs:
-            premiums.append(
-                segment_premiums(book.estimates, staying, cells, priced, book.basis, settings)
-            )
-        if book.has_costs and cells.model == "renewal":
-            tables.setdefault("elapsed_effects", []).append(
-                elapsed_effects(book.estimates, cells.segment, book.basis)
-            )
-    joined = {name: pl.concat(parts) for name, parts in tables.items()}
-    return joined | {"segment_premiums": from_rows(premiums)}, {
-        name: pl.concat(parts) for name, parts in by_cell.items()
+    """For one model, the published tables; and each cell's figures for the join to its policies."""
+    estimates, basis, model = book.estimates, book.basis, book.cells[0].model
+    projections = [cell_projections(cells, basis) for cells in book.cells]
+    priced = [cell_premiums(estimates, staying, basis, settings) for staying in book.staying]
+    tables = {
+        f"{model}_projections": pl.concat(projections).with_columns(
+            risk_weight="weight", past_risk_weight="past_weight"
+        ),
+        "portfolio_values": segment_values(book.cells, basis),
     }
+    if book.has_costs:
+        parts = zip(book.staying, book.cells, priced, strict=True)
+        tables["segment_premiums"] = from_rows(
+            [segment_premiums(estimates, *part, basis, settings) for part in parts]
+        )
+    if book.has_costs and model == "renewal":
+        tables["elapsed_effects"] = pl.concat(
+            elapsed_effects(estimates, cells.segment, basis) for cells in book.cells
+        )
+    by_cell = pl.concat(
+        table.filter(horizon_years=basis.horizon).hstack(premiums).with_columns(**_sharing(cells))
+        for table, premiums, cells in zip(projections, priced, book.cells, strict=True)
+    )
+    return tables, {model: by_cell}

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
 from riskmodels._aggregate.transform import Grid
 from riskmodels._estimation.estimates import Estimates
@@ -18,7 +17,7 @@ from riskmodels._projection.own_sizes import OwnSizes
 from riskmodels.sizes import ClaimSize
 
 ORDER = 4
-UNIT_SIZE = ClaimSize(stats.randint(1, 2))
+UNIT_SIZE = ClaimSize(1)
 
 # The policies in force: by model, a row for each cell of policies that it values alike.
 InForce = Mapping[str, pl.DataFrame]
@@ -93,10 +92,10 @@ def per_policy(cells: pl.DataFrame) -> pl.DataFrame:
 def own_sizes_of(
     estimates: Estimates, segment: str, table: pl.DataFrame, damping: Floats, basis: Basis
 ) -> OwnSizes | None:
-    if basis.counts_claims or not (costs := estimates.costs):
+    if basis.counts_claims or not (size := claim_size(estimates, segment, basis)):
         return None
-    size = basis.counted(segment, costs.sizes[segment].size)
-    return OwnSizes.of(table, damping, costs.mixes[segment], size)
+    assert estimates.costs
+    return OwnSizes.of(table, damping, estimates.costs.mixes[segment], size)
 
 
 def level_of(estimates: Estimates, segment: str, *, has_events: bool) -> float:

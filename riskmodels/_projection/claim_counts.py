@@ -6,42 +6,39 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from riskmodels._estimation.estimates import Estimates
+from riskmodels._estimation.tables import from_blocks
 from riskmodels._numerics.arrays import Floats
-from riskmodels._projection.basis import Basis
-from riskmodels._projection.book import project_book
-from riskmodels._projection.cells import InForce
+from riskmodels._projection.book import Book
 from riskmodels._projection.systemic import SharedRisk
 from riskmodels._projection.totals import groups_of, shared_risks
-from riskmodels._projection.uncertainty import frequency_draws
+from riskmodels._projection.uncertainty import Frequencies
+from riskmodels._projection.values import project_again
 from riskmodels.interest import Flat
 from riskmodels.loss import LossDistribution
 
 MOST_POINTS = 2000
 
 
-def claim_count_risk(
-    estimates: Estimates, in_force: InForce, basis: Basis, levels: Floats, seed: int
-) -> pl.DataFrame | None:
-    """None if no model has a policy to project."""
-    counting = replace(basis, interest=Flat(force=0), inflation_rate=0, counts_claims=True)
-    cells = project_book(estimates, in_force, counting, order=2).cells
-    if not cells:
-        return None
-    factors = frequency_draws(estimates, cells, counting, seed)
-    draws = [
-        (np.diff(part.policies @ part.claims, prepend=0) * factor).cumsum(axis=1)
-        for part, factor in zip(cells, factors, strict=True)
+def claim_count_risk(book: Book, frequencies: Frequencies, levels: Floats) -> pl.DataFrame:
+    estimates = book.estimates
+    counting = replace(book.basis, interest=Flat(force=0), inflation_rate=0, counts_claims=True)
+    cells = project_again(estimates, book.cells, counting, order=2)
+    draws: list[Floats] = [
+        np.cumsum(
+            np.diff(part.policies @ part.claims, prepend=0) * frequencies[part.model, part.segment],
+            axis=1,
+        )
+        for part in cells
     ]
-    tables = []
+    blocks = []
     for group in groups_of(cells):
         means, variances = np.sum([part.policies @ part.cumulants[:2] for part in group.parts], 0)
         for year, risk in enumerate(shared_risks(estimates, group, draws, counting)):
             law = count_law(means[year], variances[year])
             key = {"segment": group.segment, "model": group.model, "horizon_years": year + 1}
             figures = {"level": levels, "expected_claims": means[year]}
-            tables.append(pl.DataFrame(key | figures | _quantiles(law, risk, levels)))
-    return pl.concat(tables, how="vertical_relaxed")
+            blocks.append(key | figures | _quantiles(law, risk, levels))
+    return from_blocks(blocks)
 
 
 def count_law(mean: float, variance: float) -> LossDistribution:

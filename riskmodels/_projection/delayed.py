@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
 from riskmodels._estimation import DAYS_PER_YEAR
 from riskmodels._estimation.severity.classes import ClassFit
 from riskmodels._numerics.arrays import Floats, Law, padded_sum
+from riskmodels._numerics.laws import Listed
 from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels._settings.sections import Ruin
 from riskmodels.errors import ModelError
@@ -138,4 +138,4 @@ def _period_total(one: Floats, mean: float) -> Law:
         count, weight = count + 1, weight * mean / (count + 1)
     total = total[: np.count_nonzero(total[::-1].cumsum() > 1e-13 * total.sum())]
     amounts = np.flatnonzero(total)
-    return stats.rv_discrete(values=(amounts, total[amounts] / total.sum()))()
+    return Listed(amounts.astype(float), total[amounts] / total.sum())

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from riskmodels._aggregate.inversion import Outline
+from riskmodels._aggregate.inversion import LogTransform, Outline, invert
 from riskmodels._aggregate.knots import Knots, checked, from_transform
 from riskmodels._aggregate.transform import Grid
 from riskmodels._estimation.estimates import Estimates
@@ -39,8 +39,8 @@ def segment_distributions(
             own[:, year],
             cells.widening(year),
         )
-        for year in range(basis.horizon)
-    ]
+        for year in reversed(range(basis.horizon))
+    ][::-1]
 
 
 def policy_distributions(
@@ -50,11 +50,10 @@ def policy_distributions(
     transforms = TRANSFORMS[cells.model](
         estimates, cells.segment, cells.table[rows], replace(basis, horizon=1), merge=False
     )
+    size, cumulants = _size(estimates, cells, basis), cells.common[:, rows, 0].T
     return [
-        group_distribution(
-            transforms, one, 0, cells.common[:, row, 0], _size(estimates, cells, basis)
-        )
-        for row, one in zip(rows, np.eye(len(rows)), strict=True)
+        _balanced(_inverted(transforms, one, 0, own, size), own)
+        for one, own in zip(np.eye(len(rows)), cumulants, strict=True)
     ]
 
 
@@ -70,7 +69,8 @@ def _lapsing(staying: Transforms, covered: Floats) -> Transforms:
             return np.asarray(special.log1p(while_covered(special.expm1(logs), shares)))
 
     def log_at(grid: Grid, year: int) -> Complexes:
-        logs = np.stack([staying.log_at(grid, earlier) for earlier in range(year + 1)], axis=-1)
+        latest_first = [staying.log_at(grid, earlier) for earlier in range(year, -1, -1)]
+        logs = np.stack(latest_first[::-1], axis=-1)
         return mixed(logs, covered[:, None, : year + 1])[..., -1]
 
     bulk = cumulants_from(while_covered(moments_from(staying.bulk), covered))
@@ -82,25 +82,30 @@ def _lapsing(staying: Transforms, covered: Floats) -> Transforms:
     )
 
 
-def group_distribution(
-    transforms: Transforms, policies: Floats, year: int, cumulants: Floats, size: ClaimSize
-) -> LossDistribution:
-    """The total of so many policies of each group, which should have these cumulants."""
-    return _balanced(_inverted(transforms, policies, year, cumulants, size), cumulants)
+def first_quantile(transforms: Transforms, policies: Floats, tail: float) -> float:
+    """What the total of so many policies of each group exceeds with this chance, at first."""
+    log_transform, outline = _total(transforms, policies, 0)
+    if outline.chance_of_loss <= tail or outline.bulk_mean <= 0:
+        return 0.0
+    found = invert(log_transform, outline, TOLERANCE, least_chance=tail / 2)
+    return float(np.interp(-tail, -found.survival, found.amounts))
+
+
+def _total(transforms: Transforms, policies: Floats, year: int) -> tuple[LogTransform, Outline]:
+    mean, variance = transforms.bulk[:, :, year] @ policies
+    chance = -np.expm1(policies @ np.maximum(transforms.log_chance_of_nothing[:, year], -1e4))
+    return (
+        lambda grid: policies @ transforms.log_at(grid, year),
+        Outline(float(chance), float(mean), float(np.sqrt(max(variance, 0))), transforms.error),
+    )
 
 
 def _inverted(
     transforms: Transforms, policies: Floats, year: int, cumulants: Floats, size: ClaimSize
 ) -> Knots:
-    mean, variance = transforms.bulk[:, :, year] @ policies
-    chance = -np.expm1(policies @ np.maximum(transforms.log_chance_of_nothing[:, year], -1e4))
-    return from_transform(
-        lambda grid: policies @ transforms.log_at(grid, year),
-        Outline(float(chance), float(mean), float(np.sqrt(max(variance, 0))), transforms.error),
-        cumulants[np.isfinite(cumulants)],
-        size.tail_index,
-        TOLERANCE,
-    )
+    """The total of so many policies of each group, which should have these cumulants."""
+    known = cumulants[np.isfinite(cumulants)]
+    return from_transform(*_total(transforms, policies, year), known, size.tail_index, TOLERANCE)
 
 
 def _balanced(loss: Knots, cumulants: Floats, widening: float = 1) -> LossDistribution:

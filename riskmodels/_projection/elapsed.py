@@ -6,9 +6,10 @@ import polars as pl
 from riskmodels._aggregate.tails import finite_order
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.fitting.families import FAMILIES
+from riskmodels._estimation.tables import from_blocks
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import padded
-from riskmodels._projection.distributions import group_distribution
+from riskmodels._projection.distributions import first_quantile
 from riskmodels._projection.renewal import renewal_process, transforms_to
 
 LEVEL = 0.995
@@ -20,7 +21,7 @@ def elapsed_effects(estimates: Estimates, segment: str, basis: Basis) -> pl.Data
     """Rows with no elapsed time are unconditional: a random moment in a long history."""
     fit = estimates.gaps[segment].selected
     times = ELAPSED_STEPS * min(FAMILIES[fit.family].mean(fit.maximum.parameters), 1)
-    tables = []
+    blocks = []
     for is_stationary, elapsed in ((False, times), (True, np.zeros(1))):
         process = renewal_process(estimates, segment, basis, is_stationary=is_stationary)
         size, spreads = process.sizes, {}
@@ -32,11 +33,8 @@ def elapsed_effects(estimates: Estimates, segment: str, basis: Basis) -> pl.Data
             time = basis.clock_time(horizon)
             cumulants = padded(process.cumulants(finite_order(size, 2), time, elapsed))
             spreads[horizon] = np.sqrt(cumulants[1])
-            losses = [
-                group_distribution(transforms, one, 0, own, size)
-                for one, own in zip(np.eye(len(elapsed)), cumulants.T, strict=True)
-            ]
-            correlation = np.nan
+            quantiles = [first_quantile(transforms, one, 1 - LEVEL) for one in np.eye(len(elapsed))]
+            correlation = np.full(len(elapsed), np.nan)
             if horizon > 1 and np.all(spreads[1] > 0):
                 correlation = process.covariance((basis.clock_time(1), time), elapsed) / (
                     spreads[1] * spreads[horizon]
@@ -49,8 +47,8 @@ def elapsed_effects(estimates: Estimates, segment: str, basis: Basis) -> pl.Data
                 "expected_cost": cumulants[0],
                 "sd_cost": spreads[horizon],
                 "level": LEVEL,
-                "value_at_risk": [loss.value_at_risk(LEVEL) for loss in losses],
+                "value_at_risk": np.array(quantiles),
                 "first_year_correlation": correlation,
             }
-            tables.append(pl.DataFrame(columns).fill_nan(None))
-    return pl.concat(tables)
+            blocks.append(columns)
+    return from_blocks(blocks).fill_nan(None)

@@ -7,7 +7,6 @@ from typing import Self, TypeVar
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
 from riskmodels._aggregate.tails import finite_order, without_tail
 from riskmodels._aggregate.transform import Grid
@@ -65,8 +64,16 @@ class CredibilityCohorts:
     def logs(self, size: ClaimSize) -> Logs:
         chain = self.chain
         counts = GammaPoisson(chain.frequencies, chain.cohort, chain.shape, chain.weight)
-        every_year = cache(lambda grid: counts.log_at(size, self.scales, grid))
-        return lambda grid, year: every_year(grid)[:, year], counts.log_chance_of_nothing(size)
+        solved: dict[Grid, Complexes] = {}
+
+        def log_at(grid: Grid, year: int) -> Complexes:
+            """A year needs those before it, so it is quickest to ask for the last first."""
+            if grid not in solved or solved[grid].shape[1] <= year:
+                so_far = replace(counts, rates=counts.rates[:, : year + 1])
+                solved[grid] = so_far.log_at(size, self.scales[:, : year + 1], grid)
+            return solved[grid][:, year]
+
+        return log_at, counts.log_chance_of_nothing(size)
 
     def merged(self, policies: Floats) -> tuple[Self, Integers]:
         """Fewer cohorts and cells that keep each year's expected claims, and each cell's group."""
@@ -243,7 +250,13 @@ def credibility_chain(
 def project_markov(
     estimates: Estimates, segment: str, cells: pl.DataFrame, basis: Basis, order: int = ORDER
 ) -> Cells:
-    table = per_policy(cells)
+    return solve_markov(estimates, segment, per_policy(cells), basis, order)
+
+
+def solve_markov(
+    estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis, order: int
+) -> Cells:
+    """`table` is that of a `Cells`."""
     cohorts, size = (
         _cohorts(estimates, segment, table, basis),
         claim_size(estimates, segment, basis),
@@ -266,6 +279,8 @@ def new_policy_process(estimates: Estimates, segment: str, age: int, basis: Basi
     if isinstance(cohorts, EmpiricalCohorts):
         chances = cohorts.chances[0]
     else:
+        from scipy import stats  # slow to import, and no run comes here
+
         (rates,), (shape,) = cohorts.chain.frequencies, cohorts.chain.shape
         weights = shape + np.r_[0, rates.cumsum()]
         chances = truncate_counts(

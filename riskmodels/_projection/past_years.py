@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
 from riskmodels._estimation.fitting.columns import floats
 from riskmodels._estimation.years.hindcast import Hindcast
+from riskmodels._numerics.plain_laws import Exponential
 from riskmodels._projection.claim_counts import count_law
 from riskmodels._projection.systemic import SharedRisk, unforeseen_claims
 from riskmodels._projection.totals import large_amounts
@@ -68,7 +68,7 @@ def _forecast_cost(hindcast: Hindcast) -> LossDistribution:
         event_share=events.share("cost") if events else 0.0,
         unforeseen=unforeseen_claims(amounts, claims * sizes.unforeseen_survival(amounts)),
     )
-    process = RenewalProcess(stats.expon(scale=1 / claims), sizes.size)
+    process = RenewalProcess(Exponential(scale=1 / claims), sizes.size)
     return risk.with_systemic_risk(process.distribution(1, tolerance=2e-3))
 
 

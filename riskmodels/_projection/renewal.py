@@ -154,7 +154,6 @@ def processes(
 def project_renewal(
     estimates: Estimates, segment: str, cells: pl.DataFrame, basis: Basis, order: int = ORDER
 ) -> Cells:
-    basis = replace(basis, ageing=estimates.gaps[segment].pace)
     # A policy's own age matters to this model only through lapses.
     age = pl.col("age") if basis.has_lapses else pl.lit(None, pl.Int32).alias("age")
     table = per_policy(
@@ -169,6 +168,14 @@ def project_renewal(
         )
         .sort("elapsed_years", "age", "speed_band")
     )
+    return solve_renewal(estimates, segment, table, basis, order)
+
+
+def solve_renewal(
+    estimates: Estimates, segment: str, table: pl.DataFrame, basis: Basis, order: int
+) -> Cells:
+    """`table` is that of a `Cells`."""
+    basis = replace(basis, ageing=estimates.gaps[segment].pace)
     size = claim_size(estimates, segment, basis)
     order = finite_order(size, order) if size else 0
     horizons = np.array([basis.clock_time(year + 1) for year in range(basis.horizon)])

@@ -9,7 +9,7 @@ from scipy import special
 
 from riskmodels._cautions import Caution
 from riskmodels._estimation import Z_95
-from riskmodels._estimation.tables import from_rows
+from riskmodels._estimation.tables import from_blocks, from_rows
 from riskmodels._numerics.arrays import Floats
 from riskmodels._projection.totals import Total
 from riskmodels._settings.sections import Risk
@@ -39,12 +39,9 @@ def risk_tables(totals: list[Total], settings: Risk) -> dict[str, pl.DataFrame]:
     last = max(total.horizon_years for total in totals)
     return {
         "portfolio_moments": from_rows([_moments(total, settings) for total in totals]),
-        "portfolio_risk": pl.concat(
-            (_quantiles(total, levels) for total in totals), how="vertical_relaxed"
-        ),
-        "loss_distributions": pl.concat(
-            (_curve(total) for total in totals if total.horizon_years in (1, last)),
-            how="vertical_relaxed",
+        "portfolio_risk": from_blocks([_quantiles(total, levels) for total in totals]),
+        "loss_distributions": from_blocks(
+            [_curve(total) for total in totals if total.horizon_years in (1, last)]
         ),
         "numerical_accuracy": from_rows(
             [total.key | asdict(total.loss.accuracy) for total in totals]
@@ -73,20 +70,20 @@ def _moments(total: Total, settings: Risk) -> dict[str, Any]:
     }
 
 
-def _quantiles(total: Total, levels: Floats) -> pl.DataFrame:
+def _quantiles(total: Total, levels: Floats) -> dict[str, Any]:
     columns = {"level": levels}
     for suffix, loss in _by_suffix(total).items():
         columns[f"value_at_risk{suffix}"] = loss.value_at_risk(levels)
         columns[f"tail_value_at_risk{suffix}"] = loss.tail_value_at_risk(levels)
-    return pl.DataFrame(total.key | columns)
+    return total.key | columns
 
 
-def _curve(total: Total) -> pl.DataFrame:
+def _curve(total: Total) -> dict[str, Any]:
     laws = (total.with_error, total.with_systemic_risk)
     # The second law can be far wider than the others, so each gives its own points.
     amounts = np.unique([law.inverse_survival(CURVE_TAILS) for law in laws])
     columns = {f"cdf{suffix}": loss.cdf(amounts) for suffix, loss in _by_suffix(total).items()}
-    return pl.DataFrame(total.key | {"present_value": amounts} | columns)
+    return total.key | {"present_value": amounts} | columns
 
 
 def _by_suffix(total: Total) -> dict[str, LossDistribution]:

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
 from riskmodels._estimation.estimates import Estimates
 from riskmodels._estimation.severity.classes import ClassFit
 from riskmodels._numerics.arrays import Floats
+from riskmodels._numerics.laws import Listed
+from riskmodels._numerics.plain_laws import Exponential
 from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels._projection.basis import Basis
 from riskmodels._projection.cells import Cells
@@ -84,7 +85,7 @@ def lundberg_tables(
         )
     else:
         # The claims of many independent policies, taken together, arrive as a Poisson process.
-        gaps = stats.expon(scale=1 / sum(rate for rate, _ in streams))
+        gaps = Exponential(scale=1 / sum(rate for rate, _ in streams))
         claims, elapsed = RenewalProcess(gaps, _mixed(streams), interest=basis.net_interest), 0.0
     capital = lundberg_capital(claims, settings.target_probability, settings.premium_rate, elapsed)
     return _curves(
@@ -108,9 +109,7 @@ def _mixed(streams: list[tuple[float, ClaimSize]]) -> ClaimSize:
         return_inverse=True,
     )[1]
     mass = np.bincount(band, weights)
-    return ClaimSize(
-        stats.rv_discrete(values=(np.bincount(band, weights * points) / mass, mass / mass.sum()))()
-    )
+    return ClaimSize(Listed(np.bincount(band, weights * points) / mass, mass / mass.sum()))
 
 
 def delayed_claims_tables(

@@ -28,18 +28,14 @@ TOLERANCE = 1e-3
 class InterestFactor:
     weights: Floats  # each payment time's share of the mean
     covariance: Floats  # of the logs of their discount factors
+    variance: float
 
     @classmethod
     def of(cls, basis: Basis, model: str, means: Floats) -> "InterestFactor":
         """For the total whose cumulative means, year by year, end with its own."""
-        times = basis.payment_times(model)[: len(means)]
-        flows = np.repeat(np.diff(means, prepend=0), times.shape[1]) + 1e-300
-        covariance = basis.interest.log_discount_covariance(times.reshape(-1, 1), times.ravel())
-        return cls(flows / flows.sum(), covariance)
-
-    @cached_property
-    def variance(self) -> float:
-        return float(self.weights @ np.expm1(self.covariance) @ self.weights)
+        covariance = basis.discount_covariance(model, len(means))
+        flows = np.repeat(np.diff(means, prepend=0), len(covariance) // len(means)) + 1e-300
+        return cls(flows / flows.sum(), covariance, float(basis.shared_variance(model, means)[-1]))
 
     def at(self, deviates: Floats) -> Floats:
         return np.asarray(

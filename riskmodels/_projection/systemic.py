@@ -9,15 +9,15 @@ Unforeseen claims are those that a heavier tail, which the records would also su
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import stats
 
 from riskmodels._aggregate.polyline import Polyline
 from riskmodels._estimation.years.events import Events
 from riskmodels._estimation.years.level import Level
 from riskmodels._numerics.arrays import Floats
+from riskmodels._numerics.plain_laws import Exponential, Lognormal
 from riskmodels.loss import LossDistribution
 from riskmodels.renewal import RenewalProcess
 
@@ -60,7 +60,7 @@ class SharedRisk:
     def with_systemic_risk(self, loss: LossDistribution) -> LossDistribution:
         if not self.has_systemic_risk or not loss.survival(0):
             return self.with_estimation_error(loss)
-        total = _sampled(loss).times_lognormals(*self._variances())
+        total = _sampled(loss).times_lognormals(*self._variances)
         total = total.scaled(max(1 - self.event_share, NEGLIGIBLE))
         if self.events and self.event_share:
             events = _event_total(self.events.rate * len(self._shares), self.events.sigma)
@@ -75,7 +75,7 @@ class SharedRisk:
         """From the mean and standard deviation of the total under chance alone."""
         if not self.has_systemic_risk:
             return self.sd_with_estimation_error(mean, sd)
-        variances, weights = self._variances()
+        variances, weights = self._variances
         variance = sd**2 + (sd**2 + mean**2) * (weights @ np.expm1(variances))
         variance *= (1 - self.event_share) ** 2
         if self.events:
@@ -83,6 +83,7 @@ class SharedRisk:
             variance += (self.event_share * mean) ** 2 * np.exp(self.events.sigma**2) / count
         return float(np.sqrt(variance))
 
+    @cached_property
     def _variances(self) -> tuple[Floats, Floats]:
         """The variances that the log of the factor may have, in bands, and the chance of each."""
         variances: Floats = np.array([self.log_variance + NEGLIGIBLE**2])
@@ -115,8 +116,8 @@ def _banded(variances: Floats, weights: Floats) -> tuple[Floats, Floats]:
 @lru_cache(maxsize=128)
 def _event_total(count: float, sigma: float) -> Polyline:
     """The sum of a Poisson number of lognormal events, with mean 1."""
-    size = stats.lognorm(sigma, scale=np.exp(-(sigma**2) / 2) / count)
-    process = RenewalProcess(stats.expon(scale=1 / count), size)
+    size = Lognormal(sigma, scale=np.exp(-(sigma**2) / 2) / count)
+    process = RenewalProcess(Exponential(scale=1 / count), size)
     return _sampled(process.distribution(1, tolerance=1e-3))
 
 

@@ -15,7 +15,7 @@ from riskmodels._projection.cells import Cells, claim_size
 from riskmodels._projection.distributions import segment_distributions
 from riskmodels._projection.shared_interest import InterestFactor
 from riskmodels._projection.systemic import SharedRisk, unforeseen_claims
-from riskmodels._projection.uncertainty import cost_draws
+from riskmodels._projection.uncertainty import Frequencies, cost_draws, frequency_draws
 from riskmodels.loss import LossDistribution, sum_independent
 from riskmodels.sizes import ClaimSize
 
@@ -74,9 +74,15 @@ def groups_of(projected: list[Cells]) -> Iterator[Group]:
 
 
 def book_totals(
-    estimates: Estimates, projected: list[Cells], basis: Basis, seed: int
+    estimates: Estimates,
+    projected: list[Cells],
+    basis: Basis,
+    seed: int,
+    frequencies: Frequencies | None = None,
 ) -> list[Total]:
-    draws = cost_draws(estimates, projected, basis, seed)
+    """`frequencies` spares drawing them again."""
+    frequencies = frequencies or frequency_draws(estimates, projected, basis, seed)
+    draws = cost_draws(estimates, projected, basis, seed, frequencies)
     by_part = [segment_distributions(estimates, cells, basis) for cells in projected]
     totals = []
     for group in groups_of(projected):
@@ -84,6 +90,7 @@ def book_totals(
         cumulants = np.sum([part.policies @ part.cumulants for part in group.parts], axis=0)
         sizes = (claim_size(estimates, part.segment, basis) for part in group.parts)
         tail_index = min(size.tail_index for size in sizes if size)
+        claims = group.claims
         for year, risk in enumerate(shared_risks(estimates, group, draws, basis)):
             loss = sum_independent([by_part[n][year] for n in group.places], warn=False)
             interest = InterestFactor.of(basis, group.model, cumulants[0, : year + 1])
@@ -94,12 +101,21 @@ def book_totals(
                     group.segment,
                     year + 1,
                     policies,
-                    float(group.claims[year]),
+                    float(claims[year]),
                     interest.applied(loss, known, tail_index),
                     risk,
                 )
             )
     return totals
+
+
+def first_year_risk(
+    estimates: Estimates, projected: list[Cells], basis: Basis, seed: int, frequencies: Frequencies
+) -> SharedRisk:
+    """That of the whole book, from one model's cells."""
+    *_, whole = groups_of(projected)
+    draws = cost_draws(estimates, projected, basis, seed, frequencies)
+    return next(shared_risks(estimates, whole, draws, basis))
 
 
 def shared_risks(

@@ -5,6 +5,8 @@ risk levels, or the gap law; the mean cost of a claim; and inflation where it is
 of claim sizes is drawn from its posterior.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 
@@ -22,8 +24,12 @@ DRAWS = 2000
 NUDGE, SLOPE_TOLERANCE = 0.01, 1e-4
 
 
+# By model and segment, each year's claims in each draw over those at the estimate.
+Frequencies = Mapping[tuple[str, str], Floats]
+
+
 def cost_draws(
-    estimates: Estimates, projected: list[Cells], basis: Basis, seed: int
+    estimates: Estimates, projected: list[Cells], basis: Basis, seed: int, frequencies: Frequencies
 ) -> list[Floats]:
     """For each of `projected`, its cumulative expected cost in each draw: (DRAWS, years)."""
     costs = estimates.costs
@@ -44,8 +50,8 @@ def cost_draws(
         prices = np.exp(seen.error * of_inflation.standard_normal((DRAWS, 1)) * years)
 
     draws = []
-    factors = frequency_draws(estimates, projected, basis, seed)
-    for cells, frequency in zip(projected, factors, strict=True):
+    for cells in projected:
+        frequency = frequencies[cells.model, cells.segment]
         number = estimates.segments.index(cells.segment)
         severity = np.exp(levels.of_segment(mean_costs, number)) * tails[cells.segment][:, None]
         yearly = np.diff(cells.policies @ cells.cumulants[0], prepend=0)
@@ -55,22 +61,24 @@ def cost_draws(
 
 def frequency_draws(
     estimates: Estimates, projected: list[Cells], basis: Basis, seed: int
-) -> list[Floats]:
-    """For each of `projected`, each year's claims in each draw over those at the estimate."""
+) -> Frequencies:
+    """They serve for the number of claims, and for any part of their cost."""
     of_rates, of_shape, _, _, *of_gaps = np.random.default_rng(seed).spawn(
         4 + len(estimates.segments)
     )
     if fit := estimates.credibility:
         coefficients = fit.rates_by_age.draw_coefficients(of_rates, DRAWS)
         shapes = fit.shape * np.exp(fit.log_shape_error * of_shape.standard_normal(DRAWS))
-    return [
-        _markov_factors(estimates, cells, coefficients, shapes, basis.horizon)
+    return {
+        (cells.model, cells.segment): _markov_factors(
+            estimates, cells, coefficients, shapes, basis.horizon
+        )
         if cells.model == "markov"
         else _renewal_factors(
             estimates, cells, basis, of_gaps[estimates.segments.index(cells.segment)]
         )
         for cells in projected
-    ]
+    }
 
 
 def _markov_factors(
@@ -95,17 +103,17 @@ def _markov_factors(
     )
     rates = np.exp(
         graduation.of_segment(np.vstack([graduation.coefficients, coefficients]), number)
-    )
-    shapes, clock = np.r_[estimates.credibility.shape, shapes][:, None], integers(table, "clock")
-    before = (
-        rates @ past_weights(rates.shape[1], clock - graduation.first_age, floats(table, "past")).T
-    ) * floats(table, "past_weight")
-    levels = (shapes * floats(table, "policies") + floats(table, "claims")) / (shapes + before)
-    starts, cohort = np.unique(clock, return_inverse=True)
-    levels = levels @ np.eye(len(starts))[cohort]
-    claims = np.column_stack(
-        [(levels * rates[:, graduation.index(starts + year)]).sum(axis=1) for year in range(years)]
-    )
+    ).T
+    shapes, clock = np.r_[estimates.credibility.shape, shapes], integers(table, "clock")
+    seen = past_weights(len(rates), clock - graduation.first_age, floats(table, "past"))
+    seen *= floats(table, "past_weight")[:, None]
+    counts = np.array([floats(table, "policies"), floats(table, "claims")])
+    claims = np.zeros((years, len(shapes)))
+    # One age at a time, since all cells by all draws would not fit the processor's cache.
+    for start in np.unique(clock):
+        sums = counts[:, clock == start] @ (1 / (seen[clock == start] @ rates + shapes))
+        claims += (shapes * sums[0] + sums[1]) * rates[graduation.index(start + np.arange(years))]
+    claims = claims.T
     return np.asarray(claims[1:] / claims[0])
 
 

@@ -1,7 +1,7 @@
 """The density of a total, from the slopes of its survival function."""
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from riskmodels._aggregate.knots import Accuracy, Knots
 from riskmodels._numerics.arrays import Floats
@@ -21,13 +21,13 @@ def density(loss: Knots, amounts: Floats) -> Floats:
         found = slopes[np.searchsorted(starts, amounts, side="right") - 1] + 0 * np.sign(amounts)
     else:
         # Where two windows of the inversion meet, their slight difference makes one false slope.
-        slopes = ndimage.median_filter(slopes, 3, mode="nearest")
+        slopes = np.median(sliding_window_view(np.pad(slopes, 1, mode="edge"), 3), axis=1)
         middles = starts + widths / 2
         found = np.interp(amounts, middles, slopes)
         if len(starts) > 2 * BLURRED:
             mass = loss.survival[:-1][is_piece][0] - loss.survival[:-1][is_piece][BLURRED]
             ends = np.r_[starts[BLURRED], middles[2 * BLURRED]]
-            heights = np.interp(ends, middles, slopes)
+            heights = np.asarray(np.interp(ends, middles, slopes))
             found = _sharpened(found, amounts - starts[0], ends - starts[0], heights, mass)
     return np.where((amounts < starts[0]) | (amounts >= loss.amounts[-1]), 0, found)
 

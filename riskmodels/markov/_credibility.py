@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from riskmodels._aggregate.inversion import Outline
 from riskmodels._aggregate.knots import from_transform, warn_unless_accurate
@@ -105,7 +104,7 @@ class CredibilityChain:
         self.cohort: Integers = rows.ravel().astype(np.int64)
         self.shape: Floats = shapes.ravel()
         self.weight: Floats = weights.ravel()
-        self._size = ClaimSize(stats.randint(1, 2)) if sizes is None else as_claim_size(sizes)
+        self._size = as_claim_size(1 if sizes is None else sizes)
         discounts = np.asarray((interest or Flat(force=0)).discount(np.arange(1, years + 1)))
         self._scales = _by_year_and_count(size_scales, rates.shape) * discounts[:, None]
         self._counts = GammaPoisson(self.frequencies, self.cohort, self.shape, self.weight)

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
-from scipy import linalg, optimize, signal
+from scipy import linalg, optimize
 
 from riskmodels._numerics.arrays import Floats, padded_sum
 from riskmodels.errors import ModelError
@@ -108,8 +108,8 @@ class Walk:
         up, down, powers = steps[:c], steps[c:], self.inner_root ** -np.arange(1.0, c + 1)
         rises = up[::-1] / (up[::-1] @ powers)
         for _ in range(MAX_ITERATIONS):
-            falls = signal.lfilter([1], np.r_[1, -rises], down[::-1])[::-1]
-            better = signal.lfilter([1], np.r_[1 - falls[0], -falls[1:c]], up)[::-1]
+            falls = renew(np.r_[0, rises], down[::-1])[::-1]
+            better = renew(falls[:c], up)[::-1]
             # The true law has the inner root as its own; imposing that speeds things greatly.
             better, rises = rises, better / (better @ powers)
             if np.abs(better - rises) @ powers < 1e-15 * c:

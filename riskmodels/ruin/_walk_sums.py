@@ -6,7 +6,7 @@ they keep their relative precision, and the blocks make them many times quicker.
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
+from scipy.linalg import blas
 
 from riskmodels._numerics.arrays import Floats, padded_sum
 
@@ -40,10 +40,9 @@ def convolve_columns(weights: Floats, columns: Floats, most: int) -> Floats:
 def renew(steps: Floats, source: Floats) -> Floats:
     """Solve y[u] = source[u] + the sum over k of steps[k] y[u - k], down each column."""
     steps = steps[: len(source)]
-    feedback = np.r_[1 - steps[0], -steps[1:RENEWAL_BLOCK]]
     if len(steps) <= RENEWAL_BLOCK:
-        return np.asarray(signal.lfilter([1], feedback, source, axis=0))
-    visits = signal.lfilter([1], feedback, resized(np.ones(1), RENEWAL_BLOCK))
+        return _renew_by_blocks(steps, source)
+    visits = _renew_by_blocks(steps[:RENEWAL_BLOCK], resized(np.ones(1), RENEWAL_BLOCK))
     values = source.copy()
     for begin in range(0, len(values), RENEWAL_BLOCK):
         block, later = np.split(values[begin:], [RENEWAL_BLOCK])
@@ -51,6 +50,21 @@ def renew(steps: Floats, source: Floats) -> Floats:
         carried = convolve_columns(steps, block, len(values) - begin)[RENEWAL_BLOCK:]
         later[: len(carried)] += carried
     return values
+
+
+def _renew_by_blocks(steps: Floats, source: Floats) -> Floats:
+    """Each block takes what the values before it bring, and solves a triangle for the rest."""
+    reach, size = len(steps) - 1, min(BLOCK, len(source))
+    spaced = np.concatenate([np.zeros(size - 1), steps[::-1], np.zeros(size - 1)])
+    rows = sliding_window_view(spaced, reach + size)[::-1]
+    earlier, triangle = rows[:, :reach].copy(), np.asfortranarray(np.eye(size) - rows[:, reach:])
+    columns = source.reshape(len(source), -1)
+    values = np.zeros((reach + len(source) + size, columns.shape[1]))
+    values[reach : reach + len(source)] = columns
+    for begin in range(0, len(source), size):
+        block = values[reach + begin :][:size]
+        block[:] = blas.dtrsm(1, triangle, block + earlier @ values[begin:][:reach], lower=1)
+    return values[reach : reach + len(source)].reshape(source.shape)
 
 
 def _without_last_zeros(values: Floats) -> Floats:

@@ -7,7 +7,7 @@ from scipy import stats
 from support import PLAIN, estimates_of, synthetic
 
 from riskmodels._estimation.arrivals.gaps import Histogram, fit_family, fit_gaps
-from riskmodels._estimation.fitting.families import two_exponentials
+from riskmodels._numerics.plain_laws import TwoExponentials
 from riskmodels._settings.sections import Estimation
 
 
@@ -47,7 +47,7 @@ def test_weibull_gaps_come_back_from_a_book(tmp_path):
         ("gamma", stats.gamma(3, scale=0.3)),
         ("weibull", stats.weibull_min(0.5, scale=1)),
         ("lognormal", stats.lognorm(1.2)),
-        ("mixture", two_exponentials(0.3, 0.05, scale=2)),
+        ("mixture", TwoExponentials(0.3, 0.05, scale=2)),
     ],
 )
 def test_the_true_family_is_chosen_and_tracks_kaplan_meier(family, law):

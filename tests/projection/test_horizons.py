@@ -11,7 +11,7 @@ from riskmodels._projection.basis import Basis
 from riskmodels._projection.book import project_book
 from riskmodels._projection.cells import policies_in_force
 from riskmodels._projection.distributions import segment_distributions
-from riskmodels._projection.uncertainty import cost_draws
+from riskmodels._projection.uncertainty import cost_draws, frequency_draws
 from riskmodels.interest import Flat
 
 
@@ -33,7 +33,8 @@ def test_early_years_are_the_same_for_any_horizon(tmp_path, transitions):
 
     def figures(basis):
         book = project_book(estimates, policies_in_force(evidence), basis)
-        draws = cost_draws(estimates, book.cells, basis, seed=1)
+        frequencies = frequency_draws(estimates, book.cells, basis, seed=1)
+        draws = cost_draws(estimates, book.cells, basis, 1, frequencies)
         for cells, drawn in zip(book.cells, draws, strict=True):
             yield cells.claims[:, :2], 1e-9
             yield cells.cumulants[..., :2], 1e-9

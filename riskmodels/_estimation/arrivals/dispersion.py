@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy import stats
+from scipy import special
 
 from riskmodels._estimation import SURPRISING
 from riskmodels._estimation.arrivals.resolution import CLAIMS, DAY, PERIOD_DAYS, Resolution
@@ -97,7 +97,7 @@ def _pearson(cells: pl.DataFrame) -> Dispersion | None:
     if (left := freedom.sum() - columns.max()) < 1:
         return None
     statistics, freedom = statistics[freedom > 0], freedom[freedom > 0] * left / freedom.sum()
-    ratios = statistics / stats.chi2.median(freedom)
+    ratios = statistics / special.chdtri(freedom, 0.5)
     is_usual = ratios <= ODD_ROW * max(np.median(ratios), 1)
     left = freedom[is_usual].sum()
     return Dispersion(max(float(statistics[is_usual].sum() / left), 1e-3), float(2 / left))

@@ -21,7 +21,7 @@ from riskmodels._estimation.arrivals.resolution import EXACT_DATES, Resolution
 from riskmodels._estimation.fitting.columns import add_up, floats, integers
 from riskmodels._estimation.fitting.families import FAMILIES
 from riskmodels._numerics.arrays import Floats
-from riskmodels._numerics.quadrature import cell_means
+from riskmodels._numerics.quadrature import cell_rule
 
 # Past this many ticks, log chances are found at steps of 1% and taken as linear between them.
 EXACT_TICKS = 100
@@ -44,8 +44,14 @@ class Histogram:
         last = max(self.counts.shape[2], EXACT_TICKS + 1)
         far = np.geomspace(EXACT_TICKS, last, int(100 * np.log(last / EXACT_TICKS)) + 2)
         self._knots = np.unique(np.r_[np.arange(EXACT_TICKS), far.round()])
+        self._widths = np.diff(self._knots[EXACT_TICKS:])
         self._weights = _at_knots(self.counts, self._knots)
         self._is_seen = self._weights > 0
+        self._seen_weights = self._weights[self._is_seen]
+        # A row for the tick before each knot, one for the knot's own, and one for the next.
+        ticks = np.maximum(self._knots - np.array([[1], [0], [-1]]), 0)
+        self._ticks, places = np.unique(ticks, return_inverse=True)
+        self._places = places.reshape(ticks.shape)
 
     @property
     def mean_gap_years(self) -> float:
@@ -53,38 +59,36 @@ class Histogram:
         return max(self.years, 0.5 / DAYS_PER_YEAR) / self.claims
 
     def log_likelihood(self, family: str, parameters: Floats) -> float:
-        law, knots = FAMILIES[family], self._knots
-
-        def survival(times: Floats) -> Floats:
-            return law.survival_at(times * self.tick_years, parameters)
-
-        # Each of these has a row for the tick before each knot, and one for the knot's own.
-        ticks = np.maximum(knots - np.array([[1], [0], [-1]]), 0)
-        midnights = np.maximum(survival(ticks), 1e-150)
-        first, following = midnights[:2], midnights[1:]
-        later = (first + 4 * np.sqrt(first * following) + following) / 6
-        near = cell_means(survival, 1, EXACT_TICKS)
+        law, ticks, places = FAMILIES[family].law(parameters), self._ticks, self._places
+        tick = self.tick_years / law.scale
+        points, weights, starts = cell_rule(EXACT_TICKS)
+        survival = law.unit_sf(np.concatenate([ticks, points]) * tick)
+        near = np.add.reduceat(survival[len(ticks) :] * weights, starts)
+        midnights = np.maximum(survival[places], 1e-150)
+        # By later or first gap, and then for the tick before each knot and for the knot's own.
+        chances = np.empty(self._weights.shape)
+        (later, first), following = chances, midnights[1:]
+        first[:] = midnights[:2]
+        later[:] = (first + 4 * np.sqrt(first * following) + following) / 6
         later[0, 1 : EXACT_TICKS + 1], later[1, :EXACT_TICKS] = near, near
         if self.is_stationary:
-            areas = _areas_between(first[1, EXACT_TICKS:], np.diff(knots[EXACT_TICKS:]))
-            mean = law.mean(parameters) / self.tick_years
-            first = 1 - (np.r_[0, near, areas].cumsum() - later * [[1], [0]]) / mean
+            areas = _areas_between(first[1, EXACT_TICKS:], self._widths)
+            first[:] = np.concatenate([[0], near, areas]).cumsum()
+            first[0] -= later[0]
+            first[:] = 1 - first * (tick / law.unit_mean())
         if self.resolution.period != "day":
             rounded = 1 - self.resolution.heaped_share**2
-            later += rounded * (survival(ticks[:2] + 0.5) - later)
-        later[0, 0] = first[0, 0] = 1
-        chances = np.array([[before - own, own] for before, own in (later, first)])
-        seen = self._is_seen
-        return float(self._weights[seen] @ np.log(np.maximum(chances[seen], 1e-300)))
+            later += rounded * (law.unit_sf((ticks + 0.5) * tick)[places[:2]] - later)
+        chances[:, 0, 0] = 1
+        chances[:, 0] -= chances[:, 1]
+        return float(self._seen_weights @ np.log(np.maximum(chances[self._is_seen], 1e-300)))
 
     def exact_log_likelihood(self, family: str, parameters: Floats) -> float:
         """With days taken as exact, as survival packages take them; densities are per day."""
-        # Not frozen: making a scipy law costs more than evaluating it.
-        law = FAMILIES[family].scipy_law
-        arguments = (*FAMILIES[family].shapes(parameters), 0, np.exp(parameters[0]) * DAYS_PER_YEAR)
+        law = FAMILIES[family].law(np.r_[parameters[0] + np.log(DAYS_PER_YEAR), parameters[1:]])
         ended, censored = self.counts.sum(axis=0)[:, 1:]
         days = np.arange(1, self.counts.shape[2])
-        return float(ended @ law.logpdf(days, *arguments) + censored @ law.logsf(days, *arguments))
+        return float(ended @ law.logpdf(days) + censored @ law.logsf(days))
 
     def kaplan_meier(self) -> tuple[Floats, Floats]:
         """For each tick, the gaps at risk and the share that outlast it."""
@@ -121,4 +125,6 @@ def _at_knots(counts: Floats, knots: Floats) -> Floats:
 
 def _areas_between(survivals: Floats, widths: Floats) -> Floats:
     """The integral of a survival function over each step, at a constant hazard within it."""
-    return np.asarray(widths * survivals[:-1] * special.exprel(np.diff(np.log(survivals))))
+    return np.asarray(
+        widths * survivals[:-1] * special.exprel(np.log(survivals[1:] / survivals[:-1]))
+    )

@@ -10,7 +10,7 @@ from datetime import date
 
 import numpy as np
 import polars as pl
-from scipy import stats
+from scipy import special
 
 from riskmodels._estimation import DAYS_PER_YEAR
 
@@ -112,7 +112,7 @@ def _heaped_days(
         (count > 1)
         & (claims > least_ratio * expected)
         & (claims - expected > least_share * claims.sum())
-        & (stats.binom.sf(claims - 1, all_claims, count / all_count) < BY_CHANCE)
+        & (special.betainc(claims, all_claims - claims + 1, count / all_count) < BY_CHANCE)
     )
     found = places.filter(is_heap)["place"].to_list()
     return frozenset(days.filter(pl.col("place").is_in(found))["loss_date"])
@@ -121,5 +121,7 @@ def _heaped_days(
 def _has_uneven_week(days: pl.DataFrame) -> bool:
     weekdays = _by_place(days.with_columns(place=DAY.dt.weekday()), "place")
     claims, count = weekdays.select("claims", "days").to_numpy().T
-    statistic, chance = stats.chisquare(claims, claims.sum() * count / count.sum())
+    expected = claims.sum() * count / count.sum()
+    statistic = np.sum((claims - expected) ** 2 / expected)
+    chance = special.chdtrc(len(claims) - 1, statistic)
     return bool(chance < BY_CHANCE and statistic > UNEVEN_WEEK * claims.sum())

@@ -12,11 +12,16 @@ CLOCK = pl.coalesce("age", "years_observed").cast(pl.Int64).alias("clock")
 
 
 def floats(table: pl.DataFrame, column: str | pl.Expr) -> Floats:
-    return table.select(column).to_series().cast(pl.Float64).to_numpy()
+    return _series(table, column).cast(pl.Float64).to_numpy()
 
 
 def integers(table: pl.DataFrame, column: str | pl.Expr) -> Integers:
-    return table.select(column).to_series().cast(pl.Int64).to_numpy()
+    return _series(table, column).cast(pl.Int64).to_numpy()
+
+
+def _series(table: pl.DataFrame, column: str | pl.Expr) -> pl.Series:
+    """A query costs a hundred times as much as looking a column up."""
+    return table[column] if isinstance(column, str) else table.select(column).to_series()
 
 
 def segment_numbers(table: pl.DataFrame, segments: Sequence[str]) -> Integers:

@@ -9,6 +9,7 @@ marginal likelihood. Ages outside the data take the rate of the nearest age insi
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -124,13 +125,15 @@ def _decades(ages: int) -> Floats:
     return (np.arange(ages) - (ages - 1) / 2) / 10
 
 
+@lru_cache(maxsize=1024)
 def _design(segments: int, ages: int, segment: int) -> tuple[Floats, Integers]:
     columns = np.r_[np.arange(ages), ages + segment, ages + segments + segment]
     return np.column_stack([np.eye(ages), np.ones(ages), _decades(ages)]), columns
 
 
 def _log_rates(coefficients: Floats, segments: int, ages: int) -> Floats:
-    curve, levels, slopes = np.split(coefficients, [ages, ages + segments], axis=-1)
+    curve, levels = coefficients[..., :ages], coefficients[..., ages : ages + segments]
+    slopes = coefficients[..., ages + segments :]
     return np.asarray(curve[..., None, :] + levels[..., None] + slopes[..., None] * _decades(ages))
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
+from math import isfinite
 
 import numpy as np
 from scipy import optimize
@@ -9,7 +11,7 @@ from scipy import optimize
 from riskmodels._numerics.arrays import Floats
 
 CONVERGED, AT_BOUND, FAILED, POOLED = "converged", "at_bound", "failed", "pooled"
-NUDGE = 1e-3
+NUDGE, SLOPE_STEP = 1e-3, 1e-8
 
 
 @dataclass(frozen=True)
@@ -38,16 +40,24 @@ def maximise(
 ) -> Maximum:
     """Climb from the best start. `events` is the number of observations that carry information."""
 
+    @cache
+    @np.errstate(all="ignore")
+    def loss_at(*parameters: float) -> float:
+        value = -log_likelihood(np.array(parameters)) / events
+        return value if isfinite(value) else 1e12
+
     def loss(parameters: Floats) -> float:
-        with np.errstate(all="ignore"):
-            value = -log_likelihood(parameters) / events
-        return value if np.isfinite(value) else 1e12
+        return loss_at(*parameters.tolist())
+
+    def with_slope(point: Floats) -> tuple[float, Floats]:
+        """Forward differences, without the cost of scipy's own."""
+        here = loss(point)
+        steps = np.where(point + SLOPE_STEP > high, -SLOPE_STEP, SLOPE_STEP)
+        return here, (np.array([loss(moved) for moved in point + np.diag(steps)]) - here) / steps
 
     low, high = np.array(bounds).T
-    start = min((np.clip(start, low, high) for start in starts), key=loss)
-    point = optimize.minimize(
-        loss, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12, "gtol": 1e-6}
-    ).x
+    start = min((np.clip(start, low, high).astype(float) for start in starts), key=loss)
+    point = optimize.fmin_l_bfgs_b(with_slope, start, bounds=bounds, factr=4500, pgtol=1e-6)[0]
     is_free = (point > low + NUDGE) & (point < high - NUDGE)
     status, covariance = FAILED, np.full((len(point), len(point)), np.nan)
     # Newton's method finishes the climb, and its curvature gives the standard errors.

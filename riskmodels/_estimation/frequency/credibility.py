@@ -11,6 +11,7 @@ rates. It weights exposure, past and present, as do a policy's units and rating 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 import polars as pl
@@ -64,12 +65,21 @@ def mean_factor(year_factors: Floats, years_ago: Floats | float, past_years: Flo
 
 def expected_so_far(rates: Floats, position: Integers | Floats, past_years: Floats) -> Floats:
     """The integral of the yearly `rates` over the `past_years` before `position`."""
-    far = 1000.0
-    knots = np.r_[-far, np.arange(len(rates) + 1), len(rates) + far]
-    totals = np.r_[-far * rates[0], 0, rates.cumsum(), rates.sum() + far * rates[-1]]
-    return np.asarray(
-        np.interp(position, knots, totals) - np.interp(position - past_years, knots, totals)
-    )
+    return _Spans(len(rates), position, past_years).integrals(rates)
+
+
+class _Spans:
+    """Spans of years, placed once among yearly rates that then change. The end rates go on."""
+
+    def __init__(self, years: int, ends: Integers | Floats, lengths: Floats) -> None:
+        times = np.array(np.broadcast_arrays(ends, ends - lengths), dtype=float)
+        self._year = np.clip(times, 0, years - 1).astype(np.intp)
+        self._part = times - self._year
+
+    def integrals(self, rates: Floats) -> Floats:
+        before = np.concatenate([[0], rates.cumsum()])
+        to_end, to_start = before.take(self._year) + rates.take(self._year) * self._part
+        return np.asarray(to_end - to_start)
 
 
 def past_weights(ages: int, position: Integers, past_years: Floats) -> Floats:
@@ -101,19 +111,24 @@ class _Cells:
         self.history_position = codes % ages
         years = past_weights(ages, self.history_position, codes // ages / 2)
         self.history_past = years * weights[:, None]
+        self._ages_passed = _Spans(ages, self.position, self.past_years)
+        self._span = np.maximum(self.past_years, 1e-6)
+        self._years_passed = cache(
+            partial(_Spans, ends=self.by_year.start_years_ago + self._span, lengths=self._span)
+        )
         self.set_years(np.ones(1))
 
     def set_years(self, factors: Floats) -> None:
         """Weight the exposure by a factor for each year, latest first."""
         self.factor_now = self.by_year.mean_of(factors)
-        before = mean_factor(factors, self.by_year.start_years_ago, self.past_years)
+        before = self._years_passed(len(factors)).integrals(factors) / self._span
         self.factor_before = before * self.past_weight
 
     def means(self, rates: Floats) -> tuple[Floats, Floats]:
         """Claims expected of an average policy in the period, and before it."""
         return (
             rates[self.position] * self.exposure * self.factor_now,
-            expected_so_far(rates, self.position, self.past_years) * self.factor_before,
+            self._ages_passed.integrals(rates) * self.factor_before,
         )
 
     def expected_by_year(self, rates: Floats, shape: float, years: int) -> Floats:

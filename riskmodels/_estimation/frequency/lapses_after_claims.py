@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy import stats
+from scipy import special
 
 from riskmodels._estimation import Z_95
 from riskmodels._estimation.fitting.columns import add_up, floats, integers, segment_numbers
@@ -90,7 +90,7 @@ def fit_lapses_after_claims(
         return None
     log_ratios, covariance = _fit_ratios(trials, trials.log_rates(overall))
     shares, base = _shares(trials, log_ratios), None
-    if stats.chi2.sf(log_ratios @ np.linalg.solve(covariance, log_ratios), 2) < SIGNIFICANCE:
+    if special.chdtrc(2, log_ratios @ np.linalg.solve(covariance, log_ratios)) < SIGNIFICANCE:
         # The overall rates are higher at ages that claim more, which hides part of the effect.
         base = _fit_base(trials, shares, log_ratios, overall)
         log_ratios, covariance = _fit_ratios(trials, trials.log_rates(base))

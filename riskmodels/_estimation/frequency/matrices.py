@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy import special, stats
+from scipy import special
 
 from riskmodels._estimation import Z_95
 from riskmodels._estimation.fitting.columns import CLOCK, add_up, floats, integers
@@ -96,11 +96,12 @@ def _top_state(
     weights, edges = np.histogram(expected, 50, weights=floats(pl.concat(parts), "periods"))
     # Around a single value numpy spreads empty bins, some of them below zero.
     weights, means = weights[weights > 0], edges[1:][weights > 0]
-    law = stats.nbinom(fit.shape, fit.shape / (fit.shape + means))
-    candidates = np.unique(np.geomspace(1, law.isf(tolerance).max() + 1, 200).astype(int))
-    return int(
-        candidates[np.argmax(law.sf(candidates[:, None]) @ weights <= tolerance * weights.sum())]
-    )
+    chances = means / (fit.shape + means)
+    # The negative binomial quantile of the busiest of them, which bounds the search.
+    most = np.ceil(special.nbdtrik(1 - tolerance, fit.shape, 1 - chances[-1]))
+    candidates = np.unique(np.geomspace(1, most + 1, 200).astype(int))
+    above = special.betainc(candidates[:, None] + 1, fit.shape, chances)
+    return int(candidates[np.argmax(above @ weights <= tolerance * weights.sum())])
 
 
 def _credibility_rows(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy import stats
+from scipy import special
 
 from riskmodels._cautions import Caution
 from riskmodels._estimation.fitting.likelihood import POOLED
@@ -118,7 +118,7 @@ def _law_warnings(sizes: SegmentSizes, segment: str) -> Iterator[Caution]:
             )
         )
     observed, expected = fit.tail_count()
-    chance = min(stats.poisson.cdf(observed, expected), stats.poisson.sf(observed - 1, expected))
+    chance = min(special.gammaincc(observed + 1, expected), special.gammainc(observed, expected))
     if chance < IMPLAUSIBLE and not 2 / 3 < observed / expected < 3 / 2:
         yield (
             Caution(

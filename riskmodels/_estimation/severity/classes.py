@@ -17,6 +17,9 @@ from riskmodels._text import suggest
 from riskmodels.errors import InputError, ModelError
 from riskmodels.sizes import ClaimSize
 
+# The evidence that they are fitted to.
+CLASS_TABLES = ("event_delays", "event_sizes")
+
 
 @dataclass(frozen=True)
 class ClassFit:

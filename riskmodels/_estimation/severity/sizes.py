@@ -5,8 +5,9 @@ Where a tail is spliced on, so are the claims above its threshold. Likelihood ca
 the selected law is then rescaled to the mean that the rewards give, and both models charge that.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -18,7 +19,7 @@ from riskmodels._estimation.fitting.families import FAMILIES
 from riskmodels._estimation.fitting.likelihood import FAILED, POOLED, Maximum, maximise
 from riskmodels._estimation.severity.spliced import Spliced
 from riskmodels._estimation.severity.tail import Splice
-from riskmodels._numerics.arrays import Floats
+from riskmodels._numerics.arrays import Floats, Law
 from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels._settings.sections import Estimation
 from riskmodels.errors import InputError
@@ -109,11 +110,17 @@ class Sample:
         bands = np.r_[self.bands, self.revealed[:, 1]]
         return float(min(2 ** (bands.max(initial=-inf) / BANDS_PER_DOUBLING), self.limit))
 
-    def log_likelihood(self, family: str, censored_from: float, parameters: Floats) -> float:
+    def likelihood(self, family: str, censored_from: float) -> Callable[[Floats], float]:
+        """The log likelihood, as a function of the family's parameters."""
         start = censored_from - self.threshold
-        edges = np.minimum(self.low, start), np.where(self.top > start * (1 + 1e-9), inf, self.high)
-        above, beyond = (FAMILIES[family].survival_at(x, parameters) for x in edges)
-        return float(self.counts @ np.log(np.maximum(above - beyond, 1e-300)))
+        ends = np.minimum(self.low, start), np.where(self.top > start * (1 + 1e-9), inf, self.high)
+        edges, places = np.unique(ends, return_inverse=True)
+
+        def log_likelihood(parameters: Floats) -> float:
+            above, beyond = FAMILIES[family].survival_at(edges, parameters)[places]
+            return float(self.counts @ np.log(np.maximum(above - beyond, 1e-300)))
+
+        return log_likelihood
 
 
 @dataclass(frozen=True)
@@ -131,7 +138,7 @@ class SizeFit:
     def size(self, scale: float = 1) -> ClaimSize:
         start = self.sample.threshold
         parameters = np.r_[self.maximum.parameters[0] + np.log(scale), self.maximum.parameters[1:]]
-        law = FAMILIES[self.family].law(parameters, start)
+        law: Law = FAMILIES[self.family].law(parameters, start)
         if splice := self.splice:
             law = Spliced(
                 law,
@@ -213,7 +220,7 @@ def fit_families(sample: Sample, splice: Splice | None = None) -> list[SizeFit]:
         SizeFit(
             family,
             maximise(
-                partial(sample.log_likelihood, family, end),
+                sample.likelihood(family, end),
                 *FAMILIES[family].search(typical),
                 sample.paid_claims,
             ),

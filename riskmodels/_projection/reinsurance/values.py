@@ -15,12 +15,13 @@ import polars as pl
 
 from riskmodels._estimation.tables import from_rows
 from riskmodels._numerics.arrays import Floats
-from riskmodels._projection.book import Book, project_book
-from riskmodels._projection.cells import InForce
+from riskmodels._projection.book import Book
 from riskmodels._projection.reinsurance.paths import layer_paths
 from riskmodels._projection.reinsurance.streams import Layers, Stream, first_year_value
 from riskmodels._projection.risk import if_finite
 from riskmodels._projection.totals import Total, book_totals
+from riskmodels._projection.uncertainty import Frequencies
+from riskmodels._projection.values import project_again
 from riskmodels._projection.year_paths import PATHS
 from riskmodels._settings.sections import Layer, Reinsurance
 from riskmodels.loss import LossDistribution
@@ -35,18 +36,22 @@ Key = tuple[str, str | None, int]  # model, segment and horizon
 
 
 def reinsurance_values(
-    book: Book, in_force: InForce, gross: Sequence[Total], treaty: Reinsurance, seed: int
+    book: Book,
+    streams_by_model: Mapping[str, Sequence[Stream]],
+    frequencies: Frequencies,
+    gross: Sequence[Total],
+    treaty: Reinsurance,
+    seed: int,
 ) -> tuple[pl.DataFrame, list[Total]]:
     """The table, and the ceded and net totals that were solved for it."""
     layers = tuple(layer.terms for layer in treaty.layers)
     rows: list[Row] = []
     solved: list[Total] = []
-    for model in dict.fromkeys(cells.model for cells in book.cells):
-        streams = [Stream.of(book.estimates, c, book.basis) for c in book.cells if c.model == model]
+    for model, streams in streams_by_model.items():
         laws = {"gross": {_key(total): total for total in gross if total.model == model}}
         for basis in BASES:
             totals = _solved(
-                book, in_force, model, streams, layers, treaty.quota_share, basis, seed
+                book, frequencies, model, streams, layers, treaty.quota_share, basis, seed
             )
             laws[basis], solved = {_key(total): total for total in totals}, solved + totals
         value = first_year_value(book.basis, model)
@@ -60,7 +65,7 @@ def _key(total: Total) -> Key:
 
 def _solved(
     book: Book,
-    in_force: InForce,
+    frequencies: Frequencies,
     model: str,
     streams: Sequence[Stream],
     layers: Layers,
@@ -76,14 +81,10 @@ def _solved(
         return (size.ceded if basis == "ceded" else size.net)(own_layers[segment], quota_share)
 
     paying = [s.segment for s in streams if share(s.segment, s.sizes.size).moment(1) > 0]
-    cells = {
-        name: table.filter(pl.col("segment").is_in(paying) & (name == model))
-        for name, table in in_force.items()
-    }
+    cells = [part for part in book.cells if part.model == model and part.segment in paying]
     shared = replace(book.basis, share=share)
-    return book_totals(
-        book.estimates, project_book(book.estimates, cells, shared).cells, shared, seed
-    )
+    cells = project_again(book.estimates, cells, shared)
+    return book_totals(book.estimates, cells, shared, seed, frequencies)
 
 
 def _rows(

@@ -12,6 +12,7 @@ Transforms are carried less one, which keeps their precision when millions are m
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from math import comb
 from typing import Any
 
@@ -20,7 +21,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from riskmodels._aggregate.transform import Grid, size_transforms
-from riskmodels._numerics.arrays import Complexes, Floats, Integers
+from riskmodels._numerics.arrays import Complexes, Floats, Integers, log1p
 from riskmodels._numerics.moments import cumulants_from
 from riskmodels.sizes import ClaimSize
 
@@ -39,22 +40,52 @@ class Algebra:
 
     multiply: Callable[[Values, Values], Values]
     log1p: Callable[[Values], Values]
+    # For each j, the sum over n of first[j - n] times the whole transform 1 + second[n], with a
+    # weight on each n. All have cohorts along their first axis.
+    convolve: Callable[[Values, Values, Floats], Values]
 
     def combine(self, first: Values, second: Values) -> Values:
         """The transform of a sum of independent costs."""
         return np.asarray(first + second + self.multiply(first, second))
 
 
-def _multiply_series(first: Values, second: Values) -> Values:
-    product: Values = np.zeros(np.broadcast(first, second).shape)
-    for n in range(2, product.shape[-1] + 1):
+@cache
+def _series_products(length: int) -> Floats:
+    """What the product of two series' terms adds to each term: (length * length, length)."""
+    table = np.zeros((length, length, length))
+    for n in range(2, length + 1):
         for k in range(1, n):
-            product[..., n - 1] += comb(n, k) * first[..., k - 1] * second[..., n - k - 1]
-    return product
+            table[k - 1, n - k - 1, n - 1] = comb(n, k)
+    return table.reshape(-1, length)
 
 
-POINTWISE = Algebra(np.multiply, special.log1p)
-MOMENTS = Algebra(_multiply_series, lambda series: cumulants_from(series.T).T)
+def _multiply_series(first: Values, second: Values) -> Values:
+    pairs = first[..., None] * second[..., None, :]
+    product = pairs.reshape(-1, first.shape[-1] ** 2) @ _series_products(first.shape[-1])
+    return np.reshape(product, pairs.shape[:-1])
+
+
+def _convolve_series(first: Values, second: Values, weights: Floats) -> Values:
+    (cohorts, totals, length), width = first.shape, second.shape[1]
+    padded = np.concatenate([first, np.zeros((cohorts, width, length))], axis=1)
+    earlier = padded[:, np.arange(totals)[:, None] - np.arange(width)]
+    # Multiplying by a series is a linear map, so one product of matrices sums over n.
+    products = _series_products(length).reshape(length, -1)
+    maps = (second @ products).reshape(cohorts, width, length, length) + np.eye(length)
+    maps *= weights[..., None, None]
+    return np.asarray(earlier.reshape(cohorts, totals, -1) @ maps.reshape(cohorts, -1, length))
+
+
+def _convolve_points(first: Values, second: Values, weights: Floats) -> Values:
+    factors = (1 + second) * weights[..., None]
+    total = first * factors[:, :1]
+    for n in range(1, min(second.shape[1], first.shape[1])):
+        total[:, n:] += first[:, :-n] * factors[:, n, None]
+    return np.asarray(total)
+
+
+POINTWISE = Algebra(np.multiply, log1p, _convolve_points)
+MOMENTS = Algebra(_multiply_series, lambda series: cumulants_from(series.T).T, _convolve_series)
 
 
 @dataclass(frozen=True)
@@ -125,7 +156,7 @@ class GammaPoisson:
                 outcomes = needed[members].max() + 1
                 chances = self.count_chances(members, outcomes)
                 chances *= np.arange(outcomes) <= needed[members, :, None]
-                mixed = chances.swapaxes(0, 1) @ given[:, :outcomes]
+                mixed = _mix(chances.swapaxes(0, 1), given[:, :outcomes])
                 member, year = np.nonzero(is_by_year[members])
                 logs[members[member], year] = algebra.log1p(mixed[year, member])
         return logs
@@ -153,7 +184,10 @@ class GammaPoisson:
         )
         count = np.arange(outcomes)
         ways = special.gammaln(shape + count) - special.gammaln(shape) - special.gammaln(count + 1)
-        return np.asarray(np.exp(ways + count * np.log(odds) - (shape + count) * np.log1p(odds)))
+        logs = count * np.log(odds / (1 + odds))
+        logs += ways
+        logs -= shape * np.log1p(odds)
+        return np.asarray(np.exp(logs, out=logs))
 
     def _most_claims(self, rates: Floats) -> Integers:
         """Counts that are all but never passed at these cohorts' rates, from Chernoff's bound."""
@@ -174,29 +208,46 @@ def _given_total(
     It covers up to `most` claims by the end of each year, and `most_in_year` within it. Years in
     which that is 0 are left out.
     """
-    numbers = np.arange(most_in_year.max() + 1)
-    one_claim = claims[:, :, np.minimum(numbers, claims.shape[2] - 1)]
-    whole_year = np.zeros_like(one_claim)
-    for bit in reversed(range(int(numbers[-1]).bit_length())):
-        whole_year = algebra.combine(whole_year, whole_year)
-        whole_year = algebra.combine(whole_year, one_claim * ((numbers >> bit) & 1)[:, None])
-
+    whole_year = _whole_years(claims, int(most_in_year.max()), algebra)
     given = np.zeros((*rates.shape, most[-1] + 1, claims.shape[-1]), dtype=claims.dtype)
     given[:, 0, : most[0] + 1] = whole_year[:, 0, : most[0] + 1]
-    totals = np.arange(most[-1] + 1)
-    earlier = np.maximum(totals[:, None] - numbers, 0)
-    ways, shares = special.comb(totals[:, None], numbers), rates / rates.cumsum(axis=1)
+    # A binomial chance is a product of Poisson weights over a third, which makes the sum a
+    # convolution. Their mean is arbitrary, and this one keeps them all within floating point.
+    totals, mean = np.arange(most[-1] + 1), MOST_CLAIMS_COSTED_BY_YEAR / np.exp(1)
+    poisson = np.exp(totals * np.log(mean) - special.gammaln(totals + 1))
+    shares = (rates / rates.cumsum(axis=1))[..., None]
+    now, before = shares**totals * poisson, (1 - shares) ** totals * poisson
+    lags = totals[:, None] - totals[: whole_year.shape[2]]
     for year in np.flatnonzero(most_in_year)[1:]:
-        top, width, share = most[year] + 1, most_in_year[year] + 1, shares[:, year, None]
-        chances = (
-            ways[:top, :width]
-            * (share ** numbers[:width])[:, None]
-            * ((1 - share) ** totals)[:, earlier[:top, :width]]
-        )
-        given[:, year, :top] = chances @ whole_year[:, year, :width]
-        for n in range(width):
-            before = given[:, year - 1, : top - n]
-            given[:, year, n:top] += chances[:, n:, n, None] * (
-                before + algebra.multiply(before, whole_year[:, year, None, n])
-            )
+        top, width = most[year] + 1, most_in_year[year] + 1
+        latest, weights = whole_year[:, year, :width], now[:, year, :width]
+        chances = before[:, year, lags[:top, :width]] * (lags[:top, :width] >= 0) * weights[:, None]
+        earlier = given[:, year - 1, :top] * before[:, year, :top, None]
+        mixed = _mix(chances, latest) + algebra.convolve(earlier, latest, weights)
+        given[:, year, :top] = mixed * (1 / poisson[:top, None])
     return given
+
+
+def _whole_years(claims: Values, most: int, algebra: Algebra) -> Values:
+    """The transform of a year with each number of claims up to `most`."""
+    last = claims.shape[2] - 1
+    whole = np.zeros((*claims.shape[:2], most + 1, claims.shape[-1]), dtype=claims.dtype)
+    # First as if all cost what the last does, doubling the number of claims each time.
+    whole[:, :, 1:2], known = claims[:, :, last:], 1
+    while known < most:
+        more = min(known, most - known)
+        whole[:, :, known + 1 : known + 1 + more] = algebra.combine(
+            whole[:, :, 1 : 1 + more], whole[:, :, known, None]
+        )
+        known += more
+    few = slice(min(last, most + 1))
+    own, ones = whole[:, :, few], claims[:, :, few]
+    own[:, :, 1:] = ones[:, :, 1:]
+    for n in range(2, own.shape[2]):
+        own[:, :, n:] = algebra.combine(own[:, :, n:], ones[:, :, n:])
+    return whole
+
+
+def _mix(chances: Floats, values: Values) -> Values:
+    """A product of matrices, which numpy would otherwise make all complex."""
+    return np.asarray(chances @ values.view(float)).view(values.dtype)

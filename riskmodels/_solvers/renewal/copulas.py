@@ -11,13 +11,17 @@ log odds of the ranks, which resolves both tails, and splines join its points.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, singledispatch
+from functools import cached_property, partial, singledispatch
 from typing import Any
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import special
 
-from riskmodels._aggregate.transform import OVERSAMPLING, Grid, point_transforms, size_transforms
+from riskmodels._aggregate.transform import (
+    Grid,
+    at_scales,
+    size_transforms,
+)
 from riskmodels._numerics.arrays import Complexes, Floats, Law
 from riskmodels._numerics.size_quadrature import SizeQuadrature, quadrature_of
 from riskmodels.errors import ModelError
@@ -99,8 +103,8 @@ class Expansion:
         # Singular vectors have a length of one, so a product's size is its value times the step.
         count = int(np.clip(np.sum(values * self.step > self.tolerance / 1000), 1, self.most))
         return (
-            interpolate.make_interp_spline(odds, left[:, :count], k=5),
-            interpolate.make_interp_spline(odds, right[:count].T * values[:count], k=5),
+            _quintic(odds, left[:, :count]),
+            _quintic(odds, right[:count].T * values[:count]),
         )
 
     def _factors(self, side: int, odds: Floats) -> Floats:
@@ -176,17 +180,10 @@ class Expansion:
         quadrature, logs = self._quadrature(size), np.log(np.maximum(scales, 1e-300))
         count = int(np.ptp(logs) / quadrature.log_resolution) + 6
         nodes = np.linspace(logs.min(), logs.max(), count if np.ptp(logs) > 1e-12 else 1)
-        parts = []
-        for group in np.array_split(np.exp(nodes), min(int(np.ptp(logs) / 0.7) + 1, len(nodes))):
-            points, weights = quadrature.fine_points(
-                OVERSAMPLING / 4 * grid.step / group[-1], grid.length / group[0]
-            )
-            kernels = weights * self._size_tilts(quadrature, points)
-            parts.append([point_transforms(group[:, None] * points, k, grid) for k in kernels])
-        at_nodes = np.concatenate(parts, axis=1)
+        at_nodes = at_scales(quadrature, np.exp(nodes), grid, partial(self._size_tilts, quadrature))
         if len(nodes) == 1:
             return np.repeat(at_nodes, len(scales), axis=1)
-        mixing = interpolate.make_interp_spline(nodes, np.eye(count), k=5)(logs)
+        mixing = _quintic(nodes, np.eye(count))(logs)
         return np.asarray((mixing @ at_nodes.view(float)).view(complex))
 
     def chances_of_payment(self, paid: float) -> Floats:
@@ -240,3 +237,9 @@ def check_copula(copula: Function) -> None:
         raise ModelError("this is not a copula: its margins are not uniform. Give the joint cdf")
     if np.diff(np.diff(table, axis=0), axis=1).min() < -1e-9:
         raise ModelError("this is not a copula: it gives some ranks a negative chance")
+
+
+def _quintic(nodes: Floats, values: Floats) -> Any:
+    from scipy import interpolate  # slow to import, and FGM does not need it
+
+    return interpolate.make_interp_spline(nodes, values, k=5)

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import special
 
 from riskmodels._numerics.arrays import Floats, Law, gauss_points
 from riskmodels._numerics.quadrature import cell_means
@@ -63,11 +63,7 @@ def wait_cdfs(law: Law, elapsed: Floats, waits: Floats, *, tilted: Tilt) -> Floa
         )
     ends = elapsed[:, None] + waits
     with np.errstate(all="ignore"):
-        after = (
-            log_survival(law, ends)
-            if before.min() < -5
-            else np.nan_to_num(law.logsf(ends), nan=-np.inf)
-        )
+        after = log_survival(law, ends) if before.min() < -5 else np.fmax(law.logsf(ends), -np.inf)
     cdf = -np.expm1(np.minimum(after - before, 0))
     if not tilted:
         return cdf[None]
@@ -105,11 +101,13 @@ def lattice_weights(
     )
     needed = int(min(probes[is_over], default=cells))
     means = cell_means(lambda waits: wait_cdfs(law, elapsed, waits, tilted=tilted), step, needed)
-    means = np.pad(means, [(0, 0), (0, 0), (0, cells - needed)], mode="edge")
+    if needed < cells:
+        means = np.pad(means, [(0, 0), (0, 0), (0, cells - needed)], mode="edge")
     _mend_kinks(means, law, elapsed, step, tilted=tilted)
     weights = []
     for level in range(levels):
-        weights.append(np.diff(means[..., : (steps >> level) + 1], prepend=0))
+        weights.append(means[..., : (steps >> level) + 1].copy())
+        weights[-1][..., 1:] -= means[..., : steps >> level]
         means = (means[..., 0:-1:2] + means[..., 1::2]) / 2
     return weights[::-1]
 
@@ -117,6 +115,8 @@ def lattice_weights(
 def _mend_kinks(means: Floats, law: Law, elapsed: Floats, step: float, *, tilted: Tilt) -> None:
     """Integrate again, in parts, each cell that holds an end of the law's support."""
     ends = [end for end in law.support() if 0 < end < np.inf]
+    if not ends:
+        return
     positions = (np.array(ends) - elapsed[:, None]) / step
     for position in positions.T:
         rows = np.flatnonzero((position > 0) & (position < means.shape[-1]))
@@ -206,6 +206,8 @@ class StationaryGap:
             return np.asarray(factors.gap_factors(logs) * np.exp(logs - self._areas(1)[0]))
 
         if factors not in self._factor_areas:
+            from scipy import interpolate  # slow to import, and FGM does not need it
+
             edges = self._steps[: np.count_nonzero(self._areas(1) > self._areas(1)[0] - 200) + 1]
             knots = np.unique(np.linspace(edges[:-1], edges[1:], 17))
             points, widths = gauss_points(knots[:-1], knots[1:], 3)

@@ -18,7 +18,7 @@ from scipy import fft
 from riskmodels._numerics.arrays import Floats
 from riskmodels._numerics.convergence import extrapolate, interpolate_in_log, warn_if_inaccurate
 from riskmodels._numerics.moments import cumulant_yardstick, cumulants_from
-from riskmodels._numerics.series import convolve, series_inverse
+from riskmodels._numerics.series import renewal_measures
 from riskmodels._solvers.renewal.model import Model
 from riskmodels._solvers.renewal.moments import MAX_STEPS
 from riskmodels._solvers.renewal.poisson import is_poisson, poisson_cumulants
@@ -69,7 +69,7 @@ def _within(
         discounts = np.asarray(model.interest.discount(times / distinct[:, None]))
         counted = _shares_within(reach / times[1], len(times))
         claims, *moments = (
-            np.einsum("pet,pt->pe", source[speed % len(source)], counted)
+            (source @ counted.T)[speed % len(source), :, np.arange(len(speed))]
             for source in _sources(gap, first, size_moments, discounts)
         )
         return np.concatenate(
@@ -95,8 +95,7 @@ def _sources(gap: Floats, first: Floats, size_moments: Floats, discounts: Floats
     """The density of claims, and then each moment's source, as (speeds, elapsed, times)."""
     nodes = gap.shape[-1]
     length = fft.next_fast_len(2 * nodes, real=True)
-    resolvent = series_inverse(np.eye(1, nodes)[0] - gap[0])
-    renewals = fft.rfft(convolve(gap, resolvent, nodes), length)[:, None, None]
+    renewals = fft.rfft(renewal_measures(gap), length)[:, None, None]
 
     def at_later_claims(source: Floats) -> Floats:
         return np.asarray(fft.irfft(renewals * fft.rfft(source, length), length)[..., :nodes])
@@ -104,12 +103,14 @@ def _sources(gap: Floats, first: Floats, size_moments: Floats, discounts: Floats
     # Each is (kernels, speeds, elapsed, times).
     before: list[Floats] = [first[:, None] + at_later_claims(first[:1])]
     sources: list[Floats] = [before[0][0]]
+    powers = [discounts[:, None] ** k for k in range(len(size_moments))]
     for m in range(1, len(size_moments)):
         if m > 1:
             before.append(at_later_claims(sources[-1]))
         terms = (
-            comb(m, k) * discounts[:, None] ** k * np.tensordot(size_moments[k], before[m - k], 1)
+            comb(m, k) * moment * powers[k] * values
             for k in range(1, m + 1)
+            for moment, values in zip(size_moments[k], before[m - k], strict=True)
         )
         sources.append(np.asarray(sum(terms)))
     return sources

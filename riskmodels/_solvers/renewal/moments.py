@@ -25,7 +25,7 @@ from riskmodels._numerics.convergence import (
     extrapolate,
     interpolate_in_log,
 )
-from riskmodels._numerics.series import convolve, series_inverse
+from riskmodels._numerics.series import renewal_measures
 from riskmodels._solvers.renewal.gaps import wait_quadrature
 from riskmodels._solvers.renewal.model import Model
 from riskmodels.interest import Flat
@@ -141,9 +141,8 @@ def arrival_values(model: Model, moment: JointMoment, weights: Floats) -> dict[O
     size_moments = model.size_moments(sum(moment.orders))
     discounter = moment.discounter(model)
     length = fft.next_fast_len(2 * nodes, real=True)
-    resolvent = series_inverse(np.eye(1, nodes)[0] - weights[0])
     fading = discounter.fading(np.arange(nodes) * step)
-    kernels = fft.rfft(convolve(weights, resolvent, nodes)[:, None] * fading, length)[:, :, None]
+    kernels = fft.rfft(renewal_measures(weights)[:, None] * fading, length)[:, :, None]
 
     following: dict[Orders, Floats] = {}
     arrivals: dict[Orders, Floats] = {}

@@ -7,15 +7,15 @@ is r times the integral of a discounted claim's transform less one.
 from math import comb, prod
 
 import numpy as np
-from scipy import stats
 
 from riskmodels._aggregate.inversion import Outline
 from riskmodels._aggregate.knots import Knots, from_transform
 from riskmodels._aggregate.lattice import graininess
 from riskmodels._aggregate.tails import finite_order, without_tail
 from riskmodels._aggregate.transform import Grid, size_transforms
-from riskmodels._numerics.arrays import Complexes, Floats, gauss_points
+from riskmodels._numerics.arrays import Complexes, Floats, Law, gauss_points
 from riskmodels._numerics.piecewise import RunningIntegral
+from riskmodels._numerics.plain_laws import Exponential, Gamma, PlainLaw, Weibull
 from riskmodels._numerics.size_quadrature import quadrature_of
 from riskmodels._solvers.renewal.model import Model
 from riskmodels._solvers.renewal.moments import JointMoment, Orders, orders_up_to
@@ -27,17 +27,24 @@ SCALES_AT_ONCE = 256
 
 def is_poisson(model: Model) -> bool:
     """Whether the gaps are all exponential and leave sizes alone, and interest is not random."""
-    gaps, family = model.gaps, getattr(model.gaps, "dist", None)
-    is_exponential = type(family) is type(stats.expon)
-    if type(family) in (type(stats.gamma), type(stats.erlang), type(stats.weibull_min)):
-        is_exponential = (gaps.args[0] if gaps.args else gaps.kwds[gaps.dist.shapes]) == 1
     return bool(
-        is_exponential
-        and gaps.support()[0] == 0
+        _is_exponential(model.gaps)
+        and model.gaps.support()[0] == 0
         and model.own_first_gap is None
         and not model.is_tilted
         and not model.interest.volatility
     )
+
+
+def _is_exponential(law: Law) -> bool:
+    if isinstance(law, PlainLaw):
+        return isinstance(law, Exponential | Gamma | Weibull) and law.shapes in ((), (1,))
+    from scipy import stats
+
+    family = getattr(law, "dist", None)
+    if type(family) in (type(stats.gamma), type(stats.erlang), type(stats.weibull_min)):
+        return bool((law.args[0] if law.args else law.kwds[law.dist.shapes]) == 1)
+    return type(family) is type(stats.expon)
 
 
 def _discounts(model: Model, years: Floats, start: float, power: int = 1) -> Floats:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import integrate
 
 from riskmodels._numerics.arrays import Floats, Integers, Law
 from riskmodels._paths import InterestPaths, draw_sizes, sizes_at_ranks
@@ -40,7 +39,8 @@ def _first_gaps(
     draws = generator.random(paths)
     if isinstance(law, StationaryGap):
         grid = np.r_[0, np.geomspace(law.gaps.median() * 1e-9, law.gaps.isf(1e-30), 100_000)]
-        beyond = -integrate.cumulative_trapezoid(law.gaps.sf(grid[::-1]), grid[::-1], initial=0)
+        heights = law.gaps.sf(grid)
+        beyond = np.r_[0, (np.diff(grid) * (heights[:-1] + heights[1:]) / 2)[::-1].cumsum()]
         survival = np.interp(elapsed, grid, beyond[::-1] / beyond[-1]) * (1 - draws)
         waits = np.interp(survival, beyond / beyond[-1], grid[::-1])
         return waits, law.gaps.sf(waits) * generator.random(paths)

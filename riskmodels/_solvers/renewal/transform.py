@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from riskmodels._aggregate.lattice import graininess
 from riskmodels._aggregate.tails import without_tail
 from riskmodels._aggregate.transform import Grid
-from riskmodels._numerics.arrays import Complexes, Floats
+from riskmodels._numerics.arrays import Complexes, Floats, log1p
 from riskmodels._numerics.convergence import extrapolate, relative_error, warn_if_inaccurate
 from riskmodels._numerics.moments import cumulants_from
 from riskmodels._solvers.renewal.gaps import log_survival
@@ -42,7 +41,7 @@ def volterra(gap: Floats, first: Floats, claims: Values, last_share: float, base
     kernels, nodes, width = claims.shape
     beyond = np.where((beyond := 1 - gap[0].cumsum()) > 1e-14, beyond, 0)
     reach = np.count_nonzero(beyond) + 1
-    here = np.tensordot(gap[:, 0], claims, 1)
+    here = (gap[:, 0, None, None] * claims).sum(axis=0)
     divisor = 1 - gap[0, 0] - here
     if np.isrealobj(claims) and not np.all(divisor > 0):
         return np.full((first.shape[1], width), np.nan)
@@ -50,10 +49,11 @@ def volterra(gap: Floats, first: Floats, claims: Values, last_share: float, base
     flat, weights = arrivals.reshape(-1, width).view(float), gap.T[1:reach].ravel()
     for node in reversed(range(nodes)):
         later = flat[(node + 1) * kernels : (node + reach) * kernels]
-        known = (weights[: len(later)] @ later).view(claims.dtype)
-        following = (known + (here[node] if base else beyond[nodes - 1 - node])) / divisor[node]
-        arrivals[node] = claims[:, node] * (following + base)
-        arrivals[node, 0] += following
+        following = (weights[: len(later)] @ later).view(claims.dtype)
+        following += here[node] if base else beyond[nodes - 1 - node]
+        following /= divisor[node]
+        arrival = np.multiply(claims[:, node], following + base, out=arrivals[node])
+        arrival[0] += following
         if node == nodes - 1:
             arrivals[node] *= last_share
             arrivals[node, 0] += (1 - last_share) * (1 - base)
@@ -175,5 +175,5 @@ class Transform:
         middle = volterra(*self._levels[0], claims[:, ::2], 0.5, self._base)
         values = (4 * volterra(*self._levels[1], claims, 0.5, self._base) - middle) / 3
         with np.errstate(divide="ignore"):
-            logs = special.log1p(values) if self._base else np.log(values)
+            logs = log1p(values) if self._base else np.log(values)
         return np.asarray(np.maximum(logs.real, -1e4) + 1j * logs.imag)
