@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from riskmodels._solvers.renewal.model import Model
 from riskmodels.errors import AccuracyWarning, ModelError
 from riskmodels.interest import Flat
 from riskmodels.renewal import FGM, Copula, RenewalProcess
@@ -72,10 +71,6 @@ def test_an_elapsed_time_beyond_the_table_of_ranks_is_reported():
         (lambda: Copula(lambda u, v: u * v * (1 + 1.2 * (1 - u) * (1 - v))), "not a copula"),
         (lambda: Copula(min), "two arrays"),
         (lambda: Copula.gaussian(1), "between"),
-        (
-            lambda: Model.of(RenewalProcess(ERLANG, ERLANG, dependence=Copula.gumbel(2))).theta,
-            "FGM",
-        ),
     ],
 )
 def test_refusals(ask, cause):

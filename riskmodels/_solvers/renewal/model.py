@@ -10,9 +10,8 @@ import numpy as np
 
 from riskmodels._numerics.arrays import Floats, Law
 from riskmodels._numerics.quadrature import cell_means, make_panels
-from riskmodels._solvers.renewal.copulas import FGMKernels, Kernels, kernels_of
+from riskmodels._solvers.renewal.copulas import Kernels, kernels_of
 from riskmodels._solvers.renewal.gaps import StationaryGap, Tilt, lattice_weights
-from riskmodels.errors import ModelError
 from riskmodels.interest import Interest
 from riskmodels.sizes import ClaimSize
 
@@ -57,13 +56,6 @@ class Model:
             process.interest,
             kernels_of(process.dependence),
         )
-
-    @property
-    def theta(self) -> float:
-        """The FGM parameter, which is 0 for independence. Other copulas are refused."""
-        if not isinstance(self.kernels, FGMKernels):
-            raise ModelError("this needs sizes that are independent of the gaps, or tied by FGM")
-        return self.kernels.theta
 
     @property
     def tilt(self) -> Tilt:
