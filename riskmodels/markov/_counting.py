@@ -81,7 +81,8 @@ def truncate_counts(
         range(one_whole_number("horizon", horizon, 1)),
         checked_tolerance(tolerance) / 2,
     )
-    size = one_whole_number("state", state) + 8
+    state = one_whole_number("state", state)
+    size = state + 8
     while size <= MAX_STATES:
         counts = np.arange(size)
         chances = np.array(

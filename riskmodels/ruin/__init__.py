@@ -4,7 +4,7 @@ The sources are Léveillé, Mitric and Côté (2018), section 5, and Liu and Bao
 docs/ruin.md has the equations.
 """
 
-from riskmodels.ruin._delayed import DelayedClaims, LundbergRoots
+from riskmodels.ruin._delayed import DelayedClaims
 from riskmodels.ruin._lundberg import (
     adjustment_coefficient,
     lundberg_bound,
@@ -14,6 +14,7 @@ from riskmodels.ruin._lundberg import (
 )
 from riskmodels.ruin._probability import ruin_probability
 from riskmodels.ruin._simulate import simulate_ruin
+from riskmodels.ruin._walk import LundbergRoots
 
 __all__ = [
     "DelayedClaims",

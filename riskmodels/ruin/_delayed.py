@@ -34,8 +34,6 @@ from riskmodels.ruin._simulate import ClaimClass, simulate_delayed
 from riskmodels.ruin._walk import LundbergRoots, Walk
 from riskmodels.sizes import ClaimSize, as_claim_size
 
-__all__ = ["DelayedClaims", "LundbergRoots"]
-
 
 class DelayedClaims:
     """Ruin in discrete time, with two classes of claims whose by-claims may be a period late.
@@ -305,14 +303,15 @@ class DelayedClaims:
             Each path's discounted penalty, which is 0 without ruin. Its `mean` estimates
             `gerber_shiu`.
         """
-        self._walk(discount)
-        periods_of(horizon)
+        self._walk(discount)  # checks the discount
+        periods_of(horizon)  # refuses an array
+        paths = whole_number("paths", paths, 2)
         times, before, deficit = simulate_delayed(
             self._classes,
             self._premium,
             whole_number("surplus", surplus),
             whole_number("horizon", horizon),
-            whole_number("paths", paths, 2),
+            paths,
             seed,
         )
         totals = np.zeros(paths)

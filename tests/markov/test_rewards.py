@@ -158,9 +158,11 @@ def test_a_truncated_count_is_within_its_tolerance():
     assert chances.shape[1] < 60
 
 
-def test_the_top_state_keeps_claiming():
-    transitions, counts = counting_chain([[0.5, 0.3, 0.2]])
-    assert RewardProcess(transitions, transition_rewards=counts).moment(1, 100) == pytest.approx(70)
+def test_a_truncation_starts_from_the_claims_so_far():
+    chances = truncate_counts(lambda t, k: stats.poisson(0.1 * (1 + k)), 2, state=3.0)
+    transitions, counts = counting_chain(chances)
+    claims = RewardProcess(transitions, transition_rewards=counts).moment(1, 2)
+    assert claims[3] == pytest.approx(0.4 + 0.44)
 
 
 def test_the_level_premium_balances_the_costs():

@@ -142,6 +142,10 @@ def test_finite_horizons_match_simulation(book):
     assert_within_error(simulated, book.gerber_shiu(4, lambda before, deficit: deficit, 0.9))
 
 
+def test_paths_may_be_a_whole_float():
+    assert len(BOOK.simulate(4, 3, paths=1e3).totals) == 1000
+
+
 def test_the_joint_law_adds_up():
     law = WIDER.joint_probability(5, np.arange(30)[:, None], np.arange(30))
     assert law.sum() == pytest.approx(WIDER.ruin_probability(5))
