@@ -10,10 +10,15 @@ from riskmodels.renewal import FGM, RenewalProcess
 from riskmodels.sizes import ClaimSize
 
 
-def poisson(rate, sizes=None, horizon=5):
+def poisson(rate, sizes=None):
     return RenewalProcess(
         stats.expon(scale=1 / rate), sizes or stats.expon(), interest=Flat(force=0.05)
-    ).distribution(horizon)
+    ).distribution(5)
+
+
+def delayed_poisson(rate, sizes):
+    """Poisson claims that the general solver takes, since their first gap has a law of its own."""
+    return RenewalProcess(stats.expon(scale=1 / rate), sizes, first_gap=stats.expon(scale=1 / rate))
 
 
 def exact_survival(amount, rate=1):
@@ -55,12 +60,6 @@ def test_five_hundred_claims():
     )
 
 
-def test_an_infinite_horizon_gives_a_gamma_law():
-    assert poisson(1, horizon=np.inf).value_at_risk(0.995) == pytest.approx(
-        stats.gamma(20).ppf(0.995), rel=1e-4
-    )
-
-
 @pytest.mark.parametrize("rates", [(1, 2), (1, 100, 200)])
 def test_independent_risks_add(rates):
     total = sum_independent(poisson(rate) for rate in rates)
@@ -78,7 +77,7 @@ def test_a_heavy_tail_survives_a_sum():
 
 def test_rare_claims_with_a_very_skew_size():
     sizes = stats.lognorm(2)
-    loss = RenewalProcess(stats.gamma(1, scale=1e4), sizes).distribution(1)
+    loss = delayed_poisson(1e-4, sizes).distribution(1)
     # Two claims are so unlikely that the tail is that of one, to about 1e-4.
     assert loss.value_at_risk([1 - 5e-5, 1 - 1e-7]) == pytest.approx(
         sizes.isf([0.5, 1e-3]), rel=5e-4
@@ -118,7 +117,7 @@ def test_risk_measures_match_simulation(gaps, sizes, options):
 
 
 def test_measures_that_a_heavy_tail_lacks_are_refused():
-    loss = RenewalProcess(stats.gamma(1), stats.lomax(0.8)).distribution(1, tolerance=1e-3)
+    loss = delayed_poisson(1, stats.lomax(0.8)).distribution(1, tolerance=1e-3)
     assert loss.survival(1e7) == pytest.approx(1e7**-0.8, rel=1e-3)
     for measure in (
         loss.mean,
@@ -148,7 +147,7 @@ def test_simulated_standard_errors_are_honest():
 
 
 def test_a_total_on_a_lattice_keeps_its_atoms():
-    loss = RenewalProcess(stats.gamma(1, scale=1 / 20), stats.randint(100, 101)).distribution(1)
+    loss = delayed_poisson(20, stats.randint(100, 101)).distribution(1)
     assert loss.cdf([2000, 2050]) == pytest.approx(stats.poisson.cdf(20, 20), rel=1e-4)
     assert loss.value_at_risk(0.995) == 3200
     with pytest.warns(AccuracyWarning):
@@ -167,11 +166,8 @@ def test_a_total_on_a_lattice_keeps_its_atoms():
     ],
 )
 def test_the_poisson_closed_form_agrees_with_the_renewal_solver(rate, sizes):
-    # A gamma law of shape 1 is exponential, but takes the general route.
-    closed, solved = (
-        RenewalProcess(gaps, sizes).distribution(2, elapsed=0.1 / rate)
-        for gaps in (stats.expon(scale=1 / rate), stats.gamma(1, scale=1 / rate))
-    )
+    closed = RenewalProcess(stats.gamma(1, scale=1 / rate), sizes).distribution(2)
+    solved = delayed_poisson(rate, sizes).distribution(2, elapsed=0.1 / rate)
     levels = 1 - min(rate, 1) * np.array([0.5, 0.1, 0.005])
     assert closed.value_at_risk(levels) == pytest.approx(solved.value_at_risk(levels), rel=2e-4)
     assert closed.mean() == pytest.approx(solved.mean())

@@ -81,7 +81,10 @@ def test_poisson_cumulants_and_predictor_have_closed_forms():
 
 
 def test_horizons_that_share_no_lattice():
-    claims = RenewalProcess(stats.expon(), stats.expon(), interest=Flat(force=0.2))
+    # A first gap of their own keeps Poisson claims from their closed form, which has no lattice.
+    claims = RenewalProcess(
+        stats.expon(), stats.expon(), interest=Flat(force=0.2), first_gap=stats.expon()
+    )
     for short, long in np.sort(np.random.default_rng(0).uniform(0.1, 12, (12, 2))):
         assert claims.covariance((short, long)) == pytest.approx(
             -5 * np.expm1(-0.4 * short), rel=1e-6
