@@ -173,9 +173,9 @@ def data_quality(results: Results) -> Iterator[Block]:
 def assumptions(results: Results) -> Iterator[Block]:
     manifest, settings = results.manifest, results.settings
     yield (
-        f"The book is projected for {years(results.horizon)}, with no new business. Only future "
-        "claims are valued: there are no reserves for past claims, and no expenses or "
-        f"reinsurance. {describe_assumptions(manifest)}"
+        f"The book is projected for {years(results.horizon)}, with no new business. Projections "
+        "are of future claims alone: they hold no reserve for past claims and no expenses, and are "
+        f"gross of reinsurance. {describe_assumptions(manifest)}"
     )
     if rows := [
         [

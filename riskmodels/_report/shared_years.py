@@ -100,7 +100,7 @@ def past_years(results: Results) -> Iterator[Block]:
     yield (
         "About one year in 20 should fall outside the range. Each forecast is for the cover that "
         "the year really had, with today's differences between ages and segments."
-        + " Costs are as recorded, and not discounted."
+        + " Costs are not discounted, and claims with a history are developed to ultimate."
         * ("cost" in measures)
     )
 
