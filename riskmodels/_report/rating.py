@@ -25,8 +25,6 @@ TALLEST_BAR = 0.35  # of its panel
 
 
 def rating_factors(results: Results) -> Iterator[Block]:
-    if not (results.folder / "rating_factors.parquet").exists():  # older runs lack the table
-        return
     table = results.table("rating_factors")
     if table.is_empty():
         return

@@ -34,7 +34,7 @@ def reinsurance(results: Results) -> Iterator[Block]:
             basis.capitalize(),
             *values.filter(horizon_years=horizon, basis=basis).select(*VALUES).row(0),
         ]
-        for horizon in sorted({1, *values["horizon_years"].top_k(1)})
+        for horizon in results.horizons
         for basis in ("gross", "ceded", "net")
     ]
     yield Table("The whole book", ["Horizon", "Basis", *VALUES.values()], rows, text_columns=2)

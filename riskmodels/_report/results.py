@@ -82,8 +82,7 @@ class Results:
     def segment_name(self, segment: str) -> str:
         return segment if self.shape["has_segments"] else "Whole book"
 
-    def why_empty(self, *skippable: str) -> list[str]:
+    def why_empty(self, name: str) -> list[str]:
         """The line that stands for an empty section, if the run gave a reason."""
         skipped = self.manifest["skipped"]
-        reasons = {name: skipped[name] for name in skippable if name in skipped}
-        return describe_skipped({"skipped": reasons})[:1]
+        return describe_skipped({"skipped": {name: skipped[name]}}) if name in skipped else []

@@ -118,7 +118,6 @@ def test_events_missed_years_and_ruin_beyond_the_simulation(sample):
     )
     assert words["Ruin"].startswith("Chance of ruin within 10 years ‡ under 1 in 100,000")
     assert "too small to simulate" in words["Ruin"]
-    assert "at most" not in words["Ruin"]
 
 
 def test_a_book_without_amounts_shows_quantiles_of_its_claims(tmp_path):

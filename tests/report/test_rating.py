@@ -44,8 +44,7 @@ def levels(factor, values, kind="category", target="frequency"):
 
 
 def section(folder, *factors, lift=None):
-    if factors:
-        pl.concat(factors).write_parquet(folder / "rating_factors.parquet")
+    pl.concat(factors).write_parquet(folder / "rating_factors.parquet")
     if lift is not None:
         lift.write_parquet(folder / "backtest_lift.parquet")
     blocks = list(rating_factors(Results(folder, {"settings": SETTINGS, "shape": {}})))
@@ -56,8 +55,7 @@ def texts_of(chart):
     return [html.unescape(text) for text in re.findall(">([^<]*)</text>", str(chart.svg))]
 
 
-def test_there_is_no_section_without_the_tables_or_without_factors(tmp_path):
-    assert section(tmp_path) == [[], [], []]
+def test_there_is_no_section_without_factors(tmp_path):
     assert not list(_rating_lines(tmp_path))
     assert section(tmp_path, levels("a", "x").clear(), lift=LIFT.clear()) == [[], [], []]
 
