@@ -159,7 +159,9 @@ def unforeseen_by_year(costs: Costs, group: Group) -> tuple[Floats, Floats]:
     """Amounts, and the extra claims above each that the tail's error adds, cumulative by year."""
     amounts = large_amounts([costs.sizes[part.segment].size for part in group.parts])
     extra = [
-        np.outer(part.policies @ part.claims, costs.unforeseen_survival(part.segment, amounts))
+        np.outer(
+            part.policies @ part.claims, costs.sizes[part.segment].unforeseen_survival(amounts)
+        )
         for part in group.parts
     ]
     return amounts, np.sum(extra, axis=0)

@@ -1,7 +1,6 @@
 """Triangles, factors and reserves as published tables, and warnings about them."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,6 +9,7 @@ from riskmodels._cautions import Caution
 from riskmodels._estimation.development.chain_ladder import reserve_errors
 from riskmodels._estimation.development.ultimate import Development
 from riskmodels._estimation.fitting.columns import floats
+from riskmodels._estimation.tables import Row, from_rows
 from riskmodels._evidence.counting import Evidence
 from riskmodels._evidence.triangles import (
     comparable_years,
@@ -24,7 +24,6 @@ from riskmodels._numerics.arrays import Floats
 UNSETTLED_GROWTH = 0.02
 # The share of claims from before the first movement, above which the extract looks cut off.
 EARLY_SHARE = 0.02
-Row = dict[str, Any]
 
 
 def development_tables(
@@ -38,10 +37,7 @@ def development_tables(
         "development_factors": _factors(development),
         "claim_reserves": _reserves(development, evidence, latest_year),
     }
-    return {
-        name: pl.DataFrame(list(table), infer_schema_length=None).fill_nan(None)
-        for name, table in rows.items()
-    }
+    return {name: from_rows(list(table)) for name, table in rows.items()}
 
 
 def _triangles(development: Development, evidence: Evidence, latest_year: int) -> Iterator[Row]:

@@ -40,13 +40,11 @@ class CredibilityFit:
     log_shape_error: float
     year_factors: Floats  # on those rates in each past year, latest first
 
-    def past_claims(
-        self, segment: int, clock: Integers, past_years: Floats, years_ago: Floats | float = 0.0
-    ) -> Floats:
-        """R at a weight of 1, for policies whose past ended `years_ago` before the book's."""
+    def past_claims(self, segment: int, clock: Integers, past_years: Floats) -> Floats:
+        """R at a weight of 1, for policies whose past runs up to the valuation date."""
         rates = np.exp(self.rates_by_age.log_rates[segment])
         claims = expected_so_far(rates, clock - self.rates_by_age.first_age, past_years)
-        return claims * mean_factor(self.year_factors, years_ago, past_years)
+        return claims * mean_factor(self.year_factors, 0.0, past_years)
 
     def at_level(self, factor: float) -> "CredibilityFit":
         """The same fit, with the rates multiplied by `factor` and the past left as it was."""

@@ -47,14 +47,6 @@ class Costs:
     worst: Worst
     mixes: dict[str, Mix]
 
-    def unforeseen_survival(self, segment: str, amounts: Floats) -> Floats:
-        """What the tail's error adds to the chance that one claim exceeds each amount.
-
-        It is that chance averaged over the tails that the records support, less the chance under
-        the law in use, and never negative. It is zero with no tail, and from the claim limit up.
-        """
-        return self.sizes[segment].unforeseen_survival(amounts)
-
     def tail_draws(self, generator: np.random.Generator, count: int) -> dict[str, Floats]:
         """Factors on each segment's mean cost, under tails that the records would also support."""
         picks = {}

@@ -189,7 +189,11 @@ class SegmentSizes:
         return self.selected.size(self.balance)
 
     def unforeseen_survival(self, amounts: Floats) -> Floats:
-        """What the tail's error adds to the chance that one claim exceeds each amount."""
+        """What the tail's error adds to the chance that one claim exceeds each amount.
+
+        It is that chance averaged over the tails that the records support, less the chance under
+        the law in use, and never negative. It is zero with no tail, and from the claim limit up.
+        """
         size, splice, amounts = self.size, self.selected.splice, np.asarray(amounts, dtype=float)
         if not splice:
             return np.zeros(amounts.shape)
