@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from riskmodels._guessing import names
 from riskmodels._guessing.mapping import Mapping
-from riskmodels._guessing.profiles import Column, pairs_alike, share
+from riskmodels._guessing.profiles import Column, share
 
 FEW_LEVELS = 30
 LEAST_POLICIES_PER_LEVEL = 3
@@ -76,18 +76,14 @@ def _is_time(column: Column, roles: dict[str, Column]) -> bool:
     return is_own_age or is_calendar or names.has(name, "birth")
 
 
-def _rows_per_value(column: Column) -> float:
-    return 1 + 2 * pairs_alike(column) / column.texts.count() / column.sampled_share
-
-
 def _is_id_or_text(column: Column, policy_id: Column | None) -> bool:
     name = column.name
     if names.has(name, "remark"):
         return True
     if _is_measure(column) and (not column.is_whole or names.has(name, "measure|money|age")):
         return False
-    rows_per_policy = _rows_per_value(policy_id) if policy_id and policy_id.distinct else 1
-    if _rows_per_value(column) < LEAST_POLICIES_PER_LEVEL * rows_per_policy:
+    rows_per_policy = policy_id.rows_per_value if policy_id and policy_id.distinct else 1
+    if column.rows_per_value < LEAST_POLICIES_PER_LEVEL * rows_per_policy:
         return column.is_code or not _is_measure(column)
     if column.distinct <= FEW_LEVELS or names.has(name, "place|kind"):
         return False

@@ -51,6 +51,11 @@ class Column:
         return self.texts.drop_nulls().n_unique()
 
     @cached_property
+    def rows_per_value(self) -> float:
+        """How many rows of the whole file share a typical row's value. It must have one."""
+        return 1 + 2 * pairs_alike(self) / self.texts.count() / self.sampled_share
+
+    @cached_property
     def values(self) -> Floats:
         return self.numbers[~np.isnan(self.numbers)]
 
@@ -102,8 +107,7 @@ class Column:
         texts = self.texts.drop_nulls()
         if self.is_date or self.is_year or self.is_flag or self.filled_share < 0.8:
             return False
-        rows_per_value = 1 + 2 * pairs_alike(self) / len(texts) / self.sampled_share
-        if rows_per_value > min(MOST_ROWS_PER_ID, max(len(texts) / 5, 3)):
+        if self.rows_per_value > min(MOST_ROWS_PER_ID, max(len(texts) / 5, 3)):
             return False
         if not self.is_number:
             return share(texts.str.contains(r"^\S*\s?\S*\d\S*$").to_numpy()) > 0.9
