@@ -1,7 +1,7 @@
 """The rating model's deviance out of sample, its intervals and its speed.
 
 Give any of `real`, `simulated` and `speed`, or none for all. The first needs
-RISKMODELS_PUBLIC_DATA, and the last the bench extra.
+RISKMODELS_PUBLIC_DATA. The first and the last need the bench extra.
 """
 
 import os
