@@ -43,7 +43,7 @@ class Polyline:
         if self.survival[0] < 1 - 1e-6:
             at = np.unique(np.r_[at, others[::2]])
         edges, masses = np.r_[0, other.amounts], -np.diff(other.survival, prepend=1)
-        survival = _sum_survival(np.r_[0, self.amounts], np.r_[1, self.survival], edges, masses, at)
+        survival = sum_survival(np.r_[0, self.amounts], np.r_[1, self.survival], edges, masses, at)
         return _closed(at, survival, 1 - (1 - self.survival[0]) * (1 - other.survival[0]))
 
     def times_lognormals(self, variances: Floats, weights: Floats) -> "Polyline":
@@ -61,7 +61,7 @@ class Polyline:
         masses = -np.diff(above) / (above[0] - above[-1])
         logs = np.log(np.maximum(self.amounts[1:], 1e-300))
         at = np.log(np.maximum(self.quantiles(), 1e-300)) + np.interp(-CHANCES, -above, edges)
-        survival = _sum_survival(logs, self.survival[1:], edges, masses, at)
+        survival = sum_survival(logs, self.survival[1:], edges, masses, at)
         return _closed(np.exp(at), survival, self.survival[0])
 
 
@@ -70,7 +70,7 @@ def _closed(amounts: Floats, survival: Floats, chance: float) -> Polyline:
     return Polyline(np.maximum.accumulate(np.r_[0, amounts, amounts[-1]]), falling)
 
 
-def _sum_survival(
+def sum_survival(
     knots: Floats, survival: Floats, edges: Floats, masses: Floats, at: Floats
 ) -> Floats:
     """P(X + Y > at), where Y has these masses spread evenly between these edges."""

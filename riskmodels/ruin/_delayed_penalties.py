@@ -37,7 +37,7 @@ def joint_penalties(walk: Walk, x: Integers, y: Integers, *, is_cumulative: bool
     """A column for each pair: the chance of ruin from surplus x with deficit y, or at most them."""
     penalties = []
     for claims in walk.next_claims:
-        start = np.arange(min(len(claims), x.max() + 1))[:, None]
+        start = np.arange(min(len(claims), x.max(initial=0) + 1))[:, None]
         worst = np.minimum(start + walk.premium + y, len(claims))
         if is_cumulative:
             above = np.r_[claims[:0:-1].cumsum()[::-1], 0, 0]

@@ -67,3 +67,15 @@ def test_a_sum_can_report_its_error_without_warning():
 def test_impossible_arguments_are_refused(build):
     with pytest.raises(ModelError):
         build()
+
+
+@pytest.mark.parametrize("sigma", [0.05, 0.5])
+def test_atoms_times_a_lognormal_are_a_mixture_of_lognormals(sigma):
+    product = LossDistribution.from_atoms([100, 1000]).times_lognormal(sigma)
+    factor = stats.lognorm(sigma, scale=np.exp(-(sigma**2) / 2))
+    levels = np.array([0.1, 0.4, 0.6, 0.9, 0.995])
+    amounts = product.value_at_risk(levels)
+    above = (factor.sf(amounts / 100) + factor.sf(amounts / 1000)) / 2
+    assert above == pytest.approx(1 - levels, rel=0.01)
+    layers = [(150, 500)]
+    assert product.ceded(layers).mean() + product.net(layers).mean() == pytest.approx(550, rel=1e-3)
