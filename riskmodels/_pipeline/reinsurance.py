@@ -6,7 +6,7 @@ from riskmodels._evidence.counting import Evidence
 from riskmodels._pipeline.findings import Findings
 from riskmodels._projection.book import Book
 from riskmodels._projection.reinsurance.covers import cover_table, past_recoveries
-from riskmodels._projection.reinsurance.streams import Stream, first_year_value
+from riskmodels._projection.reinsurance.streams import Stream
 from riskmodels._projection.reinsurance.values import reinsurance_values
 from riskmodels._projection.risk import accuracy_warnings
 from riskmodels._projection.totals import Total
@@ -40,7 +40,7 @@ def value_reinsurance(
     tables = {
         "reinsurance_values": values,
         "reinsurance_covers": cover_table(
-            streams, treaty, ceded / first_year_value(basis, recommended)
+            streams, treaty, ceded / basis.first_year_value(recommended)
         ),
         "reinsurance_years": past_recoveries(estimates, developed, streams, treaty, year),
     }

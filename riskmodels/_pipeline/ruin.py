@@ -39,7 +39,7 @@ def assess_ruin(
         return Findings(skipped={"ruin": "It needs claim amounts, and policies in force."})
     estimates, basis = book.estimates, book.basis
     cells = [part for part in book.staying if part.model == book.staying[0].model]
-    streams = claim_streams(estimates, [c for c in book.staying if c.model == model])
+    streams = claim_streams(estimates, [c for c in book.staying if c.model == model], basis)
 
     def within_horizon() -> Tables:
         risk = first_year_risk(estimates, projected, basis, seed, frequencies)
@@ -49,15 +49,15 @@ def assess_ruin(
         return {"ruin_within_horizon": table}
 
     def lundberg_bound() -> Tables:
-        check_premium(estimates, cells, settings)
+        check_premium(estimates, cells, basis, settings)
         return lundberg_tables(estimates, cells, basis, settings)
 
     def delayed_claims() -> Tables:
         assert estimates.costs
-        check_premium(estimates, cells, settings)
+        check_premium(estimates, cells, basis, settings)
         developed = estimates.development.at_ultimate(evidence)
         classes = fit_classes(developed, settings.first_class, estimates.costs, fitting)
-        return delayed_claims_tables(estimates, cells, classes, settings)
+        return delayed_claims_tables(estimates, cells, basis, classes, settings)
 
     solvers = {
         "ruin_within_horizon": within_horizon,

@@ -44,6 +44,12 @@ class Basis:
     def clock_speeds(self) -> Floats:
         return self.trend_factors * (1 if self.ageing is None else self.ageing[: self.horizon])
 
+    def first_year_value(self, model: str) -> float:
+        """The present value of the first year's claims, for each 1 of today's money."""
+        if model == "markov":
+            return float(self.yearly_values[0])
+        return float(np.mean(self.net_interest.discount(self.payment_times(model)[0])))
+
     def clock_time(self, years: int) -> float:
         """The renewal model's time after so many years. Its clock follows trend and ageing."""
         return float(self.clock_speeds[:years].sum())

@@ -1,5 +1,6 @@
 """Premiums for one whole year of cover, and the value of the premiums that are charged."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,7 @@ def segment_premiums(
     settings: Premiums,
 ) -> dict[str, Any]:
     """The principles applied to the segment's total, so with its policies diversified."""
-    one_year = Basis(1, basis.interest, basis.inflation_rate, basis.is_mid_year)
+    one_year = replace(basis, horizon=1, has_lapses=False)
     (loss,) = segment_distributions(estimates, staying, one_year)
     loss = loss.times_lognormal(
         float(one_year.shared_spread(staying.model, np.array([loss.mean()]))[0])

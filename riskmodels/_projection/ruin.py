@@ -26,10 +26,12 @@ CURVE_POINTS = 41
 Tables = dict[str, pl.DataFrame]
 
 
-def claim_streams(estimates: Estimates, cells: list[Cells]) -> list[tuple[float, ClaimSize]]:
+def claim_streams(
+    estimates: Estimates, cells: list[Cells], basis: Basis
+) -> list[tuple[float, ClaimSize]]:
     """Each segment's yearly number of claims, and their size.
 
-    Where policies differ in their mean claim, both are moved to give the cost and its variance.
+    Both are moved to give next year's projected cost, and its variance where mean claims differ.
     """
     assert estimates.costs
     streams = []
@@ -39,14 +41,14 @@ def claim_streams(estimates: Estimates, cells: list[Cells]) -> list[tuple[float,
         scale, size = part.own_sizes.claim_scale(claims), sizes.size
         if abs(scale - 1) > 1e-9:
             size = sizes.selected.size(sizes.selected.balance(scale * size.moment(1)))
-        cost = claims @ part.own_sizes.mean[:, 0] / part.own_sizes.mix.mean * sizes.size.moment(1)
+        cost = part.policies @ part.cumulants[0][:, 0] / basis.first_year_value(part.model)
         streams.append((float(cost / size.moment(1)), size))
     return streams
 
 
-def check_premium(estimates: Estimates, cells: list[Cells], settings: Ruin) -> None:
+def check_premium(estimates: Estimates, cells: list[Cells], basis: Basis, settings: Ruin) -> None:
     """Raise ModelError if ruin is certain in the long run."""
-    cost = sum(claims * size.moment(1) for claims, size in claim_streams(estimates, cells))
+    cost = sum(claims * size.moment(1) for claims, size in claim_streams(estimates, cells, basis))
     if settings.premium_rate <= cost:
         raise ModelError(
             f"The premium_rate does not cover the expected claims of {cost:,.6g} a year"
@@ -74,7 +76,7 @@ def _curves(settings: Ruin, capital: float, chance: Callable[[Floats], Floats]) 
 def lundberg_tables(
     estimates: Estimates, cells: list[Cells], basis: Basis, settings: Ruin
 ) -> Tables:
-    streams = claim_streams(estimates, cells)
+    streams = claim_streams(estimates, cells, basis)
     if any(size.is_heavy_tailed for _, size in streams):
         raise ModelError("Heavy-tailed claim sizes have no such bound. Set estimation.claim_limit")
     if not isinstance(basis.interest, Flat) or basis.net_interest.discount(1) > 1:
@@ -113,9 +115,11 @@ def _mixed(streams: list[tuple[float, ClaimSize]]) -> ClaimSize:
 
 
 def delayed_claims_tables(
-    estimates: Estimates, cells: list[Cells], classes: list[ClassFit], settings: Ruin
+    estimates: Estimates, cells: list[Cells], basis: Basis, classes: list[ClassFit], settings: Ruin
 ) -> Tables:
-    book = delayed_book(classes, sum(rate for rate, _ in claim_streams(estimates, cells)), settings)
+    book = delayed_book(
+        classes, sum(rate for rate, _ in claim_streams(estimates, cells, basis)), settings
+    )
     model, unit = book.model, book.unit
     capital = model.capital(settings.target_probability) * unit
     # Rounding the surplus down errs on the safe side.

@@ -40,7 +40,7 @@ def reinsurance(results: Results) -> Iterator[Block]:
     yield Table("The whole book", ["Horizon", "Basis", *VALUES.values()], rows, text_columns=2)
     covers = results.table("reinsurance_covers").sort("cover_order")
     past = results.table("reinsurance_years").sort("year")
-    yield _covers(covers, past)
+    yield _covers(covers, past, results.manifest["settings"]["reinsurance"]["quota_share"])
     yield _chart(covers.head(CHARTED_COVERS), past)
     yield (
         "Past claims are inflated to valuation-date money, and their mean is weighted by exposure. "
@@ -50,10 +50,10 @@ def reinsurance(results: Results) -> Iterator[Block]:
     )
 
 
-def _covers(covers: pl.DataFrame, past: pl.DataFrame) -> Table:
+def _covers(covers: pl.DataFrame, past: pl.DataFrame, quota_share: float) -> Table:
     rows = []
     for cover in covers.to_dicts():
-        paid, terms = past.filter(cover=cover["cover"]), ""
+        paid, terms = past.filter(cover=cover["cover"]), f"{100 * quota_share:g}% of the rest"
         if cover["retention"] is not None:
             limit = "Unlimited" if cover["limit"] is None else figure(cover["limit"])
             terms = f"{limit} above {figure(cover['retention'])}"

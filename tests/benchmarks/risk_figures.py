@@ -50,7 +50,7 @@ def forecast(claim_inflation=0.0, **keys):
     cells = project_book(estimates, policies_in_force(evidence), basis).cells
     cells = [part for part in cells if part.model == cells[0].model]
     total = book_totals(estimates, cells, basis, seed=0)[-1]
-    return total, claim_streams(estimates, cells), basis, estimates
+    return total, claim_streams(estimates, cells, basis), basis, estimates
 
 
 # Real years --------------------------------------------------------------------------------------

@@ -103,3 +103,29 @@ def test_a_book_that_a_model_cannot_serve_gets_the_reason(tmp_path, change, prem
     )
     skipped = read_manifest(run_of(path))["skipped"]
     assert [model for model, words in reasons.items() if words not in skipped[model]] == []
+
+
+def test_ruin_expects_the_cost_of_the_ages_in_force(tmp_path):
+    """The young, whose claims cost three times as much, have all left."""
+    generator, is_young = np.random.default_rng(1), np.arange(1000) % 2 == 0
+    policies = pl.DataFrame({"policy_id": range(1000), "is_young": is_young}).select(
+        "policy_id",
+        start_date=date(2022, 1, 1),
+        end_date=pl.when("is_young").then(date(2023, 12, 31)),
+        age=pl.when("is_young").then(22).otherwise(50),
+    )
+    owners = generator.integers(0, 1000, 1500)
+    days = generator.integers(0, np.where(is_young[owners], 730, 1096))
+    claims = pl.DataFrame(
+        {
+            "policy_id": owners,
+            "loss_date": np.datetime64("2022-01-01") + days,
+            "amount": generator.gamma(4, np.where(is_young[owners], 750, 250)).round(2),
+        }
+    )
+    settings = {"ruin": "surplus = 1\npremium_rate = 1", "assumptions": "horizon_years = 1"}
+    folder = run_of(write_portfolio(tmp_path, policies, claims, **settings))
+    values = read_table(folder, "portfolio_values").filter(model="markov").row(0, named=True)
+    assert values["expected_cost"] / values["expected_claims"] == pytest.approx(1000, rel=0.15)
+    reason = read_manifest(folder)["skipped"]["lundberg_bound"]
+    assert f"expected claims of {values['expected_cost']:,.6g} a year" in reason

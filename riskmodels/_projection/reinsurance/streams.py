@@ -29,7 +29,7 @@ class Stream:
         claims = np.maximum(np.diff(cells.policies @ cells.claims, prepend=0), 1e-300)
         mean, variance = cells.common[:2, :, 0] @ cells.policies
         values = np.diff(cells.policies @ cells.cumulants[0], prepend=0) / claims
-        scale = max(values[0] / sizes.size.moment(1) / first_year_value(basis, cells.model), 1e-9)
+        scale = max(values[0] / sizes.size.moment(1) / basis.first_year_value(cells.model), 1e-9)
         square = cells.own_sizes.size_square if cells.own_sizes else np.nan
         clustering = np.fmax(variance / max(mean, 1e-150) ** 2 - square / claims[0], 0)
         values = values / sizes.size.moment(1) / scale
@@ -38,10 +38,3 @@ class Stream:
     def on_its_law(self, layers: Layers) -> Layers:
         """The layers that cut the law of sizes where these cut the claims."""
         return tuple((retention / self.scale, limit / self.scale) for retention, limit in layers)
-
-
-def first_year_value(basis: Basis, model: str) -> float:
-    """The present value of the first year's claims, for each 1 that they cost in today's money."""
-    if model == "markov":
-        return float(basis.yearly_values[0])
-    return float(np.mean(basis.net_interest.discount(basis.payment_times(model)[0])))

@@ -17,7 +17,7 @@ from riskmodels._estimation.tables import from_rows
 from riskmodels._numerics.arrays import Floats
 from riskmodels._projection.book import Book
 from riskmodels._projection.reinsurance.paths import layer_paths
-from riskmodels._projection.reinsurance.streams import Layers, Stream, first_year_value
+from riskmodels._projection.reinsurance.streams import Layers, Stream
 from riskmodels._projection.risk import if_finite
 from riskmodels._projection.totals import Total, book_totals
 from riskmodels._projection.uncertainty import Frequencies
@@ -54,7 +54,7 @@ def reinsurance_values(
                 book, frequencies, model, streams, layers, treaty.quota_share, basis, seed
             )
             laws[basis], solved = {_key(total): total for total in totals}, solved + totals
-        value = first_year_value(book.basis, model)
+        value = book.basis.first_year_value(model)
         rows += _rows(model, streams, laws, treaty, value, seed)
     return from_rows(rows).with_columns(level=LEVEL), solved
 
