@@ -17,6 +17,15 @@ NO_PAGES: dict[str, Any] = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
 }
+# With no dashboard, nobody sees what Dask samples. And handing freed memory straight back to the
+# system, as its workers do, slows the models down.
+LEAN: dict[str, Any] = {
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.worker.profile.enabled": False,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
 
 
 @contextmanager
@@ -42,7 +51,7 @@ def on_dask(engine: Engine, folder: Path = Path()) -> Iterator[Cluster]:
     # Whoever can connect can run code as this user, so only this run's own key is let in.
     security = Security.temporary()  # type: ignore[no-untyped-call]
     with (
-        dask.config.set(NO_PAGES),
+        dask.config.set(NO_PAGES | LEAN),
         LocalCluster(  # type: ignore[no-untyped-call]
             security=security,
             scheduler_kwargs={"dashboard": False},
