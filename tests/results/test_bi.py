@@ -1,12 +1,17 @@
 """What BI tools need of the files, read from the files themselves."""
 
 import csv
+import json
+import os
 import shutil
 import struct
+import subprocess
+import sys
 
 import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 from support import ROOT
 
 from riskmodels._results.registry import RESULT_TABLES, TABLES
@@ -51,6 +56,36 @@ def test_the_warehouse_stands_alone_in_the_format_of_duckdb_1_0(sample_run, tmp_
             "select count(*) from duckdb_columns() where not internal and comment is null"
         ).fetchall() == [(0,)]
         assert warehouse.execute("select count(*) from policies").fetchall() == [(20_000,)]
+
+
+DESCRIBE = """
+import hashlib, json, sys, duckdb
+warehouse = duckdb.connect(sys.argv[1], read_only=True)
+found = warehouse.execute(
+    "select table_name, column_name, data_type, comment from duckdb_columns() "
+    "where not internal order by all"
+).fetchall()
+for name in sorted({row[0] for row in found}):
+    found.append(hashlib.sha256(repr(warehouse.table(name).fetchall()).encode()).hexdigest())
+print(json.dumps([duckdb.__version__, found]))
+"""
+
+
+@pytest.mark.slow
+def test_duckdb_1_0_reads_the_same_rows_types_and_comments(sample_run, tmp_path):
+    if not (folder := os.environ.get("RISKMODELS_OLD_DUCKDB")):
+        pytest.skip("RISKMODELS_OLD_DUCKDB does not name a folder with DuckDB 1.0 installed in it")
+    command = [
+        sys.executable,
+        "-c",
+        DESCRIBE,
+        shutil.copy(sample_run / "warehouse.duckdb", tmp_path),
+    ]
+    new, old = (
+        json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": path}))
+        for path in ("", folder)
+    )
+    assert old == ["1.0.0", new[1]]
 
 
 def test_export_writes_every_table_as_csv(cli, sample_run, tmp_path):
