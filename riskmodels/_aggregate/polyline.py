@@ -82,14 +82,18 @@ def sum_survival(
     points, numbers = at - edges[:, None], np.arange(1.0, len(knots) + 1)
     after = np.interp(points, knots, numbers, left=0, right=len(knots) - 1).astype(np.intp)
     np.minimum(after, len(knots) - 1, out=after)
-    ahead, ends = np.maximum(knots.take(after) - points, 0), survival.take(after)
-    rises = slopes.take(after) * ahead
-    areas = beyond.take(after) + ahead * (ends + rises / 2)
-    widths = np.diff(edges)
+    ahead = np.maximum(np.subtract(knots.take(after), points, out=points), 0, out=points)
+    # The mean height from each point to the knot after it.
+    middles = (slopes / 2).take(after)
+    middles *= ahead
+    middles += survival.take(after)
+    areas = np.multiply(ahead, middles, out=ahead)
+    areas += beyond.take(after)
+    widths, between = np.diff(edges), areas[1:] - areas[:-1]
     # Over a step that is tiny beside the amount, the difference of areas would be all rounding.
+    if widths.min() > 1e-7 * np.abs(at).max():
+        return np.asarray(masses / widths @ between)
     is_wide = widths[:, None] > 1e-7 * np.abs(at)
-    total = masses / np.maximum(widths, 1e-300) @ ((areas[1:] - areas[:-1]) * is_wide)
-    if is_wide.all():
-        return np.asarray(total)
-    heights = ends + rises
-    return np.asarray(total + masses / 2 @ ((heights[:-1] + heights[1:]) * ~is_wide))
+    heights = 2 * middles - survival.take(after)
+    wide = masses / np.maximum(widths, 1e-300) @ (between * is_wide)
+    return np.asarray(wide + masses / 2 @ ((heights[:-1] + heights[1:]) * ~is_wide))

@@ -131,6 +131,8 @@ def ruin_within_horizon(
 def _compound(generator: np.random.Generator, means: Floats | float, size: Polyline) -> Floats:
     """Each path's total of a Poisson number of amounts, drawn from the part of `size` above 0."""
     owners = np.repeat(np.arange(PATHS), generator.poisson(means, PATHS))
-    chances = size.survival[0] * generator.random(len(owners))
-    amounts = np.interp(-chances, -size.survival, size.amounts)
-    return np.bincount(owners, amounts, PATHS).astype(float)
+    draws = generator.random(len(owners))
+    # Draws that are roughly in order are looked up many times faster, and bytes sort at once.
+    order = np.argsort((256 * draws).astype(np.uint8), kind="stable")
+    amounts = np.interp(-size.survival[0] * draws[order], -size.survival, size.amounts)
+    return np.bincount(owners[order], amounts, PATHS).astype(float)

@@ -140,9 +140,8 @@ class _Cells:
         mean = now * (shape + self.state) / (shape + before)
         weight = self.periods / (1 + now / (shape + before))
         past = self.history_past * rates
-        slopes = np.eye(len(rates))[self.history_position] - past / (
-            shape + past.sum(axis=1, keepdims=True)
-        )
+        slopes = past * (-1 / (shape + self.history_past @ rates))[:, None]
+        slopes[np.arange(len(slopes)), self.history_position] += 1
         score = np.bincount(self.history, weight * (self.claims - mean)) @ slopes
         return score, slopes.T @ (np.bincount(self.history, weight * mean)[:, None] * slopes)
 

@@ -79,8 +79,9 @@ def _convolve_series(first: Values, second: Values, weights: Floats) -> Values:
 def _convolve_points(first: Values, second: Values, weights: Floats) -> Values:
     factors = (1 + second) * weights[..., None]
     total = first * factors[:, :1]
+    term = np.empty_like(total)
     for n in range(1, min(second.shape[1], first.shape[1])):
-        total[:, n:] += first[:, :-n] * factors[:, n, None]
+        total[:, n:] += np.multiply(first[:, :-n], factors[:, n, None], out=term[:, n:])
     return np.asarray(total)
 
 
