@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -15,6 +16,8 @@ import pytest
 from support import ROOT, run_of
 
 from riskmodels._cli.main import main
+
+gc.set_threshold(100_000)  # as the command does
 
 
 @dataclass

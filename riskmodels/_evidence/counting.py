@@ -69,18 +69,26 @@ def gather_history(
 
     It is left with the views `policy_periods` and `policy_states`, as of the valuation date.
     """
-
-    def count(as_of: date, *folders: str) -> dict[str, pl.DataFrame]:
-        _look_from(connection, as_of, shape, settings, whole_book)
-        return {**whole_book[as_of], **_count(connection, *folders)}
-
     cutoff, today = _dates(settings)
-    earlier = count(cutoff, "evidence", "backtest")
+    earlier = count_as_of(connection, cutoff, shape, settings, whole_book)
     outcomes = {r.name: earlier.pop(r.name) for r in in_folder("backtest") if r.key}
-    current = count(today, "evidence", "by_claims") | outcomes
+    current = count_as_of(connection, today, shape, settings, whole_book) | outcomes
     build(connection, "policy_periods", "policy_states")
     keep_only(connection, "policies", "claims", "policy_periods", "policy_states")
     return History(current, earlier)
+
+
+def count_as_of(
+    connection: Connection,
+    as_of: date,
+    shape: Shape,
+    settings: CountingSettings,
+    whole_book: WholeBook,
+) -> dict[str, pl.DataFrame]:
+    """The evidence on the valuation date, or at the back-test's cutoff with what followed it."""
+    _look_from(connection, as_of, shape, settings, whole_book)
+    further = "by_claims" if as_of == settings.valuation_date else "backtest"
+    return {**whole_book[as_of], **_count(connection, "evidence", further)}
 
 
 def mean_units(evidence: Evidence) -> float:

@@ -49,6 +49,7 @@ def assert_same_tables(one, other, names):
         assert_frame_equal(*tables, check_row_order=False, rel_tol=1e-12, abs_tol=0)
 
 
+@pytest.mark.slow
 def test_a_notebook_from_frames_to_a_published_run(book, from_files, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     policies, claims = frames(book)
@@ -87,6 +88,7 @@ def test_a_notebook_from_frames_to_a_published_run(book, from_files, tmp_path, m
 
 
 @pytest.mark.parametrize("kind", ["arrow", "stream", "lazy", "text", "pandas"])
+@pytest.mark.slow
 def test_every_kind_of_frame_gives_what_files_give(book, fitted, kind):
     if kind == "pandas":
         pytest.importorskip("pandas")

@@ -75,6 +75,7 @@ def good_output(tmp_path_factory):
 
 
 @pytest.mark.parametrize("case", BAD_INPUTS)
+@pytest.mark.slow
 def test_bad_input_exits_2_and_leaves_the_last_run(cli, tmp_path, good_output, case):
     changes, words = BAD_INPUTS[case]
 

@@ -1,6 +1,7 @@
 import csv
 
 import polars as pl
+import pytest
 from support import write_portfolio
 
 from riskmodels._results.published import read_table
@@ -14,6 +15,7 @@ NAMES = [
 COLUMN = 'id"); drop table x; -- ? $1 [a]'
 
 
+@pytest.mark.slow
 def test_awkward_names_reach_no_query_terminal_or_spreadsheet_as_code(cli, tmp_path):
     folder = tmp_path / "it's [a] *folder $1 {x}=y"
     policies = pl.DataFrame(

@@ -30,6 +30,7 @@ def book_of(folder, amounts, **sections):
         ("pareto", stats.lomax(0.9, scale=800), "claim_limit = 20000"),
     ],
 )
+@pytest.mark.slow
 def test_size_laws_come_back_with_nil_claims_thresholds_and_limits(tmp_path, family, law, settings):
     amounts = law.rvs(20_000, random_state=1) * (np.arange(20_000) % 10 > 0)
     if "limit" in settings:
@@ -56,6 +57,7 @@ def test_claims_below_the_threshold_are_refused(tmp_path):
         estimates_of(book_of(tmp_path, [5, 6, 2000], estimation="reporting_threshold = 1000"))
 
 
+@pytest.mark.slow
 def test_infinite_variance_and_a_poor_tail_are_stated(tmp_path):
     heavy = book_of(
         tmp_path / "heavy",
@@ -72,6 +74,7 @@ def test_infinite_variance_and_a_poor_tail_are_stated(tmp_path):
     assert "fits the tail poorly" in warnings_of(forced)
 
 
+@pytest.mark.slow
 def test_inflation_is_estimated_and_a_wrong_assumption_is_questioned(tmp_path):
     path = synthetic(tmp_path, 20_000, claim_inflation=0.1)
     given = path.read_text()
@@ -144,6 +147,7 @@ def test_dependence_is_found_although_long_gaps_go_unseen(tmp_path, theta):
 
 
 @pytest.mark.parametrize("theta", [0, 0.9])
+@pytest.mark.slow
 def test_dependence_is_priced(tmp_path, theta):
     folder = run_of(dependent_book(tmp_path, theta, seed=3))
     values = read_table(folder, "policy_values")

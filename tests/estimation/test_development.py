@@ -135,6 +135,7 @@ def test_snapshots_that_are_not_years_apart_show_no_development(fit, movements):
 @pytest.mark.parametrize(
     ("kept_as", "dated_by"), [(pl.DataFrame, "transaction_date"), (snapshots_of, "as_at_date")]
 )
+@pytest.mark.slow
 def test_a_past_date_and_the_backtest_see_the_extract_as_it_stood(tmp_path, kept_as, dated_by):
     def history(claims, day):
         path = write_portfolio(tmp_path, policies_of(2000), claims, top=f"valuation_date = {day}")
@@ -173,6 +174,7 @@ def test_costs_that_fall_steadily_do_not_look_unfinished(fit, movements):
     assert estimates.costs.inflation_rate == pytest.approx(0.85 * 1.04 - 1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_net_basis_takes_recoveries_off_the_cost(tmp_path):
     def mean_cost(recovery, basis):
         days = pl.date_range(date(2021, 1, 1), YEAR_END, "4d", eager=True)[:360]

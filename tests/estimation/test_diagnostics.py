@@ -44,6 +44,7 @@ def test_a_sound_book_draws_no_warning(tmp_path, seed):
         ),
     ],
 )
+@pytest.mark.slow
 def test_missing_claims_are_noticed(tmp_path, book, kept, words):
     policies, claims = book
     claims = (

@@ -105,6 +105,7 @@ def test_a_thin_segment_is_drawn_to_the_book_and_ages_beyond_the_data_stay_flat(
     assert list(graduation.rates(0, [18, 99])) == list(graduation.rates(0, [30, 59]))
 
 
+@pytest.mark.slow
 def test_late_reports_are_allowed_for(tmp_path):
     rates = {}
     for setting in ("true", "false"):

@@ -154,6 +154,7 @@ def own_handlers():
 
 @pytest.mark.usefixtures("own_handlers")
 @pytest.mark.parametrize(("number", "raised"), [(SIGINT, KeyboardInterrupt), (SIGTERM, SystemExit)])
+@pytest.mark.slow
 def test_python_gets_what_its_own_handler_raises(tmp_path, monkeypatch, number, raised):
     def busy(*_):
         threading.Timer(0.1, os.kill, [os.getpid(), number]).start()

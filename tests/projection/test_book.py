@@ -192,6 +192,7 @@ def test_risk_falls_with_elapsed_time_where_the_hazard_does(estimates):
     assert effects["first_year_correlation"].to_numpy() == pytest.approx(0.1**0.5, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_scenario_equals_a_run_on_its_assumptions_and_a_flat_curve_its_rate(tmp_path):
     extra = "[scenarios.dear]\ninterest_shift = -0.01\n[scenarios.busy]\nfrequency_factor = 1.2"
     path = synthetic(tmp_path, 3000, horizon=2, extra=extra, segments=ONE_SEGMENT)

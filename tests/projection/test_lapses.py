@@ -35,6 +35,7 @@ def fit(folder, policies, claims, model="markov"):
         pytest.param("markov", "renewal", (0.4, 1), marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_the_claims_and_cover_that_remain_are_those_simulated(tmp_path, model, timing, truth):
     book = lapsing_book(80_000, truth, timing, gap_shape=0.7 if model == "renewal" else None)
     estimates, staying, ratios = fit(tmp_path, *book.records(), model)
@@ -55,6 +56,7 @@ def test_the_claims_and_cover_that_remain_are_those_simulated(tmp_path, model, t
 @pytest.mark.parametrize(
     ("timing", "gap_shape"), [("renewal", None), ("any day", 0.5), (0.9, None), (0.1, 0.7)]
 )
+@pytest.mark.slow
 def test_lapses_that_ignore_claims_show_no_effect(tmp_path, timing, gap_shape):
     book = lapsing_book(20_000, (1, 1), timing, gap_shape=gap_shape)
     estimates, staying, ratios = fit(tmp_path, *book.records())
@@ -67,6 +69,7 @@ def test_lapses_that_ignore_claims_show_no_effect(tmp_path, timing, gap_shape):
 @pytest.mark.parametrize(
     ("timing", "truth"), [("renewal", (3, 1)), ("any day", (1, 1))], ids=["effect", "none"]
 )
+@pytest.mark.slow
 def test_yearly_counts_with_no_loss_dates(tmp_path, timing, truth):
     policies, claims = lapsing_book(20_000, truth, timing).records()
     start, end = pl.col("start_date"), pl.col("end_date")

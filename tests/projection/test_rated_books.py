@@ -121,6 +121,7 @@ def test_the_renewal_model(tmp_path):
     assert_agrees(run, "renewal", values, costs)
 
 
+@pytest.mark.slow
 def test_the_scale_of_units_does_not_matter_and_claims_are_in_proportion(tmp_path):
     policies, claims = simulate_book(3000, 3, replace(BOOK, factors=(), risk_shape=None))
     found = []

@@ -47,6 +47,7 @@ def run(tmp_path_factory):
 
 
 @pytest.mark.parametrize("is_shared", [False, True])
+@pytest.mark.slow
 def test_ceded_and_net_agree_with_a_simulation_of_each_claim(run, is_shared):
     folder, estimates, _ = run
     book = read_table(folder, "portfolio_moments").filter(BOOK, horizon_years=1).row(0, named=True)

@@ -25,6 +25,7 @@ def events(count=15_000):
     )
 
 
+@pytest.mark.slow
 def test_both_models_find_the_classical_ruin_probability(tmp_path):
     claims = events()
     estimation = 'gap_family = "exponential"\nsize_family = "gamma"\ndependence = "never"'
@@ -55,6 +56,7 @@ def test_both_models_find_the_classical_ruin_probability(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_by_claims_and_their_delays_are_estimated(tmp_path):
     main = events(1500)
     by_claims = main.filter(pl.col("event_id") % 2 == 0, claim_class="fire").with_columns(
@@ -91,6 +93,7 @@ def test_by_claims_and_their_delays_are_estimated(tmp_path):
         ((pl.col("event_id") % 3).alias("claim_class"), 9000, {"delayed_claims": "first_class"}),
     ],
 )
+@pytest.mark.slow
 def test_a_book_that_a_model_cannot_serve_gets_the_reason(tmp_path, change, premium, reasons):
     family = 'size_family = "lognormal"' if "claim_limit" in reasons.values() else ""
     path = write_portfolio(

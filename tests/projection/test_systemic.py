@@ -179,6 +179,7 @@ def test_a_storm_is_named_and_is_in_the_mean_and_the_tail_but_not_the_trend(tmp_
     assert published.table("calendar_effects")["frequency_factor"].max() < 1.05
 
 
+@pytest.mark.slow
 def test_shared_years_do_not_diversify_across_segments(sample_run):
     moments = riskmodels.open_run(sample_run).table("portfolio_moments")
     moments = moments.filter("is_recommended", horizon_years=10).with_columns(

@@ -1,4 +1,4 @@
-"""One book, saved in every way that insurers save it, gives the same evidence."""
+"""One book, saved in every way that insurers save it, gives the same records."""
 
 import csv
 import gzip
@@ -12,8 +12,9 @@ import polars as pl
 import pytest
 import xlsxwriter
 from polars.testing import assert_frame_equal
-from support import PLAIN, evidence_of, write_portfolio
+from support import PLAIN, ingested, write_portfolio
 
+from riskmodels._database.connection import fetch
 from riskmodels._synthetic.draws import simulate_book
 
 SEGMENTS = tuple(
@@ -158,12 +159,23 @@ FORMS = {
 }
 
 
+def accepted(path):
+    """Every value of the accepted records, less their places in the files."""
+    queries = {
+        "policies": "select * exclude (record) from policies order by all",
+        "claims": "from claims order by all",
+    }
+    with ingested(path) as (connection, _, _):
+        return {name: fetch(connection, query) for name, query in queries.items()}
+
+
 @pytest.fixture(scope="module")
 def assert_same(tmp_path_factory):
-    expected = evidence_of(write_portfolio(tmp_path_factory.mktemp("clean"), POLICIES, CLAIMS))
+    expected = accepted(write_portfolio(tmp_path_factory.mktemp("clean"), POLICIES, CLAIMS))
+    assert len(expected["policies"]) == len(POLICIES)
 
     def check(path):
-        for name, table in evidence_of(path).items():
+        for name, table in accepted(path).items():
             assert_frame_equal(table, expected[name], check_exact=True)
 
     return check

@@ -100,6 +100,7 @@ def assert_same(found, expected):
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
+@pytest.mark.slow
 def test_every_form_gives_the_same_evidence(tmp_path, seed):
     claims, forms = forms_of(seed)
     expected = evidence_of(write(tmp_path / "terms", forms.pop("terms"), claims))

@@ -239,6 +239,7 @@ def test_of_many_segments_the_largest_are_shown(sample):
         ),
     ],
 )
+@pytest.mark.slow
 def test_degenerate_books(tmp_path, book, charts, expected):
     page = report_of(run_of(write_portfolio(tmp_path, **book)))
     sections = sections_of(page)

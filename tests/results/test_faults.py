@@ -130,6 +130,7 @@ def test_an_input_rewritten_in_mid_run(cli, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("table", "step"), [("policy_periods", "store records"), ("policy_values", "write tables")]
 )
+@pytest.mark.slow
 def test_a_step_that_fails_half_way_through_writing_can_be_retried(
     tmp_path, monkeypatch, table, step
 ):

@@ -42,6 +42,7 @@ def moved(runs, tmp_path):
     return shutil.copytree(runs.parts, tmp_path / "it's [here]")
 
 
+@pytest.mark.slow
 def test_a_moved_run_has_the_same_tables(runs, moved):
     assert_same_run(runs.whole, moved)
 

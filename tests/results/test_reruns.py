@@ -79,6 +79,7 @@ def test_new_assumptions_read_no_row_and_give_the_figures_of_a_fresh_run(
     )
 
 
+@pytest.mark.slow
 def test_nothing_changed_says_so_but_new_content_is_noticed(cli, path):
     claims = path.parent / "claims.csv"
     claims.write_bytes(claims.read_bytes())
@@ -171,6 +172,7 @@ def test_retention_spares_latest_and_history_and_policy_data_can_be_left_out(pat
 @pytest.mark.parametrize(
     "statement", ["select 1", "delete from policies; checkpoint; delete from claims"]
 )
+@pytest.mark.slow
 def test_a_rerun_succeeds_while_another_process_holds_the_warehouse(path, statement):
     first, is_reader = latest(path), statement == "select 1"
     script = (

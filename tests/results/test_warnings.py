@@ -43,6 +43,7 @@ def test_an_extract_that_ends_early_draws_a_warning(tmp_path, last, step, valuat
     assert [warning.split(":")[0] for warning in found] == sources
 
 
+@pytest.mark.slow
 def test_a_warning_is_published_is_notified_and_can_block(tmp_path, cli, listener, monkeypatch):
     def run(last, *options, **sections):
         path = write_portfolio(
