@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
 
-from riskmodels._evidence.counting import as_floats, count_as_of, count_history, count_whole_book
+from riskmodels._evidence.counting import as_floats, count_history, count_today
 from riskmodels._pipeline.estimation import fit_models
 from riskmodels._pipeline.findings import Findings
 from riskmodels._pipeline.run import run_portfolio
@@ -104,9 +104,7 @@ def evidence_of(path):
 def fitted(path):
     """The estimates, the evidence that they came from, and all that a run says of them."""
     with ingested(path) as (connection, portfolio, account):
-        settings, day = CountingSettings.of(portfolio), portfolio.valuation_date
-        whole_book = count_whole_book(connection, account.shape, settings)
-        evidence = as_floats(count_as_of(connection, day, account.shape, settings, whole_book))
+        evidence = as_floats(count_today(connection, account.shape, CountingSettings.of(portfolio)))
     estimates, findings = fit_models(evidence, account.shape, FittingSettings.of(portfolio))
     return estimates, evidence, Findings(warnings=account.warnings) + findings
 

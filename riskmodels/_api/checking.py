@@ -108,12 +108,12 @@ def _refused_setting(records: Records, portfolio: Portfolio) -> str | None:
         return None
     # Loading the models takes longer than checking a small file.
     from riskmodels._estimation.refusals import check_settings
-    from riskmodels._evidence.counting import as_floats, count_history
+    from riskmodels._evidence.counting import as_floats, count_today
 
     connection, shape = records.connection, records.account.shape
-    history = count_history(connection, shape, CountingSettings.of(portfolio))
+    evidence = count_today(connection, shape, CountingSettings.of(portfolio))
     try:
-        check_settings(as_floats(history.current), shape, settings, first_class)
+        check_settings(as_floats(evidence), shape, settings, first_class)
     except InputError as error:
         return str(error)
     return None

@@ -8,7 +8,7 @@ import polars as pl
 
 from riskmodels._api._shared import as_text, require_portfolio, scratch_folder
 from riskmodels._estimation.estimates import Estimates
-from riskmodels._evidence.counting import as_floats, count_history
+from riskmodels._evidence.counting import as_floats, count_today
 from riskmodels._numerics.arrays import whole_number
 from riskmodels._pipeline.estimation import fit_models
 from riskmodels._pipeline.ingest import find_sources
@@ -170,11 +170,9 @@ def fit(portfolio: Portfolio) -> FittedModels:
         sources, reading = find_sources(portfolio, scratch), ReadingSettings.of(portfolio)
         with closing(read_records(sources.inputs, reading, portfolio.engine, scratch)) as records:
             connection, shape = records.connection, records.account.shape
-            history = count_history(connection, shape, CountingSettings.of(portfolio))
+            evidence = count_today(connection, shape, CountingSettings.of(portfolio))
     with plain_warnings("fit models", strays.append):
-        estimates, findings = fit_models(
-            as_floats(history.current), shape, FittingSettings.of(portfolio)
-        )
+        estimates, findings = fit_models(as_floats(evidence), shape, FittingSettings.of(portfolio))
         basis = base_basis(portfolio.assumptions, estimates, sources.curve)
     warnings = [*records.account.warnings, *findings.warnings, *strays]
     return FittedModels(estimates, basis, findings.tables, warnings)

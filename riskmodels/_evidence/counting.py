@@ -45,6 +45,12 @@ def count_history(connection: Connection, shape: Shape, settings: CountingSettin
     return gather_history(connection, shape, settings, whole_book)
 
 
+def count_today(connection: Connection, shape: Shape, settings: CountingSettings) -> Evidence:
+    """What a fit needs: the evidence on the valuation date, with nothing for the back-test."""
+    whole_book = count_whole_book(connection, shape, settings)
+    return _count_as_of(connection, settings.valuation_date, shape, settings, whole_book)
+
+
 def count_whole_book(connection: Connection, shape: Shape, settings: CountingSettings) -> WholeBook:
     """Report lags, triangles, the days of events and the rating, which no shard can show.
 
@@ -70,15 +76,15 @@ def gather_history(
     It is left with the views `policy_periods` and `policy_states`, as of the valuation date.
     """
     cutoff, today = _dates(settings)
-    earlier = count_as_of(connection, cutoff, shape, settings, whole_book)
+    earlier = _count_as_of(connection, cutoff, shape, settings, whole_book)
     outcomes = {r.name: earlier.pop(r.name) for r in in_folder("backtest") if r.key}
-    current = count_as_of(connection, today, shape, settings, whole_book) | outcomes
+    current = _count_as_of(connection, today, shape, settings, whole_book) | outcomes
     build(connection, "policy_periods", "policy_states")
     keep_only(connection, "policies", "claims", "policy_periods", "policy_states")
     return History(current, earlier)
 
 
-def count_as_of(
+def _count_as_of(
     connection: Connection,
     as_of: date,
     shape: Shape,

@@ -203,7 +203,8 @@ class Lognormal(PlainLaw):
     name = "lognorm"
 
     def unit_sf(self, x: Floats) -> Floats:
-        return np.asarray(special.ndtr(-np.log(x) / self.shapes[0]))[()]
+        with np.errstate(divide="ignore"):  # a gap of no days is certain to be passed
+            return np.asarray(special.ndtr(-np.log(x) / self.shapes[0]))[()]
 
     def unit_cdf(self, x: Floats) -> Floats:
         return np.asarray(special.ndtr(np.log(x) / self.shapes[0]))[()]

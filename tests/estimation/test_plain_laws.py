@@ -64,3 +64,9 @@ def test_the_pipeline_loads_without_the_slowest_libraries():
         "assert not {'scipy.stats', 'scipy.signal', 'scipy.interpolate'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_law_passes_zero_without_a_warning(name):
+    family = FAMILIES[name]
+    assert family.survival_at(np.zeros(1), np.r_[0, family.shape_starts[0]]) == pytest.approx(1)
