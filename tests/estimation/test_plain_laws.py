@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from riskmodels._estimation.fitting.families import FAMILIES
 from riskmodels._numerics import plain_laws as plain
 
 CHANCES = np.r_[np.geomspace(1e-200, 0.01, 60), np.linspace(0.02, 0.98, 49)]
