@@ -51,6 +51,6 @@ def _log(amounts: Floats) -> Floats:
 def _filled(logs: Floats, spread: float) -> Floats:
     """These rising points, with more in the wide gaps that lie between a total's atoms."""
     gaps = np.diff(logs)
-    widest = max(spread / 40, 2 * np.median(gaps), gaps.sum() / MOST_ADDED_POINTS)
+    widest = np.max([spread / 40, 2 * np.median(gaps), gaps.sum() / MOST_ADDED_POINTS])
     numbers = np.r_[0, np.ceil(gaps / widest).clip(1).cumsum()]
     return np.asarray(np.interp(np.arange(numbers[-1] + 1), numbers, logs))
