@@ -127,3 +127,13 @@ def test_late_reports_are_allowed_for(tmp_path):
         )
     assert rates["true"] == pytest.approx(1, abs=0.04)
     assert rates["false"].max() < 0.92
+
+
+def test_a_tolerance_below_rounding_gives_more_states(tmp_path):
+    def top_state(tolerance):
+        path = synthetic(
+            tmp_path / tolerance, 200, extra=f"[estimation]\nstate_tolerance = {tolerance}"
+        )
+        return tables_of(path)["transition_matrices"]["to_state"].max()
+
+    assert top_state("1e-6") < top_state("1e-17") < 1000

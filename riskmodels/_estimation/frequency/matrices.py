@@ -1,5 +1,6 @@
 """The published view of the transitions: raw counts and ratios beside the fitted figures."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -98,7 +99,11 @@ def _top_state(
     weights, means = weights[weights > 0], edges[1:][weights > 0]
     chances = means / (fit.shape + means)
     # The negative binomial quantile of the busiest of them, which bounds the search.
-    most = np.ceil(special.nbdtrik(1 - tolerance, fit.shape, 1 - chances[-1]))
+    most = bisect_left(
+        range(2**31),
+        True,
+        key=lambda n: special.betainc(n + 1, fit.shape, chances[-1]) <= tolerance,
+    )
     candidates = np.unique(np.geomspace(1, most + 1, 200).astype(int))
     above = special.betainc(candidates[:, None] + 1, fit.shape, chances)
     return int(candidates[np.argmax(above @ weights <= tolerance * weights.sum())])
