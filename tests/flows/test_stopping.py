@@ -16,7 +16,6 @@ from support import ROOT, run_of, write_portfolio
 import riskmodels
 from riskmodels._pipeline import estimation
 from riskmodels._results import store
-from riskmodels._results.manifest import read_manifest
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and POSIX signals")
 
@@ -134,8 +133,7 @@ def test_cancelling_on_either_side_of_the_point_of_publishing(machine):
     assert (late["status"], late["err"], again["status"]) == (0, [], 0)
 
     folder = assert_published(output)
-    codes = read_manifest(folder)["warning_codes"]
-    ending = f"{folder}, with {len(codes)} warnings: {', '.join(dict.fromkeys(codes))}"
+    ending = f"{folder}, with 1 warning: thin_data"
     assert states(machine) == [
         ("Cancelled", cancelled),
         ("Warned", f"Valuation at 2024-12-31: published {ending}"),
