@@ -29,9 +29,9 @@ from riskmodels._pipeline.runner import Runner
 ENDLESS = "select sum(hash(range)) from range(10000000000000)"
 
 
-def query():
+def query(sql=ENDLESS):
     with closing(bare_connection()) as connection:
-        connection.execute(ENDLESS).fetchall()
+        connection.execute(sql).fetchall()
 
 
 def arithmetic():

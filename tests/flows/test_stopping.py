@@ -156,7 +156,9 @@ def own_handlers():
 def test_python_gets_what_its_own_handler_raises(tmp_path, monkeypatch, number, raised):
     def busy(*_):
         threading.Timer(0.1, os.kill, [os.getpid(), number]).start()
-        query()
+        # Only the command can interrupt an endless query, so here each must end.
+        while True:
+            query("select sum(hash(range)) from range(100000000)")
 
     monkeypatch.setattr(estimation, "estimate", busy)
     with pytest.raises(raised):
